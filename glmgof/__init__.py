@@ -1,0 +1,150 @@
+"""Does this GLM fit, and if not, where? Start with `glmgof.check(fit)`.
+
+The names below, with the modules `datasets`, `plots` and `testing`, are the whole public interface.
+They load at first use, so that the command line starts at once.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from glmgof.adapters.base import Adapter, Declarations
+    from glmgof.adapters.glm import GLMAdapter
+    from glmgof.batch import Comparison, check_many
+    from glmgof.bootstrap import Bootstrap
+    from glmgof.errors import (
+        GofError,
+        GofWarning,
+        NotApplicableError,
+        PluginError,
+        PluginWarning,
+        UnsupportedModelError,
+    )
+    from glmgof.families.base import Family, ScipyFamily
+    from glmgof.families.parameters import Parameter, Parameters
+    from glmgof.hookspecs import hookimpl
+    from glmgof.inference import GofResult, gof_test
+    from glmgof.links import DistributionLink, Link
+    from glmgof.model import Model, Predictor
+    from glmgof.nulls.base import ChiSquare, Null
+    from glmgof.nulls.finite import FiniteSample
+    from glmgof.nulls.mixture import ChiSquareMixture
+    from glmgof.paths import ResidualProcess, residual_process
+    from glmgof.power import SimulatedPower, asymptotic_power, critical_values, sample_size, simulated_power
+    from glmgof.processes.base import Curve, MatrixCovariance, Process, Request
+    from glmgof.registry import lookup, register, unregister
+    from glmgof.report.checking import assert_fits, check
+    from glmgof.report.records import Finding
+    from glmgof.report.report import Report
+    from glmgof.residuals import outliers, quantile_residuals
+    from glmgof.sources.assembly import from_estimates, from_predictions, hypothetical
+    from glmgof.sources.fits import as_model
+    from glmgof.sources.formulas import from_formula
+    from glmgof.sources.samples import from_cells, from_sample
+    from glmgof.statistics.base import Statistic, Subject
+    from glmgof.statistics.quadratic import QuadraticStatistic
+
+__version__ = "0.1.0"
+__all__ = [
+    "Adapter",
+    "Bootstrap",
+    "ChiSquare",
+    "ChiSquareMixture",
+    "Comparison",
+    "Curve",
+    "Declarations",
+    "DistributionLink",
+    "Family",
+    "Finding",
+    "FiniteSample",
+    "GLMAdapter",
+    "GofError",
+    "GofResult",
+    "GofWarning",
+    "Link",
+    "MatrixCovariance",
+    "Model",
+    "NotApplicableError",
+    "Null",
+    "Parameter",
+    "Parameters",
+    "PluginError",
+    "PluginWarning",
+    "Predictor",
+    "Process",
+    "QuadraticStatistic",
+    "Report",
+    "Request",
+    "ResidualProcess",
+    "ScipyFamily",
+    "SimulatedPower",
+    "Statistic",
+    "Subject",
+    "UnsupportedModelError",
+    "as_model",
+    "assert_fits",
+    "asymptotic_power",
+    "check",
+    "check_many",
+    "critical_values",
+    "from_cells",
+    "from_estimates",
+    "from_formula",
+    "from_predictions",
+    "from_sample",
+    "gof_test",
+    "hookimpl",
+    "hypothetical",
+    "lookup",
+    "outliers",
+    "quantile_residuals",
+    "register",
+    "residual_process",
+    "sample_size",
+    "simulated_power",
+    "unregister",
+]
+
+_HOMES = {
+    "adapters.base": "Adapter Declarations",
+    "adapters.glm": "GLMAdapter",
+    "batch": "Comparison check_many",
+    "bootstrap": "Bootstrap",
+    "errors": "GofError GofWarning NotApplicableError PluginError PluginWarning UnsupportedModelError",
+    "families.base": "Family ScipyFamily",
+    "families.parameters": "Parameter Parameters",
+    "hookspecs": "hookimpl",
+    "inference": "GofResult gof_test",
+    "links": "DistributionLink Link",
+    "model": "Model Predictor",
+    "nulls.base": "ChiSquare Null",
+    "nulls.finite": "FiniteSample",
+    "nulls.mixture": "ChiSquareMixture",
+    "paths": "ResidualProcess residual_process",
+    "power": "SimulatedPower asymptotic_power critical_values sample_size simulated_power",
+    "processes.base": "Curve MatrixCovariance Process Request",
+    "registry": "lookup register unregister",
+    "report.checking": "assert_fits check",
+    "report.records": "Finding",
+    "report.report": "Report",
+    "residuals": "outliers quantile_residuals",
+    "sources.assembly": "from_estimates from_predictions hypothetical",
+    "sources.fits": "as_model",
+    "sources.formulas": "from_formula",
+    "sources.samples": "from_cells from_sample",
+    "statistics.base": "Statistic Subject",
+    "statistics.quadratic": "QuadraticStatistic",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in ("datasets", "plots", "testing"):
+        return import_module(f"glmgof.{name}")
+    for module, names in _HOMES.items():
+        if name in names.split():
+            return getattr(import_module(f"glmgof.{module}"), name)
+    raise AttributeError(f"module 'glmgof' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "datasets", "plots", "testing"]

@@ -1,0 +1,5 @@
+import sys
+
+from glmgof.cli import main
+
+sys.exit(main())

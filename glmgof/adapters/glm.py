@@ -1,0 +1,249 @@
+"""statsmodels' GLM, one adapter for each of its families."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from glmgof import fitting, links, validation
+from glmgof.adapters.base import Adapter, Declarations
+from glmgof.adapters.reading import Fit, constant, read_link, refuse_declarations, statsmodels_name
+from glmgof.arrays import Array, is_whole
+from glmgof.errors import UnsupportedModelError
+from glmgof.families.base import Family
+from glmgof.families.continuous import Gamma, Gaussian, InverseGaussian
+from glmgof.families.counts import Binomial, NegativeBinomial, Poisson
+from glmgof.families.parameters import Parameters
+from glmgof.model import Model, Predictor
+
+
+class _OneFamily(Adapter):
+    #: The name of the statsmodels family class.
+    source: str
+
+    def adapt(self, fit: Any, declared: Declarations) -> Model | None:
+        result = getattr(fit, "_results", fit)
+        model: Any = getattr(result, "model", None)
+        if statsmodels_name(model) != "GLM" or statsmodels_name(model.family) != self.source:
+            return None
+        read = Fit(result, ("offset", "exposure", "freq_weights", "var_weights"))
+        if self.source != "Binomial" and np.any(np.asarray(getattr(model, "n_trials", 1)) != 1):
+            raise UnsupportedModelError(
+                "n_trials= acts as a weight outside the binomial family. Use exposure= or freq_weights=."
+            )
+        return self.read(read, read.linear(read_link(model.family.link)), declared)
+
+    def read(self, fit: Fit, mean: Predictor, declared: Declarations) -> Model:
+        raise NotImplementedError
+
+
+def _check_variance(fit: Fit, family: Family, **others: float) -> None:
+    means = np.array([0.2, 0.4, 0.7])
+    at = Parameters(
+        {family.parameters[0].name: means} | {name: np.full(3, value) for name, value in others.items()}
+    )
+    quotient = fit.source.family.variance(means) / family.variance(at)
+    if not np.allclose(quotient, quotient[0], rtol=1e-6):
+        raise UnsupportedModelError(
+            "The family's variance function (or its alpha) was changed, which makes the fit a quasi-likelihood "
+            "with no distribution to test. Refit with a fresh family object."
+        )
+
+
+def _refuse_quasi(fit: Fit) -> None:
+    if fit.result.scale != 1:
+        raise UnsupportedModelError(
+            f"The fit is a quasi-likelihood (scale={fit.result.scale:.3g}), which names no distribution to test. "
+            "Refit without scale=, or with a family that has a dispersion, such as the negative binomial."
+        )
+
+
+def _ambiguous(other: str, meaning: str) -> UnsupportedModelError:
+    return UnsupportedModelError(
+        f"The var_weights are ambiguous: they could be repeats of a row, {meaning}, or survey weights, which cannot "
+        f"be tested. Say which with as_model(fit, weights='repeats') or as_model(fit, weights={other!r})."
+    )
+
+
+class PoissonGLM(_OneFamily):
+    name, source = "statsmodels-glm-poisson", "Poisson"
+
+    def read(self, fit: Fit, mean: Predictor, declared: Declarations) -> Model:
+        _refuse_quasi(fit)
+        _check_variance(fit, Poisson())
+        refuse_declarations(declared, **({} if declared.weights == "trials" else {"weights": None}))
+        y, weights, repeats = fit.y, fit.column("var_weights", 1), fit.column("freq_weights", 1)
+        if declared.weights == "exposure" and (weights == 1).all():
+            weights, repeats = repeats, weights
+        if declared.weights == "repeats":
+            repeats = repeats * weights
+        elif (weights != 1).any():
+            if declared.weights is None and is_whole(y).all():
+                raise _ambiguous("exposure", "the exposure of a rate")
+            fit.notes.append("The response was read as a rate, and its weights as the exposure.")
+            y, mean, repeats = (
+                y * weights,
+                _times(mean, np.where(weights > 0, weights, 1)),
+                repeats * (weights > 0),
+            )
+        return fit.checked(fit.model(Poisson(), [mean], response=y, repeats=repeats))
+
+
+def _times(rate: Predictor, exposure: Array) -> Predictor:
+    """The predictor of rate * exposure, under the same link."""
+    if isinstance(rate.link, links.Log):
+        return replace(rate, eta=rate.eta + np.log(exposure))
+    if not isinstance(rate.link, links.Power | links.Identity):
+        raise UnsupportedModelError("Rates need a log or power link. Refit the counts with exposure=.")
+    factor = rate.link.link(exposure)
+    return Predictor(rate.link, factor * rate.eta, factor[:, None] * rate.design)
+
+
+class BinomialGLM(_OneFamily):
+    name, source = "statsmodels-glm-binomial", "Binomial"
+
+    def read(self, fit: Fit, mean: Predictor, declared: Declarations) -> Model:
+        _refuse_quasi(fit)
+        _check_variance(fit, Binomial(), trials=1.0)
+        refuse_declarations(declared, **({} if declared.weights == "exposure" else {"weights": None}))
+        if not ((fit.y >= 0) & (fit.y <= 1)).all():
+            raise UnsupportedModelError(
+                "The binomial response lies outside [0, 1]. Code it 0/1, or give two columns: successes and failures."
+            )
+        trials, repeats = self._trials_and_repeats(fit, declared.weights)
+        if not (is_whole(trials) & is_whole(fit.y * trials)).all():
+            raise UnsupportedModelError(
+                "The proportions are not whole numbers of successes out of known trials (non-integer counts). "
+                "Give two columns, successes and failures, or the trials as var_weights."
+            )
+        names = fit.source.endog_names
+        if (trials > 1).any():
+            fit.notes.append(f"The rows hold {repeats @ trials:,.0f} trials in all.")
+        elif isinstance(names, list):
+            fit.notes.append(f"The event modelled is {names[0]}.")
+        constants = {"trials": np.rint(trials)}
+        return fit.checked(
+            fit.model(
+                Binomial(), [mean], response=np.rint(fit.y * trials), repeats=repeats, constants=constants
+            )
+        )
+
+    def _trials_and_repeats(self, fit: Fit, meaning: str | None) -> tuple[Array, Array]:
+        trials = np.broadcast_to(np.array(fit.source.n_trials, dtype=float), fit.rows)
+        weights, repeats = fit.column("var_weights", 1), fit.column("freq_weights", 1)
+        weighted, fractional = (weights != 1).any(), not is_whole(fit.y).all()
+        if meaning == "repeats":
+            return trials, repeats * weights
+        if (trials != 1).any():
+            if weighted:
+                raise UnsupportedModelError(
+                    "var_weights on a two-column response count the trials twice. Refit without them; use freq_weights for repeats."
+                )
+            return trials, repeats
+        if weighted and not fractional and meaning is None:
+            raise _ambiguous("trials", "trials that all went one way")
+        if not weighted and (fractional or meaning == "trials"):
+            fit.notes.append("The frequency weights were read as numbers of trials.")
+            return repeats, weights
+        return weights, repeats
+
+
+class NegativeBinomialGLM(_OneFamily):
+    name, source = "statsmodels-glm-negative-binomial", "NegativeBinomial"
+
+    def read(self, fit: Fit, mean: Predictor, declared: Declarations) -> Model:
+        alpha, weights = float(fit.source.family.alpha), fit.column("var_weights", 1)
+        _refuse_quasi(fit)
+        _check_variance(fit, NegativeBinomial(), alpha=alpha)
+        if (weights != 1).any() and declared.weights != "repeats":
+            raise UnsupportedModelError(
+                "A negative binomial with var_weights is no distribution of counts. Refit the counts with exposure=."
+            )
+        if not declared.estimated:
+            fit.notes.append(
+                f"alpha = {alpha:.4g} is taken as known. If it came from these data, use as_model(fit, estimated=['alpha'])."
+            )
+        elif declared.estimated != ("alpha",):
+            raise UnsupportedModelError(f"Only 'alpha' can be declared estimated, not {declared.estimated}.")
+        predictors = [mean, constant(links.Log(), alpha, fit.rows, estimated=False)]
+        model = fit.checked(
+            fit.model(NegativeBinomial(), predictors, repeats=fit.column("freq_weights", 1) * weights)
+        )
+        if not declared.estimated:
+            return model
+        free = replace(
+            model, predictors=(model.predictors[0], constant(links.Log(), alpha, len(model.response)))
+        )
+        model = validation.checked_estimates(free, near=np.inf)
+        return replace(
+            model,
+            notes=(
+                *model.notes,
+                f"alpha was re-estimated by maximum likelihood: {model.at.alpha[0]:.4g}, for {alpha:.4g}.",
+            ),
+        )
+
+
+class GLMAdapter(_OneFamily):
+    """The adapter for a statsmodels GLM family that has a scale.
+
+    Subclasses give `name`, `source` (the name of statsmodels' family class) and `family`. The
+    family's first parameter is the mean, and its second is (scale / weight) ** `dispersion_power`.
+    """
+
+    dispersion_power: float = 1.0
+
+    def family(self, source: Any) -> Family:
+        """The glmgof family for this statsmodels family object."""
+        raise NotImplementedError
+
+    def read(self, fit: Fit, mean: Predictor, declared: Declarations) -> Model:
+        family = self.family(fit.source.family)
+        _check_variance(fit, family, **{family.parameters[1].name: 1.0})
+        weights, repeats = fit.column("var_weights", 1), fit.column("freq_weights", 1)
+        if declared.weights == "repeats":
+            weights, repeats = np.ones(fit.rows), repeats * weights
+        else:
+            refuse_declarations(declared)
+        return with_scale(fit, family, mean, self.dispersion_power, weights, repeats)
+
+
+def with_scale(
+    fit: Fit, family: Family, mean: Predictor, power: float, weights: Array, repeats: Array
+) -> Model:
+    """The model with its scale re-estimated by maximum likelihood, which Pearson's estimate is not."""
+    spread = constant(links.Log(), np.where(weights > 0, weights, 1) ** -power, fit.rows)
+    model = fit.model(family, [mean, spread], repeats=repeats * (weights > 0))
+    mean, spread = model.predictors
+    residual = model.response - family.mean(model.at)
+    if not np.abs(residual).max() > 1e-12 * np.abs(model.response).max():
+        raise UnsupportedModelError(
+            "The model fits every row exactly (it is saturated), so there is no spread to test."
+        )
+    start = np.average(residual**2 / family.variance(model.at), weights=model.repeats)
+    held = Predictor(mean.link, mean.eta, mean.design[:, :0])
+    best = fitting.maximise(
+        replace(model, predictors=(held, replace(spread, eta=spread.eta + power * np.log(start))))
+    )
+    scale = np.exp((best.predictors[1].eta[0] - spread.eta[0]) / power)
+    note = f"The scale was re-estimated by maximum likelihood: {scale:.4g}, where statsmodels has {fit.result.scale:.4g}."
+    return fit.checked(replace(model, predictors=(mean, best.predictors[1]), notes=(*model.notes, note)))
+
+
+class _Builtin(GLMAdapter):
+    def __init__(self, source: str, family: Family, dispersion_power: float):
+        self.name = f"statsmodels-glm-{family.name.replace('_', '-')}"
+        self.source, self._family, self.dispersion_power = source, family, dispersion_power
+
+    def family(self, source: Any) -> Family:
+        return self._family
+
+
+GLM_ADAPTERS = (
+    PoissonGLM(),
+    BinomialGLM(),
+    NegativeBinomialGLM(),
+    _Builtin("Gaussian", Gaussian(), 0.5),
+    _Builtin("Gamma", Gamma(), -1),
+    _Builtin("InverseGaussian", InverseGaussian(), -1),
+)

@@ -1,0 +1,134 @@
+"""The command line's options."""
+
+import argparse
+
+from glmgof import __version__
+
+STATUS = "exit status: 0 no misfit found, 1 misfit found, 2 could not check"
+EXAMPLE = """example:
+  glmgof check bladder.csv --formula "cases ~ C(age) + exposure" \\
+      --family poisson --exposure person_years --html report.html
+"""
+
+
+def _pair(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"expected NAME=VALUE, not {text!r}")
+    return name.strip(), value.strip()
+
+
+def parser() -> argparse.ArgumentParser:
+    top = argparse.ArgumentParser(
+        prog="glmgof", description="Does this model fit, and if not, where?", epilog=STATUS
+    )
+    top.add_argument("--version", action="version", version=f"glmgof {__version__}")
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    check = commands.add_parser(
+        "check",
+        help="fit a model to a data file and check it",
+        description="Fit a model to a data file and check it.",
+        usage="glmgof check FILE --formula FORMULA [options]",
+        epilog=f"{EXAMPLE}\n{STATUS}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    check.add_argument("data", metavar="FILE", help="CSV, TSV, xlsx, Parquet or Stata; - for standard input")
+    _model_options(check.add_argument_group("model"))
+    _test_options(check.add_argument_group("tests"))
+    _output_options(check.add_argument_group("output"))
+    _file_options(check.add_argument_group("reading the file (needed only where a message asks)"))
+
+    batch = commands.add_parser(
+        "batch",
+        help="check every model in a TOML file",
+        description="Check every model in a TOML file; docs/cli.md gives its format.",
+        epilog=STATUS,
+    )
+    batch.add_argument("file", metavar="FILE", help="the batch file")
+    batch.add_argument(
+        "--output",
+        metavar="FOLDER",
+        help="where the reports go (default: the file's `output`, or reports/ beside it)",
+    )
+    batch.add_argument(
+        "--jobs",
+        type=int,
+        metavar="N",
+        help="worker processes; -1 for all (default: 1, or all of a Dask cluster)",
+    )
+    batch.add_argument("--dask", metavar="ADDRESS", help="run on the Dask scheduler at this address")
+
+    show = commands.add_parser(
+        "show",
+        help="render a saved JSON report again",
+        description="Render a saved JSON report again.",
+        epilog=STATUS,
+    )
+    show.add_argument("file", metavar="FILE", help="a report saved with --json")
+    _output_options(show)
+
+    commands.add_parser(
+        "plugins",
+        help="list what is registered, and by which package",
+        description="List what is registered, and by which package.",
+    )
+    return top
+
+
+def _model_options(group: argparse._ActionsContainer) -> None:
+    add = group.add_argument
+    add("--formula", required=True, help='such as "y ~ x + C(group)"; it is run as Python code')
+    add("--family", default="poisson", help="`glmgof plugins` lists them (default: poisson)")
+    add("--link", help="default: the family's own")
+    add("--trials", metavar="COLUMN", help="the trials behind each count of successes")
+    add("--exposure", metavar="COLUMN", help="the time or size over which each count was taken")
+    add("--offset", metavar="COLUMN", help="added to the linear predictor")
+    add("--repeats", metavar="COLUMN", help="how many times each row occurs")
+    add(
+        "--formula-for",
+        dest="formulas",
+        type=_pair,
+        action="append",
+        metavar="NAME=TERMS",
+        help="terms for another parameter, such as inflation=age",
+    )
+
+
+def _test_options(group: argparse._ActionsContainer) -> None:
+    add = group.add_argument
+    add("--alpha", type=float, default=0.05, help="the level of the verdict (default: 0.05)")
+    add(
+        "--method",
+        default="auto",
+        choices=["auto", "asymptotic", "corrected", "bootstrap"],
+        help="default: auto",
+    )
+    add("--resamples", type=int, metavar="N", help="with --method bootstrap (default: 999)")
+    add("--jobs", type=int, metavar="N", help="worker processes for --method bootstrap (default: 1)")
+    add("--seed", type=int, default=0, help="default: 0")
+    add(
+        "--tolerance",
+        action="append",
+        metavar="KIND=EFFECT",
+        help="the furthest effect that passes, such as overdispersion=1.2; or `small`",
+    )
+
+
+def _output_options(group: argparse._ActionsContainer) -> None:
+    for form, name in {"json": "JSON", "html": "one HTML page", "markdown": "Markdown"}.items():
+        group.add_argument(f"--{form}", metavar="FILE", help=f"write {name}; - for standard output")
+
+
+def _file_options(group: argparse._ActionsContainer) -> None:
+    add = group.add_argument
+    add("--format", help="csv, tsv, xlsx, parquet or stata")
+    add("--encoding", help="such as utf-8 or cp1250")
+    add("--delimiter", metavar="MARK", help="what separates the columns")
+    add("--decimal", metavar="MARK", help="the decimal mark")
+    add("--thousands", metavar="MARK", help="the thousands separator")
+    add("--header-row", type=int, metavar="N", help="the line that holds the column names, from 1")
+    add("--sheet", help="the sheet of a workbook")
+    add("--missing", action="append", metavar="TEXT", help="a further spelling of a missing value")
+    add("--factor", action="append", metavar="COLUMN", help="read a column as categories")
+    add("--event", metavar="LABEL", help="which of the response's two labels counts as 1")

@@ -1,0 +1,27 @@
+"""The built-in families."""
+
+from glmgof.families.base import Family
+from glmgof.families.categories import Ordinal
+from glmgof.families.continuous import Beta, Gamma, Gaussian, InverseGaussian
+from glmgof.families.counts import Binomial, GeneralizedPoisson, NegativeBinomial, Poisson
+from glmgof.families.modified import Hurdle, Truncated, ZeroInflated
+
+FAMILIES: tuple[Family, ...] = (
+    Poisson(),
+    Binomial(),
+    NegativeBinomial(aliases=("nb2", "negbin")),
+    NegativeBinomial(1.0, "negative_binomial_1", ("nb1",)),
+    GeneralizedPoisson(),
+    ZeroInflated(Poisson(), ("zip",)),
+    ZeroInflated(NegativeBinomial(), ("zinb",)),
+    ZeroInflated(GeneralizedPoisson()),
+    Hurdle(Poisson(), Poisson()),
+    Hurdle(NegativeBinomial(), Poisson()),
+    Truncated(Poisson()),
+    Truncated(NegativeBinomial()),
+    Ordinal(),
+    Gaussian(),
+    Gamma(),
+    InverseGaussian(),
+    Beta(),
+)

@@ -1,0 +1,126 @@
+"""The base of all families. A family gives little; the rest has numerical defaults."""
+
+from typing import Any
+
+import numpy as np
+
+from glmgof.arrays import Array
+from glmgof.errors import NotApplicableError
+from glmgof.families import numerical, quadrature
+from glmgof.families.parameters import Parameter, Parameters
+from glmgof.links import Link
+
+
+class Family:
+    """A distribution for the response.
+
+    Subclasses give `name`, `parameters`, `discrete`, `support` and at least one of `logpdf` and
+    `cdf`. Methods get the parameter values as `at`, and are called only inside the support.
+    """
+
+    name: str
+    aliases: tuple[str, ...] = ()
+    #: The first parameter takes the formula; the others have an intercept unless given their own.
+    parameters: tuple[Parameter, ...]
+    #: Known numbers that each row carries, with their defaults, such as `{"trials": 1.0}`.
+    constants: dict[str, float] = {}
+    #: Whether the response is an integer.
+    discrete: bool = False
+    #: Whether a continuous family has a point mass at its lower end, which `logpdf` gives there.
+    atom: bool = False
+    #: Whether the response codes labels, whose differences mean nothing.
+    categorical: bool = False
+
+    def support(self, at: Parameters) -> tuple[Any, Any]:
+        """The lowest and highest response. It may depend on constants, not on parameters."""
+        return (0, np.inf) if self.discrete else (-np.inf, np.inf)
+
+    def logpdf(self, y: Array, at: Parameters) -> Array:
+        """The log of the probability or density."""
+        return numerical.logpdf_from_cdf(self, y, at)
+
+    def cdf(self, y: Array, at: Parameters) -> Array:
+        """P(Y <= y)."""
+        return numerical.tail_from_logpdf(self, y, at, upper=False)
+
+    def sf(self, y: Array, at: Parameters) -> Array:
+        """P(Y > y). Override it with `cdf`, or tail probabilities stop at 1e-16."""
+        if numerical.overrides(self, "cdf"):
+            return 1 - self.cdf(y, at)
+        return numerical.tail_from_logpdf(self, y, at, upper=True)
+
+    def ppf(self, u: Array, at: Parameters) -> Array:
+        """The smallest y with cdf(y) >= u."""
+        return numerical.quantile(self, u, at)
+
+    def sample(self, at: Parameters, rng: np.random.Generator) -> Array:
+        return self.ppf(rng.random(len(at)), at)
+
+    def score(self, y: Array, at: Parameters) -> list[Array]:
+        """The derivative of `logpdf` in each parameter."""
+        return [numerical.score(self, y, at, parameter) for parameter in self.parameters]
+
+    def information(self, at: Parameters) -> Array:
+        """The expected information of each row, of shape (rows, parameters, parameters)."""
+        information = np.empty((len(at), len(self.parameters), len(self.parameters)))
+        for nodes in quadrature.nodes(self, at):
+            root = np.sqrt(nodes.mass)
+            scores = [np.where(root > 0, root * score, 0) for score in self.score(nodes.y, nodes.at)]
+            stacked = np.stack(scores, axis=1)
+            information[nodes.members] = stacked @ stacked.transpose(0, 2, 1)
+        return information
+
+    def mean(self, at: Parameters) -> Array:
+        return quadrature.moments(self, at)[0]
+
+    def variance(self, at: Parameters) -> Array:
+        return quadrature.moments(self, at)[1]
+
+    def window(self, at: Parameters, tail: float) -> tuple[Array, Array]:
+        """For a discrete family: counts below and above which the probability is under `tail`."""
+        return numerical.window(self, at, tail)
+
+    def dispersion_weight(self, at: Parameters) -> Array:
+        """The weight of a row's squared residual in the score test for dispersion."""
+        return 1 / self.variance(at)
+
+    def deviance(self, y: Array, at: Parameters) -> Array:
+        """Twice the log-likelihood that each row would gain if its mean were its response."""
+        raise NotApplicableError(f"The {self.name} family defines no deviance.")
+
+    def configure(self, y: Array, link: Link | None) -> tuple["Family", Link | None]:
+        """The family to fit to this response, and the link of its first parameter."""
+        return self, link
+
+    def __repr__(self) -> str:
+        return f"<family {self.name}>"
+
+
+class ScipyFamily(Family):
+    """A family that a `scipy.stats` distribution describes. Subclasses give `distribution`."""
+
+    def distribution(self, at: Parameters) -> Any:
+        """The frozen distribution at these parameter values."""
+        raise NotImplementedError
+
+    def support(self, at: Parameters) -> tuple[Any, Any]:
+        return self.distribution(at).support()
+
+    def logpdf(self, y: Array, at: Parameters) -> Array:
+        frozen = self.distribution(at)
+        return frozen.logpmf(y) if self.discrete else frozen.logpdf(y)
+
+    def cdf(self, y: Array, at: Parameters) -> Array:
+        return self.distribution(at).cdf(y)
+
+    def sf(self, y: Array, at: Parameters) -> Array:
+        return self.distribution(at).sf(y)
+
+    def ppf(self, u: Array, at: Parameters) -> Array:
+        return self.distribution(at).ppf(u)
+
+    def mean(self, at: Parameters) -> Array:
+        return self.distribution(at).mean()
+
+    def variance(self, at: Parameters) -> Array:
+        return self.distribution(at).var()

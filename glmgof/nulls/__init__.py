@@ -1,0 +1,1 @@
+"""Distributions of statistics when the model is right."""

@@ -1,0 +1,104 @@
+"""Residuals added up along the linear predictor or another variable."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from glmgof import information
+from glmgof.arrays import Array, sum_after
+from glmgof.errors import NotApplicableError
+from glmgof.model import Model, estimated, moments, remembered, slopes
+from glmgof.processes.base import Blocks, Covariance, Curve, Process, Projection, Request, loadings
+from glmgof.tables.groups import row_adder
+from glmgof.tables.tilts import Tilt, change_in_expectation
+
+MOST_POINTS = 8192
+
+
+class Cumulative(Process):
+    name = "cumulative"
+    takes_by = True
+
+    def curve(self, model: Model, request: Request) -> Curve:
+        t, place = _points(request.by)
+        mean, variance = moments(model)
+        if not np.isfinite(variance.sum()):
+            raise NotApplicableError(
+                "The fitted distribution has no finite variance, so residuals cannot be added."
+            )
+        total = model.n_observations
+
+        def placed(values: Array | float) -> Array:
+            return np.bincount(place, model.repeats * values) / total
+
+        share, spread = placed(1.0), placed(variance)
+        expected, residual = np.cumsum(placed(mean)), np.cumsum(placed(model.response - mean))
+        return Curve(
+            t=t,
+            observed=expected + residual,
+            expected=expected,
+            values=np.sqrt(total) * residual,
+            # Half the rows on each side of a step, so that reversing the variable changes nothing.
+            measure=(share + np.roll(share, -1)) / 2,
+            below=np.cumsum(spread) / spread.sum(),
+            above=sum_after(spread) / spread.sum(),
+            covariance=Walk(model, place, np.cumsum(spread)),
+            drift=lambda tilt: np.cumsum(placed(_mean_change(model, tilt))),
+        )
+
+
+def _points(by: Array) -> tuple[Array, Array]:
+    """The values at which to evaluate the sum, and the first of them that each row counts toward."""
+    order = np.argsort(by)
+    ordered = by[order]
+    size = np.maximum(np.abs(ordered[1:]), np.abs(ordered[len(by) // 2]))
+    ends = np.flatnonzero(np.append(ordered[1:] - ordered[:-1] > 1e-13 * size, True))
+    if len(ends) > MOST_POINTS:
+        ends = np.unique(ends[np.searchsorted(ends, np.linspace(0, len(by) - 1, MOST_POINTS))])
+    place = np.empty(len(by), dtype=np.intp)
+    place[order] = np.repeat(np.arange(len(ends)), np.diff(ends, prepend=-1))
+    return ordered[ends], place
+
+
+@remembered
+def _mean_change(model: Model, tilt: Tilt) -> Array:
+    return change_in_expectation(model, tilt, lambda table: table.z) * np.sqrt(moments(model)[1])
+
+
+@remembered
+def mean_slopes(model: Model) -> dict[int, Array]:
+    """The derivative of each row's mean in each estimated eta."""
+    found, at = {}, model.at
+    for index in estimated(model):
+        parameter, slope = model.family.parameters[index], slopes(model)[index]
+        spread = np.abs(slope) / np.sqrt(information.row_information(model)[:, index, index])
+        step = 1e-4 * np.fmin(at._room(parameter), spread)
+        rise = model.family.mean(at._moved(parameter.name, step)) - model.family.mean(
+            at._moved(parameter.name, -step)
+        )
+        found[index] = np.where(step > 0, rise / (2 * step) * slope, 0)
+    return found
+
+
+@dataclass(eq=False)
+class Walk(Covariance):
+    """Independent increments with running variance `variance`, less the estimation term."""
+
+    model: Model
+    place: Array
+    variance: Array
+
+    @cached_property
+    def _gradient(self) -> Array:
+        model, points = self.model, len(self.variance)
+        parts = [
+            row_adder(self.place, points, model.repeats * slope) @ model.predictors[index].design
+            for index, slope in mean_slopes(model).items()
+        ]
+        return np.cumsum(np.hstack([np.zeros((points, 0)), *parts]), axis=0)
+
+    def project(self, blocks: Blocks) -> Projection:
+        variance, within = blocks.average(self.variance), blocks.within(self.variance)
+        known = np.minimum.outer(variance, variance) - np.diag(within)
+        return Projection(known, loadings(self.model, blocks.average(self._gradient)), within)

@@ -1,0 +1,1 @@
+"""One verdict with its findings, and the ways to show it."""

@@ -1,0 +1,1 @@
+"""The ways to make a Model: from a fit, a formula, predictions, a sample or cells."""

@@ -1,0 +1,223 @@
+"""Models from arrays: with parameters given, estimated elsewhere, or to be estimated here."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from glmgof import fitting, validation
+from glmgof.arrays import Array, as_floats, per_row, quietly
+from glmgof.errors import GofError, UnsupportedModelError
+from glmgof.families.base import Family
+from glmgof.families.parameters import Parameter
+from glmgof.links import Link
+from glmgof.model import Model, Origin, Predictor, describe, estimated
+from glmgof.registry import lookup, registry
+
+
+def by_parameter(
+    family: Family, given: Mapping[str, Any] | None, *, constants: bool = False
+) -> dict[str, Any]:
+    """`given` under the family's own names for its parameters, and for its constants if allowed."""
+    names = {name: p.name for p in family.parameters for name in (p.name, *p.aliases)}
+    names |= {name: name for name in family.constants if constants}
+    for name in given or {}:
+        if name not in names:
+            raise GofError(
+                f"The {family.name} family has no {name!r}. It has: {', '.join(dict.fromkeys(names.values()))}."
+            )
+    return {names[name]: value for name, value in (given or {}).items()}
+
+
+def link_of(parameter: Parameter, chosen: str | Link | None = None) -> Link:
+    return registry().find("link", chosen or parameter.link)
+
+
+def given_predictor(parameter: Parameter, values: Any, rows: int, link: Link | None = None) -> Predictor:
+    """A parameter whose values are given, not estimated."""
+    values, (low, high) = per_row(values, rows, parameter.name), parameter.domain
+    outside = (values <= low) | (values >= high)
+    if outside.any():
+        raise GofError(
+            f"{parameter.name} must lie strictly between {low:g} and {high:g}, but is {values[outside][0]:g} "
+            f"at position {np.argmax(outside)}."
+        )
+    link = link or link_of(parameter)
+    return Predictor(link, link.link(np.array(values)), np.zeros((rows, 0)))
+
+
+def response_vector(y: Any, what: str = "y") -> Array:
+    response = as_floats(y, what)
+    if response.ndim != 1 or not len(response):
+        raise GofError(f"{what} must be a non-empty list of numbers, but has shape {response.shape}.")
+    return response
+
+
+def assemble(
+    y: Any,
+    family: Family,
+    predictors: list[Predictor],
+    *,
+    repeats: Any = None,
+    constants: Mapping[str, Any],
+    covariates: Any = None,
+    title: str,
+    origin: Origin | None = None,
+) -> Model:
+    response = response_vector(y)
+    rows = len(response)
+    labels = y.index if isinstance(y, pd.Series) else pd.RangeIndex(rows)
+    frame = None if covariates is None else pd.DataFrame(covariates)
+    if frame is not None and len(frame) != rows:
+        raise GofError(f"covariates has {len(frame)} rows, but the response has {rows}.")
+    numeric = {} if frame is None else dict(frame.select_dtypes(["number", "bool"]).items())
+    return Model(
+        family=family,
+        response=response,
+        repeats=np.array(per_row(1 if repeats is None else repeats, rows, "the repeats")),
+        predictors=tuple(predictors),
+        constants={
+            name: np.array(per_row(constants.get(name, default), rows, name))
+            for name, default in family.constants.items()
+        },
+        covariates={str(name): as_floats(column, str(name)) for name, column in numeric.items()},
+        origin=origin or Origin(labels, np.arange(rows), rows),
+        description=describe(title, family, predictors[0].link),
+    )
+
+
+def require_aligned(y: Any, others: Mapping[str, Any]) -> None:
+    """Labelled inputs in different orders would be paired wrongly without a word."""
+    for name, other in others.items():
+        labelled = isinstance(y, pd.Series) and isinstance(other, pd.Series | pd.DataFrame)
+        if labelled and len(other) == len(y) and not other.index.equals(y.index):
+            raise GofError(
+                f"The index of {name} differs from the response's. Align them, or pass plain arrays."
+            )
+
+
+def _all_given(family: Family, given: Mapping[str, Any]) -> None:
+    if missing := [parameter.name for parameter in family.parameters if parameter.name not in given]:
+        raise GofError(f"The {family.name} family also needs: {', '.join(missing)}.")
+
+
+@quietly
+def from_predictions(
+    y: Any, family: str | Family, *, repeats: Any = None, covariates: Any = None, **parameters: Any
+) -> Model:
+    """Any model's predicted distributions, on rows that it was not fitted to.
+
+    Give each of the family's parameters and constants by name, as a number or one for each row.
+    `covariates`, a data frame, holds variables along which to look for misfit.
+    """
+    family = lookup("family", family)
+    assert isinstance(family, Family)
+    given, rows = by_parameter(family, parameters, constants=True), len(response_vector(y))
+    _all_given(family, given)
+    require_aligned(y, {**given, "repeats": repeats, "covariates": covariates})
+    predictors = [given_predictor(parameter, given[parameter.name], rows) for parameter in family.parameters]
+    model = assemble(
+        y, family, predictors, repeats=repeats, constants=given, covariates=covariates, title="predictions"
+    )
+    return validation.checked_data(model)
+
+
+@quietly
+def from_estimates(
+    y: Any,
+    family: str | Family,
+    predictors: Mapping[str, Predictor],
+    *,
+    repeats: Any = None,
+    covariates: Any = None,
+    **constants: Any,
+) -> Model:
+    """A maximum-likelihood fit made elsewhere, with a `Predictor` for each parameter. For adapters."""
+    family = lookup("family", family)
+    assert isinstance(family, Family)
+    given, rows = by_parameter(family, predictors), len(response_vector(y))
+    _all_given(family, given)
+    copies = [
+        Predictor(p.link, np.array(per_row(p.eta, rows, "eta")), as_floats(p.design, "design"))
+        for p in (given[parameter.name] for parameter in family.parameters)
+    ]
+    if any(p.design.ndim != 2 or len(p.design) != rows for p in copies):
+        raise GofError(f"Each design must be a matrix with {rows} rows.")
+    model = assemble(
+        y,
+        family,
+        copies,
+        repeats=repeats,
+        constants=by_parameter(family, constants, constants=True),
+        covariates=covariates,
+        title="estimates",
+    )
+    return validation.checked_estimates(validation.with_full_rank(validation.checked_data(model)))
+
+
+@quietly
+def hypothetical(family: str | Family, *, estimated: Any = (), n: int = 1000, **parameters: Any) -> Model:
+    """A model without data, for critical values and power.
+
+    Each parameter is a number, or a list with one for each kind of row; there are `n` rows of each
+    kind. Those named in `estimated` have an intercept estimated, on the scale of their link.
+    """
+    family = lookup("family", family)
+    assert isinstance(family, Family)
+    given = by_parameter(family, parameters, constants=True)
+    _all_given(family, given)
+    free = by_parameter(family, dict.fromkeys([estimated] if isinstance(estimated, str) else estimated))
+    rows = max(np.size(value) for value in given.values())
+    predictors = [
+        replace(given_predictor(p, given[p.name], rows), design=np.ones((rows, int(p.name in free))))
+        for p in family.parameters
+    ]
+    model = assemble(np.zeros(rows), family, predictors, repeats=n, constants=given, title="no data")
+    medians = family.ppf(np.full(rows, 0.5), model.at).astype(float)
+    return validation.checked_data(replace(model, response=medians, has_data=False))
+
+
+def estimate(model: Model, *, search_start: bool = True) -> Model:
+    """Fit a model whose etas hold only offsets, or hold the starting values if not `search_start`."""
+    model = validation.with_full_rank(model)
+    starts = list(_starts(model)) if search_start else [model]
+    # The likelihood at impossible data is no guide, so they are refused before it is consulted.
+    possible = [start for start in starts if fitting.in_domain(start)]
+    validation.checked_data((possible or starts)[0])
+    best = validation.checked_data(max(possible, key=fitting.log_likelihood))
+    if not best.family.discrete and np.ptp(best.response) == 0 and best.n_parameters > 1:
+        raise UnsupportedModelError("Every response is the same, so its spread cannot be estimated.")
+    return validation.checked_estimates(fitting.maximise(best), near=np.inf)
+
+
+def _starts(model: Model) -> Any:
+    """Constant guesses for the parameters, from the size and spread of the response."""
+    y, family = model.response, model.family
+    mean = np.average(y, weights=model.repeats)
+    spread = np.sqrt(np.average((y - mean) ** 2, weights=model.repeats))
+    high = np.mean(family.support(model.at)[1])
+    choices = []
+    for index, (parameter, predictor) in enumerate(zip(family.parameters, model.predictors, strict=True)):
+        if index not in estimated(model):
+            choices.append([predictor.eta])
+            continue
+        low, top = (
+            max(parameter.domain[0], predictor.link.domain[0]),
+            min(parameter.domain[1], predictor.link.domain[1]),
+        )
+        neutral = (
+            (low + top) / 2 if np.isfinite(top - low) else low + 1 if np.isfinite(low) else min(top - 1, 0)
+        )
+        guesses = (
+            [neutral, mean, mean / high] if index == 0 else [neutral, spread] if index < 3 else [neutral]
+        )
+        intercept = predictor.design @ np.linalg.lstsq(predictor.design, np.ones(len(y)))[0]
+        offset = np.average(predictor.eta, weights=model.repeats)
+        levels = predictor.link.link(
+            np.array([guess for guess in dict.fromkeys(guesses) if low < guess < top])
+        )
+        choices.append([predictor.eta + (level - offset) * intercept for level in levels])
+    return (fitting.with_etas(model, list(etas)) for etas in product(*choices))

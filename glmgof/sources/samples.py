@@ -1,0 +1,129 @@
+"""Models of one sample, and of counts in ordered cells."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from glmgof.arrays import Array, as_floats, is_whole, per_row, quietly
+from glmgof.errors import GofError
+from glmgof.families.base import Family
+from glmgof.families.categories import Cells
+from glmgof.links import Identity
+from glmgof.model import Model, Predictor
+from glmgof.registry import lookup
+from glmgof.sources.assembly import (
+    assemble,
+    by_parameter,
+    estimate,
+    given_predictor,
+    link_of,
+    response_vector,
+)
+
+MOST_CELLS = 100_000
+
+
+@quietly
+def from_sample(
+    values: Any,
+    family: str | Family,
+    *,
+    counts: Any = None,
+    known: Mapping[str, float] | None = None,
+    **constants: Any,
+) -> Model:
+    """Independent draws from one distribution, raw or as `values` with their `counts`.
+
+    Parameters not in `known` are estimated by maximum likelihood. Constants, such as a binomial's
+    `trials`, go by name.
+    """
+    y = response_vector(values, "values")
+    chosen, link = lookup("family", family).configure(y, None)
+    if misplaced := set(by_parameter(chosen, constants, constants=True)) - set(chosen.constants):
+        raise GofError(f"Give {', '.join(sorted(misplaced))} in known={{...}}.")
+    given = by_parameter(chosen, known, constants=True)
+    predictors = [
+        given_predictor(p, given[p.name], len(y))
+        if p.name in given
+        else Predictor(link_of(p, None if index else link), np.zeros(len(y)), np.ones((len(y), 1)))
+        for index, p in enumerate(chosen.parameters)
+    ]
+    repeats = None if counts is None else _frequencies(per_row(counts, len(y), "counts"), "counts")
+    model = estimate(
+        assemble(values, chosen, predictors, repeats=repeats, constants=given | constants, title="one sample")
+    )
+    return _with_estimates(model, f"one sample ({chosen.name.replace('_', ' ')})")
+
+
+@quietly
+def from_cells(observed: Any, probabilities: Any = None, *, start: Any = None) -> Model:
+    """Counts in ordered cells, numbered from 1.
+
+    `probabilities` is None for equal ones, a list, or a function from an array of parameters to
+    that list. The parameters are fitted by multinomial likelihood, from `start`.
+    """
+    counts = _frequencies(response_vector(observed, "observed"), "observed")
+    cells = len(counts)
+    if not 2 <= cells <= MOST_CELLS:
+        raise GofError(f"There must be from 2 cells to the limit of {MOST_CELLS:,}, not {cells:,}.")
+    if callable(probabilities) != (start is not None):
+        raise GofError(
+            "Give start, the first guess at the parameters, if and only if probabilities is a function."
+        )
+    if callable(probabilities):
+        guess = np.atleast_1d(as_floats(start, "start"))
+        family = Cells(cells, _Probabilities(probabilities), len(guess))
+        _distribution(_Probabilities(probabilities)(guess), cells)
+    else:
+        guess = np.zeros(1)
+        family = Cells(
+            cells, np.full(cells, 1 / cells) if probabilities is None else _distribution(probabilities, cells)
+        )
+    design = np.ones((cells, int(callable(probabilities))))
+    predictors = [Predictor(Identity(), np.full(cells, value), design) for value in guess]
+    numbers = pd.Series(np.arange(1, cells + 1), index=pd.RangeIndex(1, cells + 1))
+    model = estimate(
+        assemble(numbers, family, predictors, repeats=counts, constants={}, title="cells"), search_start=False
+    )
+    if callable(probabilities):
+        _distribution(_Probabilities(probabilities)(np.array([p.eta[0] for p in model.predictors])), cells)
+    return _with_estimates(model, f"counts in {cells} cells")
+
+
+class _Probabilities:
+    """The user's function as a flat array, whatever shape a one-element parameter gave it."""
+
+    def __init__(self, function: Callable[[Array], Any]):
+        self.function = function
+
+    def __call__(self, parameters: Array) -> Array:
+        return np.ravel(np.asarray(self.function(parameters), dtype=float))
+
+
+def _frequencies(counts: Array, what: str) -> Array:
+    if not (is_whole(counts) & (counts >= 0)).all() or not counts.any():
+        raise GofError(f"{what} must be whole numbers, none negative and not all zero.")
+    return counts
+
+
+def _distribution(probabilities: Any, cells: int) -> Array:
+    values = as_floats(probabilities, "probabilities")
+    if values.shape != (cells,):
+        raise GofError(f"There are {cells} cells, but probabilities has shape {values.shape}.")
+    if (values <= 0).any() or abs(values.sum() - 1) > 1e-6:
+        raise GofError(
+            f"probabilities must be positive and sum to 1; the least is {values.min():g} and the sum {values.sum():.8g}."
+        )
+    return values / values.sum()
+
+
+def _with_estimates(model: Model, description: str) -> Model:
+    coefficients = {
+        parameter.name: pd.Series({"Intercept": predictor.eta[0]})
+        for parameter, predictor in zip(model.family.parameters, model.predictors, strict=True)
+        if predictor.design.shape[1]
+    }
+    return replace(model, coefficients=coefficients, description=description)

@@ -1,0 +1,91 @@
+"""What a statistic is, and what it is computed from."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from glmgof.arrays import Array
+from glmgof.errors import NotApplicableError
+from glmgof.model import Model, remembered
+from glmgof.nulls.base import Null
+from glmgof.processes.base import Curve, Process, Request
+from glmgof.tables.tilts import variance_left
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """A model as one test sees it."""
+
+    model: Model
+    process: Process | None
+    #: The name of the covariate to look along; None for the linear predictor.
+    variable: str | None
+    rng: np.random.Generator
+    #: Whether to allow for leverage.
+    corrected: bool = False
+    _cache: dict[object, object] = field(default_factory=dict, init=False)
+
+    @property
+    def by(self) -> Array:
+        """The variable's value on each row."""
+        return self.model.predictors[0].eta if self.variable is None else self.model.covariates[self.variable]
+
+    @cached_property
+    def curve(self) -> Curve:
+        if self.process is None:
+            raise NotApplicableError("This statistic was not given a process.")
+        curve = self.process.curve(self.model, Request(self.rng, self.by))
+        return curve.corrected(self.model) if self.corrected else curve
+
+    @property
+    def shrinkage(self) -> float:
+        """The factor on the limiting covariance."""
+        return variance_left(self.model) if self.corrected else 1.0
+
+    @remembered
+    def _as(self, corrected: bool) -> "Subject":
+        return self if corrected == self.corrected else replace(self, corrected=corrected)
+
+
+class Statistic:
+    """A measure of misfit. Subclasses give `name` and `value`; with no `null` it is bootstrapped."""
+
+    name: str
+    #: The processes that it is defined on: None for any, or () if it reads the model directly.
+    processes: tuple[str, ...] | None = None
+    #: Which values count against the model: "greater", "less" or "two-sided".
+    alternative: str = "greater"
+    #: Whether it reads `subject.by` itself.
+    takes_by: bool = False
+
+    def value(self, subject: Subject) -> float:
+        raise NotImplementedError
+
+    def null(self, subject: Subject) -> Null | None:
+        """The large-sample law of the value, if one is known and can be trusted."""
+        return None
+
+    def small_sample_null(self, subject: Subject) -> Null | None:
+        """A better law for this sample size, if there is one."""
+        return None
+
+    def doubt(self, subject: Subject) -> str:
+        """Why the large-sample law is poor or absent here, if it is. `auto` then bootstraps."""
+        return ""
+
+    def __repr__(self) -> str:
+        return f"<statistic {self.name}>"
+
+
+def require_spare_rows(model: Model) -> None:
+    if model.n_parameters >= model.n_observations:
+        raise NotApplicableError(
+            f"The model is saturated: {model.n_parameters} parameters on {model.n_observations} rows leave nothing to test."
+        )
+
+
+def nothing_to_test() -> NotApplicableError:
+    return NotApplicableError(
+        "The fit forces this process to zero, whatever the data, so there is nothing to test."
+    )

@@ -1,0 +1,88 @@
+"""The score test for a missing square. Along the linear predictor it is a test of the link."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from glmgof import information
+from glmgof.arrays import Array
+from glmgof.errors import NotApplicableError
+from glmgof.model import Model, remembered, scores
+from glmgof.nulls.base import Normal, Null
+from glmgof.statistics.base import Statistic, Subject
+from glmgof.tables.cells import node_tables
+from glmgof.tables.groups import table_groups
+from glmgof.tables.tilts import change_in_expectation, leverage
+
+# The square stops growing this many standard deviations out, so that no one row decides the test.
+REACH = 3.0
+
+
+class Curvature(Statistic):
+    name = "curvature"
+    processes = ()
+    alternative = "two-sided"
+    takes_by = True
+
+    def value(self, subject: Subject) -> float:
+        return _standardized(subject)[0]
+
+    def null(self, subject: Subject) -> Null:
+        return Normal(_standardized(subject)[1])
+
+
+def inflation(subject: Subject) -> float:
+    """How much more a score along the variable varies in the data than the model says; at least 1."""
+    model = subject.model
+    squares, expected = (
+        model.repeats * scores(model)[0] ** 2,
+        model.repeats * information.row_information(model)[:, 0, 0],
+    )
+    factor = squares.sum() / expected.sum()
+    with suppress(NotApplicableError):
+        left = _square(subject)[1]
+        factor = max(factor, squares @ left**2 / (expected @ left**2))
+    return max(float(factor), 1.0)
+
+
+def _square(subject: Subject) -> tuple[Array, Array, float]:
+    """The square on each row, the part of it that the design lacks, and its score's variance."""
+    model, per_row = subject.model, information.row_information(subject.model)
+    # Weighing by information keeps rows that are fitted with certainty from setting the scale.
+    weight = model.repeats * per_row[:, 0, 0]
+    x = subject.by - weight @ subject.by / weight.sum()
+    spread = np.sqrt(weight @ x**2 / weight.sum())
+    if not spread > 1e-12 * np.abs(subject.by).max():
+        raise NotApplicableError("The variable is constant.")
+    square = np.minimum((x / spread) ** 2, REACH**2) - 1
+    known = weight @ square**2
+    explained = information.onto_coefficients(model, list(square * per_row[:, 0].T)) @ information.whitener(
+        model
+    )
+    variance = known - explained @ explained
+    if not variance > 1e-6 * weight.sum():
+        raise NotApplicableError("The model already holds this square, so there is nothing to test.")
+    return square, square - information.eta_steps(model, information.whitener(model) @ explained)[0], variance
+
+
+@remembered
+def _standardized(subject: Subject) -> tuple[float, float]:
+    """The standardized score and its skewness."""
+    model, (square, left, variance) = subject.model, _square(subject)
+    residual = scores(model)[0] - (_score_bias(model) if subject.corrected and model.n_parameters else 0)
+    third = (model.repeats * _third_moments(model)) @ (left * left * left)
+    return float((model.repeats * square) @ residual / np.sqrt(variance)), float(third / variance**1.5)
+
+
+@remembered
+def _score_bias(model: Model) -> Array:
+    return change_in_expectation(model, leverage(model), lambda table: table.scores[0])
+
+
+@remembered
+def _third_moments(model: Model) -> Array:
+    groups = table_groups(model)
+    third = np.empty(len(groups))
+    for table in node_tables(groups):
+        third[table.members] = table.expect(table.scores[0] ** 2 * table.scores[0])
+    return third[groups.of_row]

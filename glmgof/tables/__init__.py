@@ -1,0 +1,1 @@
+"""The fitted distributions, tabulated once for each group of like rows."""

@@ -11,7 +11,7 @@ import pandas as pd
 from glmgof.arrays import Array, Seed, generator, quietly
 from glmgof.bootstrap import Bootstrap, resample
 from glmgof.errors import GofError, GofWarning, NotApplicableError
-from glmgof.model import Model
+from glmgof.model import Model, is_binary
 from glmgof.nulls.base import Null, Simulated
 from glmgof.processes.base import Process
 from glmgof.registry import registry
@@ -23,6 +23,7 @@ from glmgof.variables import LINEAR_PREDICTOR, with_variable
 METHODS = ("auto", "asymptotic", "corrected", "finite", "bootstrap")
 # The rule of `auto`; docs/methods.md gives the simulations behind it.
 NEGLIGIBLE_LEVERAGE = 1 / 400
+ENOUGH_BINARY_ROWS = 20_000
 FEWEST_ROWS_PER_PARAMETER = 3
 FEWEST_SPARE_ROWS = 10
 MOST_ROWS_TO_BOOTSTRAP = 20_000
@@ -131,9 +132,12 @@ def prepare(
     return chosen, Subject(model, found, variable, generator(rng))
 
 
-def leverage_matters(model: Model) -> bool:
-    """The bias of a process is about parameters / sqrt(N) of its standard deviation."""
-    return model.n_parameters**2 > NEGLIGIBLE_LEVERAGE * model.n_observations
+def needs_correction(model: Model) -> bool:
+    """The bias of a process is about parameters / sqrt(N) of its sd; 0/1 data near their limit more slowly."""
+    biased = model.n_parameters**2 > NEGLIGIBLE_LEVERAGE * model.n_observations
+    return biased or (
+        model.n_observations < ENOUGH_BINARY_ROWS and not model.family.categorical and is_binary(model)
+    )
 
 
 def crowding(model: Model) -> str:
@@ -164,7 +168,7 @@ def analytic(
         raise NotApplicableError(
             "The finite-sample law is for W2 and U2 with nothing estimated, on a continuous family or the random process."
         )
-    corrected = method == "corrected" or (method == "auto" and leverage_matters(model))
+    corrected = method == "corrected" or (method == "auto" and needs_correction(model))
     if corrected and subject.process and subject._as(True).curve.drift is None:
         if method == "corrected":
             raise NotApplicableError(

@@ -80,11 +80,11 @@ class Normal(Null):
             return float(special.ndtr(-x if upper else x))
         if self.skewness < 0:
             return Normal(-self.skewness).tail(-x, not upper)
-        skewness = self.skewness
+        skewness = np.float64(self.skewness)
         if upper:  # so skewed a sum is a count of rare events: step back by up to half of one
-            x -= skewness**3 / (2 + 2 * skewness**2)
+            x -= skewness**5 / (32 + 2 * skewness**4)
         if x < 0:  # the gamma ends abruptly on this side, which the statistic does not
-            skewness /= np.hypot(1, skewness * x)
+            skewness /= (1 + (skewness * x / 1.4) ** 4) ** 0.25
         shape = 4 / skewness**2
         return float((special.gammaincc if upper else special.gammainc)(shape, shape + x * np.sqrt(shape)))
 

@@ -1,6 +1,6 @@
 """What a residual process is: a curve on a set of points, and its covariance."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
@@ -64,6 +64,11 @@ class Covariance:
 
     def project(self, blocks: Blocks) -> Projection:
         raise NotImplementedError
+
+    def influences(self, blocks: Blocks, projection: Projection) -> Iterator[tuple[Array, Array, Array]]:
+        """For a curve that is linear in the residuals: chunks of groups of rows, as their counts, the
+        excess kurtosis of their residuals, and what a residual of one sd adds to each block."""
+        return iter(())
 
 
 def loadings(model: Model, gradient: Array) -> Array:

@@ -8,14 +8,15 @@ which is the usual formula rearranged so that nothing cancels in the tails. Step
 exactly over each block. Ramps are smooth enough to be taken at its centre.
 """
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from glmgof.arrays import Array, sum_after
-from glmgof.model import Model, coefficient_slices
+from glmgof.information import whitener
+from glmgof.model import Model, coefficient_slices, is_binary
 from glmgof.processes.base import Blocks, Covariance, Projection, loadings
 from glmgof.processes.pieces import Pieces, Points, length, logit
 from glmgof.tables.cells import Table
@@ -140,3 +141,20 @@ class TableCovariance(Covariance):
                 gradient[:, places[index]] += derivative.T @ table.groups.design_sums[index][table.members]
         known = np.triu(product) + np.triu(product, 1).T
         return Projection(known / total, loadings(self.model, gradient), remainder / total)
+
+    def influences(self, blocks: Blocks, projection: Projection) -> Iterator[tuple[Array, Array, Array]]:
+        if not is_binary(self.model):
+            return
+        places, root = coefficient_slices(self.model), whitener(self.model)
+        for layout in self._kept if self.keep else self.layouts():
+            table = layout.table
+            if isinstance(layout, Ramps):
+                continue
+            # A residual of one sd moves probability from one value to the other, as a tilt by z would.
+            part = Jumps(replace(table, mass=table.mass * table.z, _cache={}), layout.place).on(blocks)
+            influence = part.below / np.sqrt(self.model.n_observations)
+            for index in table.derivatives:
+                design = table.groups.design_sums[index][table.members] / table.count
+                pull = table.expect(table.z * table.scores[index])[:, None] * design @ root[places[index]]
+                influence = influence - pull @ projection.loadings.T
+            yield table.count[:, 0], table.expect(table.z**4) - 3, influence

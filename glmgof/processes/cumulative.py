@@ -1,16 +1,18 @@
 """Residuals added up along the linear predictor or another variable."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from glmgof import information
-from glmgof.arrays import Array, sum_after
+from glmgof.arrays import Array, row_slices, sum_after
 from glmgof.errors import NotApplicableError
-from glmgof.model import Model, estimated, moments, remembered, slopes
+from glmgof.model import Model, coefficient_slices, estimated, moments, remembered, slopes
 from glmgof.processes.base import Blocks, Covariance, Curve, Process, Projection, Request, loadings
-from glmgof.tables.groups import row_adder
+from glmgof.tables.cells import node_tables
+from glmgof.tables.groups import row_adder, table_groups
 from glmgof.tables.tilts import Tilt, change_in_expectation
 
 MOST_POINTS = 8192
@@ -102,3 +104,24 @@ class Walk(Covariance):
         variance, within = blocks.average(self.variance), blocks.within(self.variance)
         known = np.minimum.outer(variance, variance) - np.diag(within)
         return Projection(known, loadings(self.model, blocks.average(self._gradient)), within)
+
+    def influences(self, blocks: Blocks, projection: Projection) -> Iterator[tuple[Array, Array, Array]]:
+        model, groups = self.model, table_groups(self.model)
+        kurtosis, sd = np.empty(len(groups)), np.sqrt(np.maximum(moments(model)[1], 1e-280))
+        for table in node_tables(groups):
+            kurtosis[table.members] = table.expect(table.z**4) - 3
+        places, root = coefficient_slices(model), information.whitener(model)
+        for rows in row_slices(len(sd), blocks.count):
+            place = self.place[rows, None]
+            reached = np.clip(
+                np.arange(blocks.count) - blocks.of_point[place] + 1 - blocks.earlier[place], 0, 1
+            )
+            influence = reached * sd[rows, None] / np.sqrt(model.n_observations)
+            for index, slope in mean_slopes(model).items():
+                pull = (
+                    (slope[rows] / sd[rows])[:, None]
+                    * model.predictors[index].design[rows]
+                    @ root[places[index]]
+                )
+                influence -= pull @ projection.loadings.T
+            yield model.repeats[rows], kurtosis[groups.of_row[rows]], influence

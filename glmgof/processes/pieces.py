@@ -85,18 +85,17 @@ def grid() -> Points:
     return Points((edges[1:] + edges[:-1]) / 2, length(edges[:-1], edges[1:]))
 
 
-def gauss_points(breaks: Array) -> Points:
+def gauss_points(breaks: Array, jumps: Array) -> Points:
     """Two points between breaks, which integrate the square of a straight stretch exactly."""
-    inner = breaks[np.abs(breaks) < FARTHEST]
-    # A tail that underflows is followed down to the limit, in steps that suit the weight 1/t.
-    low, high = min(breaks.min(), -17) - 4, max(breaks.max(), 17) + 4
+    # Each tail is followed past the furthest of the `jumps`, in steps that suit the weight 1/t.
+    low, high = jumps.min(initial=-17) - 4, jumps.max(initial=17) + 4
     frame = [
         np.arange(-8, low, -0.25),
         np.arange(-8, 8, 0.1),
         np.arange(8, high, 0.25),
-        [-FARTHEST - 5, FARTHEST + 5],
+        [-FARTHEST, FARTHEST],
     ]
-    edges = np.unique(np.concatenate([inner, breaks[np.abs(breaks) == FARTHEST][:2], *frame]))
+    edges = np.unique(np.concatenate([breaks, *frame]).clip(-FARTHEST, FARTHEST))
     kept = np.diff(edges) > SAME_POSITION
     start, end = edges[:-1][kept, None], edges[1:][kept, None]
     width, inward = length(start, end), (1 + np.array([-1, 1]) / np.sqrt(3)) / 2

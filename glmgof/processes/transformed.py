@@ -53,7 +53,9 @@ class Transformed(Process):
         breaks = [where.start] if where.end is None else [where.start, where.end]
         breaks += [] if atoms is None else [atoms[0]]
         straight = sum(map(len, breaks)) <= MOST_EXACT_BREAKS
-        points = gauss_points(np.concatenate(breaks)) if straight else grid()
+        # A stretch that reaches 0 or 1 holds next to nothing out there.
+        reached = where.start if where.end is None else np.clip(0, where.start, where.end)
+        points = gauss_points(np.concatenate(breaks), reached) if straight else grid()
         expected = np.stack([points.t, expit(-points.logits)])
         if atoms is not None:
             edge, share = atoms
@@ -79,7 +81,7 @@ class Transformed(Process):
         return self._assemble(model, points, observed, expected)
 
     def _exact_steps(self, model: Model, tables: list[Table], tail: float) -> Curve:
-        parts = [np.array([[-FARTHEST - 1, FARTHEST + 1], [0, 0], [0, 0]])]
+        parts = [np.array([[-FARTHEST, FARTHEST], [0, 0], [0, 0]])]
         for table in tables:
             chosen, row, column = _cells_observed(model, table)
             seen = np.bincount(

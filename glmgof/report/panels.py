@@ -9,7 +9,7 @@ from scipy import special
 
 from glmgof.arrays import Array, Seed, rank_with_ties
 from glmgof.errors import GofError, NotApplicableError
-from glmgof.inference import leverage_matters, prepare
+from glmgof.inference import needs_correction, prepare
 from glmgof.model import Model, is_binary, moments
 from glmgof.paths import ResidualProcess, path_of
 from glmgof.processes.untransformed import count_curve
@@ -31,7 +31,7 @@ def _rounded(values: Any) -> list[float]:
 
 def path(model: Model, process: Any, by: Any = None, rng: Seed = 0) -> ResidualProcess:
     """The process as the default test sees it."""
-    return path_of(prepare(model, "W2", process, by, rng)[1]._as(leverage_matters(model)), POINTS)
+    return path_of(prepare(model, "W2", process, by, rng)[1]._as(needs_correction(model)), POINTS)
 
 
 def _visible(path: ResidualProcess) -> Array:

@@ -188,9 +188,20 @@ def estimate(model: Model, *, search_start: bool = True) -> Model:
     possible = [start for start in starts if fitting.in_domain(start)]
     validation.checked_data((possible or starts)[0])
     best = validation.checked_data(max(possible, key=fitting.log_likelihood))
+    _refuse_moving_support(best)
     if not best.family.discrete and np.ptp(best.response) == 0 and best.n_parameters > 1:
         raise UnsupportedModelError("Every response is the same, so its spread cannot be estimated.")
     return validation.checked_estimates(fitting.maximise(best), near=np.inf)
+
+
+def _refuse_moving_support(model: Model) -> None:
+    family, at = model.family, model.at[:1]
+    for parameter in (family.parameters[index] for index in estimated(model)):
+        moved = at._moved(parameter.name, 1e-3 * np.minimum(at._room(parameter), 1))
+        if not np.array_equal(np.hstack(family.support(at)), np.hstack(family.support(moved))):
+            raise UnsupportedModelError(
+                f"The support of {family.name} moves with {parameter.name}, and the tests do not hold if that is estimated."
+            )
 
 
 def _starts(model: Model) -> Any:

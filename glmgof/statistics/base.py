@@ -7,10 +7,10 @@ import numpy as np
 
 from glmgof.arrays import Array
 from glmgof.errors import NotApplicableError
-from glmgof.model import Model, remembered
+from glmgof.model import Model, is_binary, remembered
 from glmgof.nulls.base import Null
 from glmgof.processes.base import Curve, Process, Request
-from glmgof.tables.tilts import variance_left
+from glmgof.tables.tilts import variance_factor
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,9 +39,10 @@ class Subject:
         return curve.corrected(self.model) if self.corrected else curve
 
     @property
-    def shrinkage(self) -> float:
-        """The factor on the limiting covariance."""
-        return variance_left(self.model) if self.corrected else 1.0
+    def _inflation(self) -> float:
+        """The correction's factor on the covariance of a sum of plain residuals, as all sums of 0/1 data are."""
+        linear = self.process is None or self.process.name == "cumulative" or is_binary(self.model)
+        return variance_factor(self.model) if self.corrected and linear else 1.0
 
     @remembered
     def _as(self, corrected: bool) -> "Subject":

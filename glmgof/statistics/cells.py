@@ -39,7 +39,7 @@ class CellStatistic(Statistic):
         eigenvalues = np.linalg.eigvalsh(scale[:, None] * of_cells * scale)[::-1]
         if not eigenvalues[0] > 1e-6:
             raise nothing_to_test()
-        return ChiSquareMixture(subject.shrinkage * eigenvalues[eigenvalues > 1e-6])
+        return ChiSquareMixture(subject._inflation * eigenvalues[eigenvalues > 1e-6])
 
     def doubt(self, subject: Subject) -> str:
         sparse = _cells(subject)[1].min() < FEWEST_EXPECTED - 1e-9

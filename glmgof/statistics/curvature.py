@@ -71,7 +71,9 @@ def _standardized(subject: Subject) -> tuple[float, float]:
     model, (square, left, variance) = subject.model, _square(subject)
     residual = scores(model)[0] - (_score_bias(model) if subject.corrected and model.n_parameters else 0)
     third = (model.repeats * _third_moments(model)) @ (left * left * left)
-    return float((model.repeats * square) @ residual / np.sqrt(variance)), float(third / variance**1.5)
+    return float((model.repeats * square) @ residual / np.sqrt(variance * subject._inflation)), float(
+        third / variance**1.5
+    )
 
 
 @remembered

@@ -24,7 +24,7 @@ class Kolmogorov(Statistic):
         curve = subject.curve
         chosen = curve.thinned(200)
         projection = curve.covariance.project(Blocks.single(chosen, len(curve.t)))
-        covariance = subject.shrinkage * projection.estimated
+        covariance = subject._inflation * projection.estimated
         variance = np.diag(covariance)
         if not variance.max() > 1e-7 * np.diag(projection.known).max():
             raise nothing_to_test()

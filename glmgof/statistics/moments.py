@@ -12,7 +12,7 @@ from glmgof.model import Model, coefficient_slices, estimated, remembered
 from glmgof.tables.cells import Table, node_tables
 from glmgof.tables.groups import fine_groups, table_groups
 from glmgof.tables.observed import outcomes
-from glmgof.tables.tilts import leverage
+from glmgof.tables.tilts import hat_values, leverage
 
 #: A function of the response y and its standardized residual z, in the table groups given last.
 Term = Callable[[Array, Array, Array], Array]
@@ -27,6 +27,8 @@ class Cumulants:
     third: float
     #: The share of the variance that estimating a shape or inflation leaves.
     share_left: float
+    #: Each table group's variance for one observation, beyond what its own first parameter explains.
+    shares: Array
 
     @property
     def skewness(self) -> float:
@@ -62,7 +64,8 @@ def leverage_bias(model: Model, term: Term) -> float:
 
 def cumulants(model: Model, term: Term) -> Cumulants:
     groups, places = table_groups(model), coefficient_slices(model)
-    mean = known = beyond_first = third = 0.0
+    mean = known = third = 0.0
+    shares = np.empty(len(groups))
     gradient = np.zeros(model.n_parameters)
     for table in node_tables(groups):
         values, count = _on(table, term), table.count[:, 0]
@@ -76,7 +79,8 @@ def cumulants(model: Model, term: Term) -> Cumulants:
                 square = square - np.nan_to_num(
                     covariance**2 / groups.information[table.members, 0, 0], posinf=0
                 )
-        beyond_first += count @ square
+        shares[table.members] = np.maximum(square, 0)
+    beyond_first = groups.count @ shares
     root = information.whitener(model)
     variance, absorbed = known - np.sum((gradient @ root) ** 2), root @ (gradient @ root)
     for table in node_tables(groups):
@@ -91,7 +95,24 @@ def cumulants(model: Model, term: Term) -> Cumulants:
         max(float(variance), 0),
         float(third),
         float(variance / beyond_first) if beyond_first > 0 else 1,
+        shares,
     )
+
+
+def shrinkage(model: Model, shares: Array) -> float:
+    """The share of its variance that a weighted sum of squared residuals keeps after fitting.
+
+    With hat matrix H and weights W, it is tr(((I - H) W)^2) / tr(W^2); for equal weights, 1 - p / N.
+    """
+    squares = shares[table_groups(model).of_row]
+    total = model.repeats @ squares
+    if not total > 0:
+        return 1.0
+    on_first = np.zeros_like(information.row_information(model))
+    on_first[:, 0, 0] = information.row_information(model)[:, 0, 0] * np.sqrt(squares)
+    root = information.whitener(model)
+    returned = np.sum((root.T @ information.through_designs(model, on_first) @ root) ** 2)
+    return float(np.clip(1 - (2 * (model.repeats * squares) @ hat_values(model) - returned) / total, 0.1, 1))
 
 
 @remembered

@@ -13,13 +13,14 @@ from glmgof.model import remembered
 from glmgof.nulls.base import Null
 from glmgof.nulls.finite import FiniteSample
 from glmgof.nulls.mixture import ChiSquareMixture
-from glmgof.processes.base import Blocks, Curve, Projection
+from glmgof.processes.base import Blocks, Covariance, Curve, Projection
 from glmgof.statistics.base import Statistic, Subject, nothing_to_test
 
 MOST_UNMERGED_POINTS = 200
 BLOCKS = 96
 # What is left within a block is like a Brownian bridge's square, which has about 3 degrees of freedom.
 REMAINDER_DF = 3
+LONGEST_LEAP = 6
 
 
 @dataclass(eq=False)
@@ -30,7 +31,7 @@ class Spectrum:
     root: Array
     centred: bool
     projection: Projection
-    shrinkage: float
+    inflation: float
 
     def weigh(self, values: Array) -> Array:
         """Block averages (or columns of them), scaled so that the statistic is their sum of squares."""
@@ -41,7 +42,7 @@ class Spectrum:
 
     @cached_property
     def matrix(self) -> Array:
-        return self.shrinkage * self.weigh(self.weigh(self.projection.estimated).T)
+        return self.inflation * self.weigh(self.weigh(self.projection.estimated).T)
 
     def _kept(self, eigenvalues: Array) -> Array:
         scale = self.root**2 @ np.diag(self.projection.known)
@@ -51,7 +52,7 @@ class Spectrum:
 
     @cached_property
     def remainder(self) -> Array:
-        left = self.shrinkage * self.root**2 * self.projection.remainder
+        left = self.inflation * self.root**2 * self.projection.remainder
         return np.repeat(left[left > 1e-12 * np.trace(self.matrix)] / REMAINDER_DF, REMAINDER_DF)
 
     @cached_property
@@ -60,6 +61,24 @@ class Spectrum:
         return ChiSquareMixture(
             np.sort(np.append(eigenvalues[self._kept(eigenvalues)], self.remainder))[::-1]
         )
+
+    def lengthened(self, covariance: Covariance) -> ChiSquareMixture:
+        """The limit, with weight moved onto its first term until it has the variance of this sample.
+
+        Where few events are expected, one row can move the statistic far, which the limit misses.
+        """
+        weights, extra = self.null.weights, 0.0
+        mean = weights.sum()
+        for count, kurtosis, influence in covariance.influences(self.blocks, self.projection):
+            size = (self.weigh(influence.T) ** 2).sum(axis=0)
+            # A leap far past every critical value counts no more than one just past them.
+            extra += count @ (kurtosis * np.minimum(size, LONGEST_LEAP * mean / np.maximum(kurtosis, 1)) ** 2)
+        direction = np.append(mean - weights[0], -weights[1:])
+        if not extra > 0 < direction[0]:
+            return self.null
+        slope, bend = weights @ direction, direction @ direction
+        share = (np.sqrt(slope**2 + bend * extra / 2) - slope) / bend
+        return ChiSquareMixture(weights + min(share, 1) * direction)
 
     @cached_property
     def eigenpairs(self) -> tuple[Array, Array]:
@@ -118,7 +137,7 @@ def spectrum(subject: Subject, weights: bytes, centred: bool) -> Spectrum:
     # The remainder ignores estimation, so it must be smaller where rows are few to a parameter.
     crowded = subject.model.n_observations < 15 * subject.model.n_parameters
     blocks, root, projection = _project(subject.curve, weights, 2 * BLOCKS if crowded else BLOCKS)
-    return Spectrum(blocks, root, centred, projection, subject.shrinkage)
+    return Spectrum(blocks, root, centred, projection, subject._inflation)
 
 
 @remembered
@@ -151,6 +170,14 @@ class CramerVonMises(QuadraticStatistic):
     def weights(self, subject: Subject) -> Array:
         curve, measure = subject.curve, self._measure(subject)
         return ratio(measure, curve.below * curve.above) if self.standardized else measure
+
+    def null(self, subject: Subject) -> Null | None:
+        spectrum = self._spectrum(subject)
+        return (
+            spectrum.lengthened(subject.curve.covariance)
+            if self.standardized and subject.corrected
+            else spectrum.null
+        )
 
     def small_sample_null(self, subject: Subject) -> Null | None:
         if (

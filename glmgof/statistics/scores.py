@@ -38,14 +38,20 @@ class ScoreStatistic(Statistic):
     def _bias(self, model: Model) -> float:
         return moments.leverage_bias(model, self.term(model))
 
+    def _shrinkage(self, subject: Subject) -> float:
+        shrink = subject.corrected and not self.plain and subject.model.n_parameters
+        return moments.shrinkage(subject.model, _cumulants(subject.model, self).shares) if shrink else 1
+
     def value(self, subject: Subject) -> float:
         model = subject.model
-        variance = _cumulants(model, self).variance * (1 if self.plain else subject.shrinkage)
+        variance = _cumulants(model, self).variance * self._shrinkage(subject)
         bias = self._bias(model) if subject.corrected and model.n_parameters else 0
         return float((moments.observed_sum(model, self.term(model)) - bias) / np.sqrt(variance))
 
     def null(self, subject: Subject) -> Null:
-        return Normal(0 if self.plain else _cumulants(subject.model, self).skewness)
+        if self.plain:
+            return Normal()
+        return Normal(_cumulants(subject.model, self).skewness / np.sqrt(self._shrinkage(subject)))
 
 
 @remembered

@@ -87,5 +87,21 @@ def change_in_expectation(model: Model, tilt: Tilt, function: Callable[[Table], 
     return change[groups.of_row]
 
 
-def variance_left(model: Model) -> float:
-    return 1.0
+@remembered
+def hat_values(model: Model) -> Array:
+    """Each row's leverage on its own first parameter."""
+    product = information.eta_covariance(model)[:, 0, 0] * information.row_information(model)[:, 0, 0]
+    return np.clip(product, 0, 1)
+
+
+@remembered
+def variance_factor(model: Model) -> float:
+    """How far the fitted variances understate the true ones.
+
+    It is N / (N - p) for a normal or a 0/1 response, and 1 for Poisson.
+    """
+    if not model.n_parameters or not np.isfinite(table_groups(model).sd).all():
+        return 1.0
+    shortfall = hat_values(model) + change_in_expectation(model, leverage(model), lambda table: table.z**2)
+    weight = model.repeats * information.row_information(model)[:, 0, 0]
+    return float(1 / (1 - np.clip(np.average(shortfall, weights=weight), -1, 0.9)))

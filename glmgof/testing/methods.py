@@ -1,0 +1,147 @@
+"""The promises of processes, statistics and adapters."""
+
+import pickle
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from glmgof.adapters.base import Adapter, Declarations
+from glmgof.bootstrap import Bootstrap
+from glmgof.inference import gof_test, prepare
+from glmgof.information import standardized_score
+from glmgof.model import Model
+from glmgof.paths import residual_process
+from glmgof.processes.base import Process
+from glmgof.registry import lookup
+from glmgof.statistics.base import Statistic
+from glmgof.testing.families import FamilyAt
+from glmgof.testing.promises import holds_level, keep, require, require_close
+
+#: Draws data from a model, and returns the model fitted to them.
+Sampler = Callable[[np.random.Generator], Model]
+
+
+def _poisson_regression(rng: np.random.Generator) -> Model:
+    return FamilyAt(lookup("family", "poisson"), {"mean": 3.0}).regression(rng)
+
+
+def _ignores_order(model: Model, value: Callable[[Model], float]) -> None:
+    shuffled = model._take(np.random.default_rng(0).permutation(len(model.response)))
+    require_close(value(shuffled), value(model), 1e-6 * abs(value(model)) + 1e-12)
+
+
+def _weights_repeat(model: Model, value: Callable[[Model], float]) -> None:
+    rows = np.arange(len(model.response))
+    repeated = value(model._take(np.tile(rows, 2)))
+    require_close(value(model._take(rows, repeats=2 * model.repeats)), repeated, 1e-6 * abs(repeated) + 1e-12)
+
+
+def _invariances(
+    example: Callable[[], Model], value: Callable[[Model], float]
+) -> dict[str, Callable[[], Any]]:
+    return {
+        "the value is finite": lambda: require(np.isfinite(value(example())), "it is not"),
+        "row order changes nothing": lambda: _ignores_order(example(), value),
+        "weights equal repeated rows": lambda: _weights_repeat(example(), value),
+    }
+
+
+def check_process(
+    process: str | Process, *, sampler: Sampler = _poisson_regression, simulations: int = 200
+) -> list[str]:
+    """Check a process on the right models that `sampler(rng)` returns: by default, Poisson regressions."""
+    chosen: Process = lookup("process", process)
+    example = cache(lambda: sampler(np.random.default_rng(1)))
+
+    def test(model: Model) -> Any:
+        return gof_test(model, "W2", process=chosen, rng=0)
+
+    def semidefinite() -> None:
+        path = residual_process(example(), chosen, rng=0, max_points=100)
+        covariance, scale = path.covariance(), np.trace(path.covariance(estimated=False))
+        require_close(covariance, covariance.T, 1e-9 * scale)
+        require(np.linalg.eigvalsh(covariance)[0] > -1e-4 * scale, "it has a negative eigenvalue")
+
+    promises = _invariances(
+        example, lambda model: gof_test(model, "W2", process=chosen, method="asymptotic", rng=0).statistic
+    )
+    promises["the covariance is positive semi-definite"] = semidefinite
+    level = {
+        "the test holds its level": lambda: holds_level(
+            sampler, lambda model: test(model).pvalue, simulations
+        )
+    }
+    return keep(chosen, promises, level if simulations else {})
+
+
+def check_statistic(
+    statistic: str | Statistic, *, sampler: Sampler = _poisson_regression, simulations: int = 200
+) -> list[str]:
+    """Check a statistic on the right models that `sampler(rng)` returns: by default, Poisson regressions."""
+    chosen: Statistic = lookup("statistic", statistic)
+    example = cache(lambda: sampler(np.random.default_rng(1)))
+
+    def pvalue(model: Model) -> float:
+        analytic = chosen.null(prepare(model, chosen, None, None, 0)[1]) is not None
+        return gof_test(
+            model, chosen, method="corrected" if analytic else Bootstrap(n_resamples=19), rng=0
+        ).pvalue
+
+    promises = _invariances(example, lambda model: chosen.value(prepare(model, chosen, None, None, 0)[1]))
+    promises["p-values lie in [0, 1]"] = lambda: require(0 <= pvalue(example()) <= 1, "one does not")
+    level = {"the test holds its level": lambda: holds_level(sampler, pvalue, simulations)}
+    return keep(chosen, promises, level if simulations else {})
+
+
+def check_adapter(adapter: str | Adapter, fit: Any, *, log_likelihood: float | None = None) -> list[str]:
+    """Check an adapter on a fit that it should take, and against the fit's own log-likelihood if given."""
+    chosen: Adapter = lookup("adapter", adapter)
+
+    def adapted() -> Model:
+        model = chosen.adapt(fit, Declarations())
+        if not isinstance(model, Model):
+            raise AssertionError(f"adapt returned {model!r}, not a Model")
+        return model
+
+    def leaves_alone() -> None:
+        before = _arrays(fit)
+        copies = {name: array.tobytes() for name, array in before.items()}
+        model = adapted()
+        after = _arrays(fit)
+        require(
+            [name in after and after[name].tobytes() == copy for name, copy in copies.items()],
+            "an array of the fit was changed",
+        )
+        held = [model.response, *(array for p in model.predictors for array in (p.eta, p.design))]
+        require(
+            [not np.shares_memory(mine, theirs) for mine in held for theirs in before.values()],
+            "the model shares memory with the fit",
+        )
+
+    promises = {
+        "it leaves the fit alone": leaves_alone,
+        "it declines other objects": lambda: require(
+            chosen.adapt(object(), Declarations()) is None, "adapt must return None"
+        ),
+        "the model pickles": lambda: pickle.loads(pickle.dumps(adapted())),
+        "the score is zero at the estimates": lambda: require_close(standardized_score(adapted()), 0, 0.01),
+    }
+    if log_likelihood is not None:
+        promises["the log-likelihood is the fit's"] = lambda: require_close(
+            adapted().log_likelihood, log_likelihood, 1e-3 + 1e-7 * abs(log_likelihood)
+        )
+    return keep(chosen, promises, {})
+
+
+def _arrays(thing: Any, depth: int = 3) -> dict[str, Any]:
+    """The numeric arrays that an object holds, by their path of attributes."""
+    if isinstance(thing, np.ndarray):
+        return {"": thing} if thing.dtype.kind in "biuf" else {}
+    attributes = getattr(thing, "__dict__", {}) if depth else {}
+    return {
+        f".{name}{path}": array
+        for name, value in attributes.items()
+        for path, array in _arrays(value, depth - 1).items()
+    }

@@ -1,0 +1,48 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import optimize, special, stats
+
+import glmgof
+from glmgof.testing import check_family
+
+
+def test_conformance():
+    assert check_family("beta_binomial", trials=12, correlation=0.2, simulations=60)
+    assert check_family("cmp", rate=8, nu=1.6, simulations=60)
+    assert check_family("cmp", rate=1.2, nu=0.3, simulations=0)
+    assert check_family("cmp", rate=1e6, nu=2, simulations=0)
+
+
+def test_beta_binomial_fit_is_scipys_maximum():
+    mice = glmgof.datasets.mice()
+    model = glmgof.from_formula("events ~ group", mice, family="beta_binomial", trials="trials")
+
+    def minus_log_likelihood(theta):
+        p, total = special.expit(theta[0] + theta[1] * (mice.group == "treatment")), np.exp(-theta[2])
+        return -stats.betabinom.logpmf(mice.events, mice.trials, p * total, (1 - p) * total).sum()
+
+    best = optimize.minimize(minus_log_likelihood, np.zeros(3))
+    assert model.log_likelihood == pytest.approx(-best.fun, abs=1e-7)
+    assert pd.concat(model.coefficients).to_numpy() == pytest.approx(best.x, abs=1e-3)
+
+
+def test_beta_binomial_on_underdispersed_data_is_at_its_boundary():
+    with pytest.raises(glmgof.UnsupportedModelError, match="correlation is at the boundary"):
+        glmgof.from_sample([4, 5, 6] * 20, "beta_binomial", trials=10)
+
+
+def test_conway_maxwell_likelihood_is_the_plain_sum_and_it_mends_underdispersion():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"x": rng.normal(size=400)})
+    counts = np.arange(200)
+
+    def probabilities(rate, nu):
+        return special.softmax(np.outer(np.log(rate), counts) - nu * special.gammaln(counts + 1), axis=1)
+
+    data["y"] = [rng.choice(counts, p=p) for p in probabilities(np.exp(3 + 0.6 * data.x), 2)]
+    model = glmgof.from_formula("y ~ x", data, family="cmp")
+    plain = np.log(probabilities(model.at.rate, model.at.nu[0])[np.arange(400), data.y]).sum()
+    assert model.log_likelihood == pytest.approx(plain, rel=1e-10)
+    assert glmgof.check(glmgof.from_formula("y ~ x", data)).findings[0].kind == "underdispersion"
+    assert glmgof.check(model, alpha=0.001).passed

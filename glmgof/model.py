@@ -63,6 +63,11 @@ class Model:
     has_data: bool = True
     _cache: dict[Any, Any] = field(default_factory=dict, init=False)
 
+    def __post_init__(self) -> None:
+        # Results are cached, so an edit would go unnoticed.
+        for array in (self.response, self.repeats, *(a for p in self.predictors for a in (p.eta, p.design))):
+            array.setflags(write=False)
+
     @cached_property
     def n_observations(self) -> int:
         """The number of rows, repeats included."""
@@ -166,6 +171,7 @@ def coefficient_slices(model: Model) -> list[slice]:
     return slices
 
 
+@remembered
 def is_binary(model: Model) -> bool:
     low, high = model.family.support(model.at)
     return model.family.discrete and bool(np.all(high - low == 1))

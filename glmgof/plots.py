@@ -3,6 +3,7 @@
 The first three also take a `ResidualProcess`. Given a fit, they allow for leverage as `gof_test` does.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -22,6 +23,7 @@ __all__ = [
     "qq",
     "rootogram",
     "standardized",
+    "z_plot",
 ]
 
 
@@ -75,3 +77,16 @@ def qq(fit: Any, *, rng: Seed = 0, ax: Axes | None = None) -> Axes:
 def calibration(fit: Any, *, bins: int = 10, ax: Axes | None = None) -> Axes:
     """For a 0/1 response, the share of events against the fitted probability."""
     return draw(panels.calibration(with_data(fit), bins), ax)
+
+
+@quietly
+def z_plot(
+    fit: Any,
+    statistic: str = "A2",
+    *,
+    process: str | None = None,
+    components: Sequence[int] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The cumulative excess Z, with the eigenvectors of `components`: by default, the two largest of the first 12."""
+    return draw(panels.z_plot(with_data(fit), statistic, process, components), ax)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 
@@ -91,3 +92,16 @@ class Close(list):
 
     def __ne__(self, other):
         return not self == other
+
+
+def refused(fit, cause):
+    with pytest.raises(glmgof.UnsupportedModelError, match=cause):
+        glmgof.check(fit)
+
+
+def survey(rows=200, seed=0):
+    """Poisson counts y that depend on x and on group, and not on z."""
+    rng = np.random.default_rng(seed)
+    columns = {"x": rng.normal(size=rows), "z": rng.normal(size=rows), "group": rng.integers(3, size=rows)}
+    frame = pd.DataFrame(columns, index=[f"r{row}" for row in range(rows)])
+    return frame.assign(y=rng.poisson(np.exp(1 + frame.x / 2 + frame.group / 4)))

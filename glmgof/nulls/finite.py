@@ -13,6 +13,7 @@ from numpy.polynomial import polynomial
 from scipy import interpolate, linalg, special
 
 from glmgof.arrays import Array
+from glmgof.errors import GofError
 from glmgof.nulls.base import Null
 from glmgof.nulls.mixture import ChiSquareMixture
 
@@ -58,14 +59,21 @@ def _limit(statistic: str) -> tuple[ChiSquareMixture, Array, Array, Array]:
 
 
 class FiniteSample(Null):
-    """The law of `statistic`, W2 or U2, for `n` independent uniform variables."""
+    """The law of `statistic`, W2 or U2, for `n` independent uniform variables, expanded to `degree`."""
 
-    def __init__(self, statistic: str, n: int):
+    def __init__(self, statistic: str, n: int, *, degree: int = 4):
+        if degree not in (2, 3, 4):
+            raise GofError(f"degree must be 2, 3 or 4, not {degree!r}.")
+        if statistic not in MOMENTS or not (isinstance(n, int | np.integer) and n >= 2):
+            raise GofError(
+                f"The finite law is for W2 or U2 on at least 2 values, not {statistic!r} on {n!r}."
+            )
         self.statistic, self.n = statistic, n
         self.limit, limit_moments, self._x, limit_tail = _limit(statistic)
         moments = [1.0] + [polynomial.polyval(1 / n, terms) for terms in MOMENTS[statistic]]
-        quartic = np.linalg.solve(linalg.hankel(limit_moments[:5], limit_moments[4:]), moments)
-        density = polynomial.polyval((self._x[1:] + self._x[:-1]) / 2, quartic) * -np.diff(limit_tail)
+        hankel = linalg.hankel(limit_moments[: degree + 1], limit_moments[degree : 2 * degree + 1])
+        factor = np.linalg.solve(hankel, moments[: degree + 1])
+        density = polynomial.polyval((self._x[1:] + self._x[:-1]) / 2, factor) * -np.diff(limit_tail)
         share = np.cumsum(density[::-1])[::-1] / limit_tail[:-1]
         far = limit_tail[:-1] < 0.01
         share[far] = np.minimum.accumulate(share[far])

@@ -124,6 +124,8 @@ class Curve:
     #: Whether this is the empirical process of N uniform variables.
     uniform: bool = False
     note: str = ""
+    #: The variance that smoothing the steps took from each point, which a quadratic statistic adds back.
+    smoothed_out: Array | None = None
     _cache: dict[object, object] = field(default_factory=dict, init=False)
 
     def corrected(self, model: Model) -> "Curve":
@@ -143,11 +145,20 @@ class Curve:
         return float(values.min(initial=0)), float(values.max(initial=0))
 
     def progress(self, weights: Array) -> Array:
-        """A coordinate from 0 to 1 that runs with both the variance and the weighted variance."""
+        """A coordinate from 0 to 1 that runs with the variance, its weight, and their geometric mean.
+
+        Equal stretches of the last would leave the least variance within them.
+        """
         angle = np.arctan2(np.sqrt(np.abs(self.below)), np.sqrt(np.abs(self.above)))
         angle = np.maximum.accumulate(angle - angle[0])
         load = np.cumsum(np.abs(weights * self.below * self.above))
-        return (angle / max(angle[-1], 1e-300) + load / max(load[-1], 1e-300)) / 2
+        rise = np.where(
+            self.below < 0.5,
+            np.diff(self.below, prepend=self.below[0]),
+            -np.diff(self.above, prepend=self.above[0]),
+        )
+        both = np.cumsum(np.sqrt(np.abs(rise * weights)))
+        return sum(part / max(part[-1], 1e-300) for part in (angle, load, both, both)) / 4
 
     def thinned(self, most: int) -> Array:
         """At most `most` of the points, dense where the curve moves or weighs most."""

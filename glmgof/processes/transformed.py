@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import expit
 
-from glmgof.arrays import Array, row_slices, sum_after
+from glmgof.arrays import Array, ratio, row_slices, sum_after
 from glmgof.errors import GofError
 from glmgof.families import numerical
 from glmgof.families.quadrature import NEGLIGIBLE_TAIL
@@ -73,12 +73,16 @@ class Transformed(Process):
         if window.listed.all() and window.width.sum() <= MOST_EXACT_STEPS:
             return self._exact_steps(model, list(tables), tail)
         points = grid()
-        observed, expected = np.zeros((2, 2, len(points.t)))
+        (observed, expected), lost = np.zeros((2, 2, len(points.t))), np.zeros(len(points.t) + 1)
         for table in tables:
             expected += points.totals(self._pieces(table), table.count * table.mass / total)
             where, count = self._observed(model, table)
             observed += points.totals(where, count / total)
-        return self._assemble(model, points, observed, expected)
+            if where.end is not None:  # a ramp's square falls short of a step's by a sixth of its length
+                middle = np.searchsorted(points.logits, np.clip(0, where.start, where.end))
+                lost += np.bincount(middle, count * length(where.start, where.end) / (6 * total), len(lost))
+        curve = self._assemble(model, points, observed, expected)
+        return replace(curve, smoothed_out=ratio(lost[:-1], points.measure))
 
     def _exact_steps(self, model: Model, tables: list[Table], tail: float) -> Curve:
         parts = [np.array([[-FARTHEST, FARTHEST], [0, 0], [0, 0]])]

@@ -4,6 +4,7 @@ import base64
 import io
 import textwrap
 import warnings
+from itertools import cycle
 
 import numpy as np
 from matplotlib import rc_context
@@ -22,8 +23,9 @@ def draw(panel: Panel, ax: Axes | None = None) -> Axes:
         from matplotlib import pyplot
 
         ax = pyplot.subplots(figsize=PANEL_SIZE, layout="constrained")[1]
+    dashes = cycle(["-", "--", ":", "-."])
     for layer in panel.layers:
-        _draw_layer(layer, ax)
+        _draw_layer(layer, ax, next(dashes) if layer.mark == "line" else "-")
     # Column names are text, even with dollar signs in them.
     ax.set_title(textwrap.fill(printable(panel.title), 46), loc="left", fontsize=11, parse_math=False)
     ax.set_xlabel(printable(panel.xlabel), parse_math=False)
@@ -36,7 +38,7 @@ def draw(panel: Panel, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _draw_layer(layer: Layer, ax: Axes) -> None:
+def _draw_layer(layer: Layer, ax: Axes, dashes: str) -> None:
     x, y, colour, label = layer.x, layer.y, COLOURS[layer.role], layer.label or None
     if layer.mark == "band":
         ax.fill_between(x, layer.low, y, step="post", color=colour, alpha=0.16, linewidth=0, label=label)
@@ -52,14 +54,8 @@ def _draw_layer(layer: Layer, ax: Axes) -> None:
     elif layer.mark == "points":
         ax.plot(x, y, "o", color=colour, markersize=5 if len(x) < 30 else 2.5, label=label)
     else:
-        ax.plot(
-            x,
-            y,
-            color=colour,
-            linewidth=1.4,
-            drawstyle="steps-post" if layer.mark == "step" else "default",
-            label=label,
-        )
+        style = "steps-post" if layer.mark == "step" else "default"
+        ax.plot(x, y, dashes, color=colour, linewidth=1.4, drawstyle=style, label=label)
 
 
 def figure(panels: list[Panel], title: str) -> Figure:

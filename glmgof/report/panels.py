@@ -1,6 +1,6 @@
 """The numbers behind each plot. A panel stays small however many rows there are."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -16,6 +16,7 @@ from glmgof.processes.untransformed import count_curve
 from glmgof.report.records import Layer, Panel, Row
 from glmgof.residuals import quantile_residuals
 from glmgof.statistics.base import nothing_to_test
+from glmgof.statistics.quadratic import QuadraticStatistic
 
 POINTS = 250
 MOST_BARS = 40
@@ -181,6 +182,29 @@ def calibration(model: Model, bins: int = 10) -> Panel:
         "Rows are grouped by fitted probability. Each group's share of events should lie within its bar."
     )
     return Panel("Calibration", caption, "fitted probability", "share of events", layers)
+
+
+def z_plot(model: Model, statistic: Any, process: Any, components: Sequence[int] | None) -> Panel:
+    chosen, subject = prepare(model, statistic, process, None, 0)
+    if not isinstance(chosen, QuadraticStatistic):
+        raise NotApplicableError(f"{chosen.name} is not a quadratic statistic, so it has no components.")
+    spectrum, curve, shown = chosen._spectrum(subject), subject.curve, path_of(subject, POINTS)
+    table, visible = spectrum.components(curve.values), _visible(shown)
+    numbers = table.pvalue.head(12).nsmallest(2).index if components is None else components
+    if not set(numbers) <= set(table.index):
+        raise GofError(f"components must be numbers from 1 to {len(table)}, not {components}.")
+    t, z = shown.t[visible], np.sqrt(model.n_observations) * shown.values[visible]
+    layers = [_layer("points" if len(t) <= MOST_BARS else "step", "observed", t, z, label="Z")]
+    positions = spectrum.blocks.average(curve.t)
+    inside = (positions >= t[0] - 1e-9) & (positions <= t[-1] + 1e-9)
+    # Cells count one each, as in the paper; blocks of any other curve count by their length.
+    lengths = 1 if shown.name == "untransformed" else np.bincount(spectrum.blocks.of_point, curve.measure)
+    for number in numbers:
+        pattern = (spectrum.pattern(curve.values, number) / lengths)[inside]
+        scaled = pattern * np.abs(z).max() / np.abs(pattern).max()
+        layers.append(_layer("line", "expected", positions[inside], scaled, label=f"component {number}"))
+    caption = "A component is large when the cumulative excess Z follows its line."
+    return Panel(f"Z-plot ({chosen.name})", caption, shown.axis, "observed − expected, cumulative", layers)
 
 
 def suited_to(model: Model, rows: list[Row]) -> list[Panel]:

@@ -94,11 +94,24 @@ class Spectrum:
         eigenvalues, vectors = self.eigenpairs
         return self.weigh(self.blocks.average(values)) @ vectors / np.sqrt(eigenvalues)
 
-    def components(self, values: Array) -> pd.DataFrame:
-        """Independent chi-square parts. Tied eigenvalues fix only a sum, so they share a row."""
+    @cached_property
+    def _component(self) -> Array:
+        """Each eigenvector's component, from 0. Tied eigenvalues fix only a sum, so they share one."""
         eigenvalues = self.eigenpairs[0]
         tolerance = 1e-8 if len(self.blocks.share) == self.blocks.count else 2e-3
-        tie = np.cumsum(np.append(0, eigenvalues[1:] < (1 - tolerance) * eigenvalues[:-1]))
+        return np.cumsum(np.append(0, eigenvalues[1:] < (1 - tolerance) * eigenvalues[:-1]))
+
+    def pattern(self, values: Array, component: int) -> Array:
+        """The weights on the blocks by which a component, numbered from 1, reads the curve."""
+        tied = self._component == component - 1
+        coordinates = self.coordinates(values)[tied]
+        return self.root * (
+            self.eigenpairs[1][:, tied] @ (coordinates if coordinates.any() else 1 + coordinates)
+        )
+
+    def components(self, values: Array) -> pd.DataFrame:
+        """The independent chi-square parts of the statistic."""
+        eigenvalues, tie = self.eigenpairs[0], self._component
         df, value = np.bincount(tie), np.bincount(tie, self.coordinates(values) ** 2)
         columns = {
             "eigenvalue": np.bincount(tie, eigenvalues) / df,
@@ -123,7 +136,8 @@ class QuadraticStatistic(Statistic):
         weights, values = self.weights(subject), subject.curve.values
         if self.centred:
             values = values - weights @ values / weights.sum()
-        return float(weights @ values**2)
+        lost = subject.curve.smoothed_out
+        return float(weights @ (values**2 if lost is None else values**2 + lost))
 
     def null(self, subject: Subject) -> Null | None:
         return self._spectrum(subject).null

@@ -14,11 +14,13 @@ from scipy import sparse
 
 from glmgof.arrays import Array, rank_with_ties, renumber
 from glmgof.families.parameters import Parameters
-from glmgof.model import Model, remembered
+from glmgof.model import Model, is_binary, remembered
 
 MOST_UNMERGED_ROWS = 5000
 FINE_SPAN_IN_SD = 0.002
 FINE_BINS_PER_SPREAD = 400
+# A 0/1 row makes a single jump, so merging moves the process more.
+FINE_BINS_PER_SPREAD_IF_BINARY = 1600
 # Bins along each varying parameter, by how many vary.
 COARSE_BINS = (512, 64, 20, 10)
 COARSE_BINS_IF_CONTINUOUS = (128, 48, 16, 8)
@@ -134,7 +136,8 @@ def _fine_bins(model: Model, index: int) -> Array:
     etas = [grid if other.eta is eta else np.full(65, other.eta.mean()) for other in model.predictors]
     constants = {name: np.full(65, values.max()) for name, values in model.constants.items()}
     information = Groups(model, grid, grid, etas, constants).information[:, index, index]
-    density = np.fmax(np.sqrt(information) / FINE_SPAN_IN_SD, FINE_BINS_PER_SPREAD / eta.std())
+    per_spread = FINE_BINS_PER_SPREAD_IF_BINARY if is_binary(model) else FINE_BINS_PER_SPREAD
+    density = np.fmax(np.sqrt(information) / FINE_SPAN_IN_SD, per_spread / eta.std())
     per_stretch = np.minimum(np.maximum(density[1:], density[:-1]) * (grid[1] - grid[0]), 1e15)
     position = (eta - grid[0]) * (64 / (grid[-1] - grid[0]))
     stretch = np.minimum(position.astype(np.intp), 63)

@@ -1,0 +1,73 @@
+"""The method written out densely, with nothing of the library's: slow, and easy to check by eye."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+from glmgof import ChiSquareMixture
+
+
+@dataclass
+class Plain:
+    """A Poisson-log or binomial-logit GLM fit, with a row of probabilities for each of its rows."""
+
+    fit: object
+
+    def __post_init__(self):
+        source, mean = self.fit.model, self.fit.fittedvalues[:, None]
+        if type(source.family).__name__ == "Poisson":
+            self.y, law = source.endog, stats.poisson(mean)
+        else:
+            self.y, law = np.rint(source.endog * source.n_trials), stats.binom(source.n_trials[:, None], mean)
+        self.counts = np.maximum(law.ppf(1e-13), 0) + np.arange((law.isf(1e-13) - law.ppf(1e-13)).max() + 1)
+        self.mass, self.top = law.pmf(self.counts), law.cdf(self.counts)
+        self.residual = self.counts - law.mean()
+        self.design, self.n = source.exog, len(self.y)
+        self.inverse = np.linalg.inv(self.design.T @ (law.var() * self.design) / self.n)
+
+    def jumps(self, process):
+        return {"untransformed": self.counts, "f": self.top, "g": self.top - self.mass}[process]
+
+    def totals(self, process, t, mass):
+        """For each row and each t, the mass of the counts that the process has reached."""
+        sums = np.hstack([np.zeros((self.n, 1)), np.cumsum(mass, axis=1)])
+        jumps = np.maximum.accumulate(self.jumps(process), axis=1)
+        return np.array(
+            [row[np.searchsorted(at, t, side="right")] for row, at in zip(sums, jumps, strict=True)]
+        )
+
+    def covariance(self, process, t):
+        a = self.totals(process, t, self.mass)
+        w, g = a.mean(axis=0), self.totals(process, t, self.mass * self.residual).T @ self.design / self.n
+        return np.minimum.outer(w, w) - a.T @ a / self.n - g @ self.inverse @ g.T
+
+    def steps(self, process):
+        """Where each step starts, its length, the expected curve and the process."""
+        t, place = np.unique(np.round(self.jumps(process), 13), return_inverse=True)
+        expected, observed = (
+            np.cumsum(np.bincount(place.ravel(), mass.ravel())) / self.n
+            for mass in (self.mass, self.counts == self.y[:, None])
+        )
+        lengths = np.diff(expected, prepend=0) if process == "untransformed" else np.diff(t, append=1)
+        return t, lengths, expected, np.sqrt(self.n) * (observed - expected)
+
+    def test(self, statistic, process, nodes=1500):
+        t, lengths, w, values = self.steps(process)
+        inner = (w > 1e-11) & (w < 1 - 1e-11)
+        density = inner / np.where(inner, w * (1 - w), 1) if statistic == "A2" else np.ones(len(t))
+        weights = density * lengths
+        centred = values - (statistic == "U2") * (weights @ values)
+        if len(t) > nodes and process != "untransformed":
+            edges = np.sin(np.linspace(0, np.pi / 2, nodes + 1)) ** 2
+            stretch = np.diff(edges)
+            middle = np.searchsorted(t, (edges[1:] + edges[:-1]) / 2, side="right") - 1
+            at, on_nodes = (edges[1:] + edges[:-1]) / 2, stretch * density[middle] * (middle >= 0)
+        else:
+            at, on_nodes = t + (0 if process == "untransformed" else lengths / 2), weights
+        covariance = self.covariance(process, at)
+        if statistic == "U2":
+            centre = np.eye(len(at)) - on_nodes
+            covariance = centre @ covariance @ centre.T
+        eigenvalues = np.linalg.eigvalsh(np.sqrt(np.outer(on_nodes, on_nodes)) * covariance)
+        return weights @ centred**2, ChiSquareMixture(eigenvalues[eigenvalues > 1e-12])

@@ -184,8 +184,7 @@ def _portable(fit: Any) -> Any:
 
 
 def _check_one(fit: Any, options: dict[str, Any]) -> Report:
-    report = check(fit() if callable(fit) else fit, **options)
-    return replace(report, _details=report._computed.copy)  # without the data, which would fill the memory
+    return check(fit() if callable(fit) else fit, **options)._finished()
 
 
 def _attempt(function: Any, *arguments: Any) -> Any:

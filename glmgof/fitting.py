@@ -32,10 +32,13 @@ def maximise(model: Model, tolerance: float = 1e-12) -> Model:
         step = _bounded_step(model, curvature, score)
         previous, gain = gain, float(score @ step)
         # Below 1e-7 a gain that no longer falls is the rounding of a numerical score.
-        if gain < tolerance or previous < gain < 1e-7:
+        if gain < tolerance or 0.9 * previous < gain < 1e-7:
             last = _moved(model, step)
             return last if in_domain(last) else model
         scoring = scoring and (iteration < 4 or gain < previous / 10)
+        if gain < min(previous / 100, 0.1) and iteration and in_domain(trial := _moved(model, step)):
+            model = trial  # steps that shrink this fast need no watching
+            continue
         for halvings in range(40):
             trial = _moved(model, step / 2**halvings)
             reached = log_likelihood(trial)
@@ -56,7 +59,7 @@ def _no_maximum(cause: str) -> UnsupportedModelError:
 
 
 def in_domain(model: Model) -> bool:
-    return all(model.at._room(parameter).min() > 0 for parameter in model.family.parameters)
+    return all(map(model.at._is_inside, model.family.parameters))
 
 
 def log_likelihood(model: Model) -> float:
@@ -102,8 +105,10 @@ def _observed_information(model: Model) -> Array:
     observed = np.zeros((len(model.response), k, k))
     for index in estimated(model):
         typical = np.sqrt(np.average(scores(model)[index] ** 2, weights=model.repeats))
-        room = model.at._room(model.family.parameters[index]) / np.abs(slopes(model)[index])
-        step = 1e-4 * np.fmin(np.fmin(1 / typical, room), 1e6 * (1 + np.abs(model.predictors[index].eta)))
+        parameter = model.family.parameters[index]
+        room = model.at._room(parameter) / np.abs(slopes(model)[index])
+        size = (1 + np.abs(model.predictors[index].eta)) * (1e6 if parameter.domain == REAL else 1)
+        step = 1e-4 * np.fmin(np.fmin(1 / typical, room), size)
         moved = with_etas(model, [p.eta + step * (a == index) for a, p in enumerate(model.predictors)])
         for other, (after, before) in enumerate(zip(scores(moved), scores(model), strict=True)):
             observed[:, index, other] = (before - after) / step

@@ -183,7 +183,7 @@ def analytic(
         f"{statistic.name} has no known large-sample law." if null is None else ""
     )
     if method == "auto":
-        doubt = doubt or crowding(model)
+        doubt = doubt or crowding(model) or (subject.process.doubt(model) if subject.process else "")
         affordable = len(model.response) <= MOST_ROWS_TO_BOOTSTRAP or (
             null is None and not statistic.doubt(seen)
         )

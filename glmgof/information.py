@@ -14,7 +14,7 @@ from glmgof.tables.groups import coarse_groups, table_groups
 def row_information(model: Model) -> Array:
     """Each row's expected information about its etas, of shape (rows, parameters, parameters)."""
     if overrides(model.family, "information"):
-        slope = np.stack(slopes(model), axis=1)
+        slope = np.array(slopes(model)).T
         return model.family.information(model.at) * slope[:, :, None] * slope[:, None, :]
     groups = table_groups(model)
     groups = groups if len(groups) <= 20_000 else coarse_groups(model)

@@ -69,12 +69,12 @@ class Registry:
                 self.manager.unregister(plugin)
             return [f"The plugin {package} could not be registered: {error}"]
         problems = self._stray_hooks(plugin, package)
-        others = [other for other in self.manager.get_plugins() if other is not plugin]
         for kind, (hook, base) in KINDS.items():
             try:
-                items = [
-                    item for answer in self.manager.subset_hook_caller(hook, others)() for item in answer
+                own = [
+                    each for each in getattr(self.manager.hook, hook).get_hookimpls() if each.plugin is plugin
                 ]
+                items = [item for each in own for item in each.function() or ()]
             except Exception as error:
                 problems.append(
                     f"The hook {hook} of the plugin {package} must return a list, but failed: {error!r}"

@@ -9,7 +9,7 @@ from scipy import linalg
 from glmgof import fitting, information
 from glmgof.arrays import Array, is_whole
 from glmgof.errors import GofWarning, UnsupportedModelError
-from glmgof.model import Model, Predictor, estimated, slopes
+from glmgof.model import Model, Predictor, estimated, remembered, slopes
 
 MOST_COEFFICIENTS = 5000
 LARGEST_COUNT = 1e15
@@ -114,6 +114,7 @@ def checked_estimates(model: Model, *, near: float = NEAR_MAXIMUM) -> Model:
     return _with_separation_noted(model)
 
 
+@remembered
 def _certain_rows(model: Model) -> Array:
     """Rows to which the fit gives their own response with near certainty."""
     certain = np.zeros(len(model.response), dtype=bool)
@@ -125,13 +126,17 @@ def _certain_rows(model: Model) -> Array:
     return certain
 
 
+def constant_response(value: float) -> UnsupportedModelError:
+    return UnsupportedModelError(
+        f"Every response is {value:g}, so there is no finite maximum-likelihood estimate and nothing to test."
+    )
+
+
 def refuse_complete_separation(model: Model) -> None:
     y = model.response
     low, high = model.family.support(model.at)
     if np.ptp(y) == 0 and (np.all(y == low) or np.all(y == high)) and _certain_rows(model).any():
-        raise UnsupportedModelError(
-            f"Every response is {y[0]:g}, so there is no finite maximum-likelihood estimate and nothing to test."
-        )
+        raise constant_response(y[0])
     if np.all((y == low) | (y == high)) and _certain_rows(model).all():
         raise UnsupportedModelError(
             "The covariates predict every response exactly (complete separation), so there is no finite "

@@ -114,3 +114,9 @@ def test_outliers_are_adjusted_for_the_number_of_rows():
     found = glmgof.outliers(fit)
     assert list(found.index) == [9]
     assert found.pvalue[9] == pytest.approx(500 * 2 * stats.poisson.sf(29, fit.mu[9]), rel=1e-4, abs=0)
+
+
+def test_rows_that_hardly_overlap_take_the_untransformed_process_out_of_the_verdict():
+    fit = right_poisson(40, intercept=7, slope=1.5)
+    table = glmgof.check(fit).to_frame().query("process == 'untransformed'")
+    assert not table.weight.any() and table.note.str.contains("may be inaccurate.*hardly overlap").all()

@@ -15,6 +15,7 @@ from scipy import special, stats
 import glmgof
 
 pytestmark = pytest.mark.filterwarnings("ignore:::statsmodels")
+LOG = glmgof.lookup("link", "log")
 
 
 def sound_report(fit):
@@ -122,9 +123,13 @@ def test_covariates_on_scales_from_1e_minus_8_to_1e8():
     data = survey()
     wanted = glmgof.from_formula("y ~ x + z", data)
     scaled = data.assign(x=1e-8 * data.x, z=1e8 * data.z)
-    for fit in (glmgof.from_formula("y ~ x + z", scaled), smf.poisson("y ~ x + z", scaled).fit(disp=0)):
-        assert answers(fit) == answers(wanted)
-        assert sound_report(fit).pvalue == pytest.approx(glmgof.check(wanted).pvalue, rel=1e-4)
+    fit = glmgof.from_formula("y ~ x + z", scaled)
+    assert answers(fit) == answers(wanted)
+    assert sound_report(fit).pvalue == pytest.approx(glmgof.check(wanted).pvalue, rel=1e-4)
+    # statsmodels itself loses the small column, and calls that converged.
+    lost = smf.glm("y ~ x + z", scaled, family=sm.families.Poisson()).fit()
+    assert lost.llf < wanted.log_likelihood - 10
+    refused(lost, "like scales")
 
 
 def test_500_columns():
@@ -199,7 +204,12 @@ def test_star98():
     [
         (lambda: glmgof.Bootstrap(n_resamples=10**7), "1,000,000"),
         (lambda: glmgof.from_sample([1, 1e16], "poisson"), "1e[+]15"),
-        (lambda: glmgof.from_formula("y ~ C(x)", {"y": np.ones(6000), "x": np.arange(6000)}), "5,000"),
+        (
+            lambda: glmgof.from_estimates(
+                [1, 2], "poisson", {"mean": glmgof.Predictor(LOG, 0.0, np.ones((2, 5001)))}
+            ),
+            "5,000",
+        ),
     ],
 )
 def test_limits_are_named(make, limit):

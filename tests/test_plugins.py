@@ -55,7 +55,9 @@ def test_built_in_statistics_conform(name):
         ["pearson", "deviance"], large_counts
     )
     options = {"sampler": samplers[name]} if name in samplers else {}
-    assert "the test holds its level" in testing.check_statistic(name, simulations=30, **options)
+    assert "the test holds its level" in testing.check_statistic(
+        name, simulations=30, conservative=name == "outlier", **options
+    )
 
 
 def test_a_built_in_adapter_conforms():

@@ -94,7 +94,7 @@ def test_pit_and_random(rows):
         agree(test, value, glmgof.ChiSquareMixture(eigenvalues[eigenvalues > 1e-12]))
 
 
-@pytest.mark.parametrize(("rows", "step"), [(150, 1), (1200, 1), (30_000, 25)])
+@pytest.mark.parametrize(("rows", "step"), [(150, 1), (1200, 1), (5000, 4), (60_000, 50)])
 def test_cumulative(rows, step):
     fit = counts(rows, 1)
     order = np.argsort(fit.model.exog[:, 1])

@@ -79,7 +79,7 @@ def test_the_verdict_ignores_the_seed_and_the_order_of_the_rows():
     fit = right_poisson()
     reversed_fit = poisson_fit(fit.model.endog[::-1], fit.model.exog[::-1])
     report = glmgof.check(fit)
-    assert report.pvalue == glmgof.check(fit, rng=9).pvalue == glmgof.check(fit, all_tests=False).pvalue
+    assert report.pvalue == glmgof.check(fit, rng=9).pvalue
     assert glmgof.check(reversed_fit).to_frame().pvalue.to_numpy() == pytest.approx(
         report.to_frame().pvalue, nan_ok=True
     )

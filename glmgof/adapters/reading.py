@@ -78,10 +78,12 @@ class Fit:
         self.rows = len(self.y)
         self.design = np.zeros((self.rows, 0)) if source.exog is None else np.array(source.exog, dtype=float)
         self.columns = self.design.shape[1]
+        if not np.isfinite(self.params).all() and np.ptp(self.y) == 0:
+            raise validation.constant_response(self.y[0])
         if not np.isfinite(self.params).all() or not np.isfinite(self.y).all():
             raise UnsupportedModelError(
-                "The estimates or the response are not finite. Drop missing values (missing='drop') and refit; "
-                "a negative binomial also fails so when alpha is at its boundary, and Poisson then serves."
+                "The estimates or the response are not finite. Refit with missing='drop', and with covariates on "
+                "like scales. If a negative binomial's alpha is at its boundary, Poisson serves."
             )
         if str(getattr(self.result, "cov_type", "")).upper().startswith("HC"):
             self.notes.append(

@@ -193,5 +193,9 @@ class Process:
     def curve(self, model: Model, request: Request) -> Curve:
         raise NotImplementedError
 
+    def doubt(self, model: Model) -> str:
+        """Why the process is far from its normal limit for this model, if it is. `auto` then bootstraps."""
+        return ""
+
     def __repr__(self) -> str:
         return f"<process {self.name}>"

@@ -18,7 +18,7 @@ from glmgof.arrays import Array, sum_after
 from glmgof.information import whitener
 from glmgof.model import Model, coefficient_slices, is_binary
 from glmgof.processes.base import Blocks, Covariance, Projection, loadings
-from glmgof.processes.pieces import Pieces, Points, length, logit
+from glmgof.processes.pieces import Pieces, Points, expit, length, logit
 from glmgof.tables.cells import Table
 
 
@@ -89,7 +89,7 @@ class Ramps:
         table, start, end = self.table, self.pieces.start, self.pieces.end
         assert end is not None
         t = blocks.average(self.points.t)
-        nodes = logit(t, blocks.average(1 / (1 + np.exp(self.points.logits))))
+        nodes = logit(t, blocks.average(expit(-self.points.logits)))
         size, rows = blocks.count + 1, np.arange(len(start))[:, None]
         ended = np.searchsorted(nodes, end)
         column = np.bincount((ended + size * rows).ravel(), minlength=size * len(start)).reshape(-1, size)

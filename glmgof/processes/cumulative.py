@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from glmgof import information
-from glmgof.arrays import Array, row_slices, sum_after
+from glmgof.arrays import Array, renumber, row_slices, sum_after
 from glmgof.errors import NotApplicableError
 from glmgof.model import Model, coefficient_slices, estimated, moments, remembered, slopes
 from glmgof.processes.base import Blocks, Covariance, Curve, Process, Projection, Request, loadings
@@ -15,7 +15,8 @@ from glmgof.tables.cells import node_tables
 from glmgof.tables.groups import row_adder, table_groups
 from glmgof.tables.tilts import Tilt, change_in_expectation
 
-MOST_POINTS = 8192
+MOST_POINTS = 2048
+CELLS = 2**15
 
 
 class Cumulative(Process):
@@ -52,6 +53,15 @@ class Cumulative(Process):
 
 def _points(by: Array) -> tuple[Array, Array]:
     """The values at which to evaluate the sum, and the first of them that each row counts toward."""
+    low, span = by.min(), np.ptp(by)
+    if len(by) > 8 * MOST_POINTS and span > 1e-6 * abs(low):
+        # Narrow cells of equal width spare the sort, unless ties or a long tail crowd one.
+        cell = ((by - low) * (CELLS / span)).astype(np.intp)
+        count = np.bincount(cell)
+        if count.max() < 2 * len(by) / MOST_POINTS:
+            point = renumber((np.cumsum(count) - 1) * MOST_POINTS // len(by))[1]
+            tops = np.flatnonzero(np.diff(point, append=-1)) + 1
+            return low + span * np.minimum(tops / CELLS, 1), point[cell]
     order = np.argsort(by)
     ordered = by[order]
     size = np.maximum(np.abs(ordered[1:]), np.abs(ordered[len(by) // 2]))
@@ -91,19 +101,25 @@ class Walk(Covariance):
     place: Array
     variance: Array
 
-    @cached_property
-    def _gradient(self) -> Array:
+    def _gradient(self, blocks: Blocks) -> Array:
+        """A point counts toward the part of its block that follows it, and all of each later block."""
         model, points = self.model, len(self.variance)
+        labels = np.column_stack([blocks.of_point, blocks.of_point + 1]).ravel()
+        shares = np.column_stack([1 - blocks.earlier, blocks.earlier]).ravel()
+        onto_blocks = sparse.csc_array(
+            (shares, labels, 2 * np.arange(points + 1)), (blocks.count + 2, points)
+        )
         parts = [
-            row_adder(self.place, points, model.repeats * slope) @ model.predictors[index].design
+            onto_blocks
+            @ (row_adder(self.place, points, model.repeats * slope) @ model.predictors[index].design)
             for index, slope in mean_slopes(model).items()
         ]
-        return np.cumsum(np.hstack([np.zeros((points, 0)), *parts]), axis=0)
+        return np.cumsum(np.hstack([np.zeros((blocks.count + 2, 0)), *parts]), axis=0)[:-2]
 
     def project(self, blocks: Blocks) -> Projection:
         variance, within = blocks.average(self.variance), blocks.within(self.variance)
         known = np.minimum.outer(variance, variance) - np.diag(within)
-        return Projection(known, loadings(self.model, blocks.average(self._gradient)), within)
+        return Projection(known, loadings(self.model, self._gradient(blocks)), within)
 
     def influences(self, blocks: Blocks, projection: Projection) -> Iterator[tuple[Array, Array, Array]]:
         model, groups = self.model, table_groups(self.model)

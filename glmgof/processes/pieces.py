@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
-from scipy.special import expit
 
 from glmgof.arrays import Array, sum_after
 
@@ -18,6 +17,11 @@ SAME_POSITION = 1e-9
 
 def logit(below: Array, above: Array) -> Array:
     return np.clip(np.log(below / above), -FARTHEST, FARTHEST)
+
+
+def expit(logits: Array) -> Array:
+    """SciPy's is several times slower, for an overflow that FARTHEST rules out."""
+    return 1 / (1 + np.exp(-logits))
 
 
 def length(start: Array, end: Array) -> Array:

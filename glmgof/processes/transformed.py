@@ -7,11 +7,10 @@ Where counts are too many to list, f and g spread each count over its own short 
 half a cell. The expected curve is then exactly a ramp, whatever the number of rows.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import expit
 
 from glmgof.arrays import Array, ratio, row_slices, sum_after
 from glmgof.errors import GofError
@@ -20,10 +19,20 @@ from glmgof.families.quadrature import NEGLIGIBLE_TAIL
 from glmgof.model import Model, remembered
 from glmgof.processes.base import Curve, Process, Request
 from glmgof.processes.covariance import Jumps, Ramps, TableCovariance
-from glmgof.processes.pieces import FARTHEST, SAME_POSITION, Pieces, Points, gauss_points, grid, length, logit
+from glmgof.processes.pieces import (
+    FARTHEST,
+    SAME_POSITION,
+    Pieces,
+    Points,
+    expit,
+    gauss_points,
+    grid,
+    length,
+    logit,
+)
 from glmgof.tables.cells import Runs, Table, cell_tables, windows
 from glmgof.tables.groups import coarse_groups, fine_groups, table_groups
-from glmgof.tables.observed import outcomes, tail_to_tabulate, tails
+from glmgof.tables.observed import outcomes, rarest, tail_to_tabulate, tails
 from glmgof.tables.tilts import Tilt
 
 MOST_EXACT_STEPS = 150_000
@@ -71,7 +80,7 @@ class Transformed(Process):
         groups, tail, total = fine_groups(model), tail_to_tabulate(model), model.n_observations
         window, tables = windows(groups, tail), cell_tables(groups, tail, CURVE_KNOTS)
         if window.listed.all() and window.width.sum() <= MOST_EXACT_STEPS:
-            return self._exact_steps(model, list(tables), tail)
+            return self._exact_steps(model, tables)
         points = grid()
         (observed, expected), lost = np.zeros((2, 2, len(points.t))), np.zeros(len(points.t) + 1)
         for table in tables:
@@ -84,14 +93,14 @@ class Transformed(Process):
         curve = self._assemble(model, points, observed, expected)
         return replace(curve, smoothed_out=ratio(lost[:-1], points.measure))
 
-    def _exact_steps(self, model: Model, tables: list[Table], tail: float) -> Curve:
-        parts = [np.array([[-FARTHEST, FARTHEST], [0, 0], [0, 0]])]
+    def _exact_steps(self, model: Model, tables: Iterable[Table]) -> Curve:
+        parts, least = [np.array([[-FARTHEST, FARTHEST], [0, 0], [0, 0]])], 1e-7 * rarest(model)
         for table in tables:
             chosen, row, column = _cells_observed(model, table)
             seen = np.bincount(
                 row * table.mass.shape[1] + column, outcomes(model).count[chosen], table.mass.size
             )
-            kept = np.flatnonzero((table.mass.ravel() > tail / 100) | (seen > 0))
+            kept = np.flatnonzero((table.mass.ravel() > least) | (seen > 0))
             parts.append(
                 np.stack(
                     [self._pieces(table).start.take(kept), seen[kept], (table.count * table.mass).take(kept)]
@@ -106,7 +115,7 @@ class Transformed(Process):
         )
         points = Points((start + end) / 2, length(start, end))
         # A step is reported just past its start, so that rounding cannot put it on the wrong side.
-        t = 1 / (1 + np.exp(-start)) + np.minimum(points.measure / 2, 1e-12)
+        t = expit(start) + np.minimum(points.measure / 2, 1e-12)
         return self._assemble(model, points, observed, expected, t)
 
     def _assemble(

@@ -18,6 +18,7 @@ from glmgof.tables.tilts import Tilt
 
 MOST_COUNTS = 500_000
 MERGED_CELLS = 200
+FEWEST_NEIGHBOURS = 8
 
 
 class Untransformed(Process):
@@ -26,6 +27,27 @@ class Untransformed(Process):
 
     def curve(self, model: Model, request: Request) -> Curve:
         return count_curve(model)
+
+    def doubt(self, model: Model) -> str:
+        return (
+            "The rows' distributions hardly overlap, so few rows bear on any one count."
+            if isolated(model)
+            else ""
+        )
+
+
+@remembered
+def isolated(model: Model) -> bool:
+    """Whether the typical row has few others with a mean within its standard deviation."""
+    groups = fine_groups(model)
+    order = np.argsort(groups.mean)
+    mean, reach, running = (
+        groups.mean[order],
+        np.maximum(groups.sd[order], 1),
+        np.cumsum(np.append(0, groups.count[order])),
+    )
+    near = running[np.searchsorted(mean, mean + reach)] - running[np.searchsorted(mean, mean - reach)]
+    return bool(np.average(near < FEWEST_NEIGHBOURS, weights=groups.count[order]) > 0.5)
 
 
 @remembered

@@ -32,13 +32,12 @@ def check(
     rng: Seed = 0,
     method: str | Bootstrap = "auto",
     tolerances: Tolerances = None,
-    all_tests: bool = True,
 ) -> Report:
     """Does the model fit, and if not, where? One verdict at level `alpha`, with its findings.
 
     `tolerances` maps kinds of finding to the furthest effect that still passes; "small" accepts
-    every small effect. Without `all_tests`, only the tests of the verdict are run. `rng` serves
-    the random process, which is no part of the verdict, and any bootstrap.
+    every small effect. `rng` serves the random process, which is no part of the verdict, and any
+    bootstrap. Plots, and tests outside the verdict, are computed when first shown.
     """
     check_level(alpha)
     check_method(method)
@@ -47,10 +46,11 @@ def check(
     limits, model = read_tolerances(tolerances), with_data(fit)
     plan = verdict_tests(model)
     chosen = {(test.statistic, test.process) for test in plan}
-    plan += [
-        test for test in further_tests(model) if all_tests and (test.statistic, test.process) not in chosen
-    ]
-    outcomes = _run(model, plan, method, generator(rng))
+    further = [test for test in further_tests(model) if (test.statistic, test.process) not in chosen]
+    if method == "bootstrap" or isinstance(method, Bootstrap) or crowding(model):  # they share the refits
+        plan, further = plan + further, []
+    now, later = generator(rng).spawn(2)
+    outcomes = _run(model, plan, method, now)
 
     counted = [
         (test, result)
@@ -80,8 +80,9 @@ def check(
         pvalue=float(pvalues.min(initial=1)),
         alpha=float(alpha),
         findings=findings(model, evidence, limits),
-        tests=rows,
         model=_summary(model),
+        _first_tests=rows,
+        _further_tests=partial(_further_rows, model, further, method, later),
         _details=partial(_details, model, rows, settings),
     )
 
@@ -120,6 +121,15 @@ def _run(
     if waiting:
         outcomes.update(zip(waiting, bootstrapped(list(waiting.values()), method, resampling), strict=True))
     return [outcomes[index] for index in range(len(plan))]
+
+
+@quietly
+def _further_rows(
+    model: Model, plan: list[Planned], method: str | Bootstrap, rng: np.random.Generator
+) -> list[Row]:
+    return [
+        _row(test, outcome, 0.0) for test, outcome in zip(plan, _run(model, plan, method, rng), strict=True)
+    ]
 
 
 def _row(test: Planned, outcome: GofResult | NotApplicableError, weight: float) -> Row:

@@ -119,6 +119,10 @@ def _place(model: Model, item: Evidence) -> int:
         return 2
     if is_binary(model) or item.result.null is None:
         return 1
+    # A bend that accounts for next to none of the extra variance is not its cause.
+    rows = model.n_observations
+    if item.strength**2 < 0.03 * (pearson(model) - rows - 3 * np.sqrt(2 * rows)):
+        return 3
     # Extra variance inflates every test of the mean, so a cause must survive allowing for it.
     factor = inflation(item.subject)
     if item.result.process is None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from glmgof.arrays import Array
 from glmgof.model import Model, is_binary
+from glmgof.processes.untransformed import isolated
 
 
 @dataclass(frozen=True)
@@ -25,9 +26,9 @@ SHARES = {
     ("A2", "g", "shape"): (7, 0, 15, 30),
     ("W2", "g", "link"): (0, 4, 0, 0),
     ("A2", "untransformed", "shape"): (4, 0, 15, 0),
-    ("overdispersion", None, "overdispersion"): (22, 0, 0, 15),
+    ("overdispersion", None, "overdispersion"): (26, 0, 0, 15),
     ("underdispersion", None, "underdispersion"): (20, 0, 0, 15),
-    ("excess_zeros", None, "excess_zeros"): (13, 0, 0, 10),
+    ("excess_zeros", None, "excess_zeros"): (9, 0, 0, 10),
     ("too_few_zeros", None, "too_few_zeros"): (2, 0, 0, 5),
     ("variance_trend", None, "shape"): (3, 0, 10, 15),
     ("outlier", None, "outlier"): (3, 2, 2, 10),
@@ -49,6 +50,8 @@ def verdict_tests(model: Model) -> list[Planned]:
     ]
     planned = []
     for (statistic, process, kind), shares in SHARES.items():
+        if process == "untransformed" and shares[column] and isolated(model):
+            continue
         if kind == "nonlinearity":
             planned += [
                 Planned(statistic, process, kind, shares[column] / len(variables), name) for name in variables

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from importlib.resources import files
 from pathlib import Path
@@ -29,14 +29,20 @@ class Report:
     pvalue: float
     alpha: float
     findings: list[Finding]
-    tests: list[Row]
     model: dict[str, Any]
-    _details: Callable[[], dict[str, Any]] = field(default=dict)
+    _first_tests: list[Row]
+    _further_tests: Callable[[], list[Row]]
+    _details: Callable[[], dict[str, Any]]
+
+    @cached_property
+    def tests(self) -> list[Row]:
+        """The tests of the verdict, then those given for information."""
+        return self._first_tests + self._further_tests()
 
     @property
     def checked(self) -> bool:
         """False if the model left nothing to test. It then has not passed, and `pvalue` is 1."""
-        return any(row.weight for row in self.tests)
+        return any(row.weight for row in self._first_tests)
 
     @property
     def passed(self) -> bool:
@@ -123,7 +129,13 @@ class Report:
                 [Row(**row) for row in stored["tests"]],
             )
             report = cls(
-                float(stored["pvalue"]), float(stored["alpha"]), findings, rows, stored["model"], details.copy
+                float(stored["pvalue"]),
+                float(stored["alpha"]),
+                findings,
+                stored["model"],
+                rows,
+                list,
+                details.copy,
             )
             report.to_markdown()  # a damaged report should fail here, not when it is shown
         except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
@@ -136,8 +148,12 @@ class Report:
         """The JSON Schema of `to_json`."""
         return json.loads(files("glmgof.report").joinpath("report.schema.json").read_text())
 
+    def _finished(self) -> "Report":
+        """The report with everything computed, and no hold on the data."""
+        return replace(self, _first_tests=self.tests, _further_tests=list, _details=self._computed.copy)
+
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_details": self._computed.copy}
+        return self._finished().__dict__
 
     def __repr__(self) -> str:
         return render.text(self)

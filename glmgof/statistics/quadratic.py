@@ -52,8 +52,13 @@ class Spectrum:
 
     @cached_property
     def remainder(self) -> Array:
+        """Equal weights with the mean and variance of what the blocks leave out."""
         left = self.inflation * self.root**2 * self.projection.remainder
-        return np.repeat(left[left > 1e-12 * np.trace(self.matrix)] / REMAINDER_DF, REMAINDER_DF)
+        left = left[left > 1e-12 * np.trace(self.matrix)]
+        if not len(left):
+            return left
+        df = round(REMAINDER_DF * left.sum() ** 2 / (left @ left))
+        return np.full(df, left.sum() / df)
 
     @cached_property
     def null(self) -> ChiSquareMixture:

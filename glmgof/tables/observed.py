@@ -80,7 +80,14 @@ def _log_mass(model: Model) -> Array:
     return model.family.logpdf(seen.y, seen.at)
 
 
+@remembered
+def rarest(model: Model) -> float:
+    """The probability of the least likely count that was observed."""
+    return float(np.exp(_log_mass(model).min()))
+
+
 def tail_to_tabulate(model: Model) -> float:
     """A tail far thinner than any that was observed, since A2 divides by the tail."""
-    rarest = float(np.exp(_log_mass(model).min()))
-    return NEGLIGIBLE_TAIL if rarest > 1e3 * NEGLIGIBLE_TAIL else max(1e-5 * rarest, DEEPEST_TAIL)
+    return (
+        NEGLIGIBLE_TAIL if rarest(model) > 1e3 * NEGLIGIBLE_TAIL else max(1e-5 * rarest(model), DEEPEST_TAIL)
+    )

@@ -77,9 +77,16 @@ def check_process(
 
 
 def check_statistic(
-    statistic: str | Statistic, *, sampler: Sampler = _poisson_regression, simulations: int = 200
+    statistic: str | Statistic,
+    *,
+    sampler: Sampler = _poisson_regression,
+    simulations: int = 200,
+    conservative: bool = False,
 ) -> list[str]:
-    """Check a statistic on the right models that `sampler(rng)` returns: by default, Poisson regressions."""
+    """Check a statistic on the right models that `sampler(rng)` returns: by default, Poisson regressions.
+
+    A `conservative` one, whose p-value is a bound, may reject less often than its level.
+    """
     chosen: Statistic = lookup("statistic", statistic)
     example = cache(lambda: sampler(np.random.default_rng(1)))
 
@@ -91,7 +98,7 @@ def check_statistic(
 
     promises = _invariances(example, lambda model: chosen.value(prepare(model, chosen, None, None, 0)[1]))
     promises["p-values lie in [0, 1]"] = lambda: require(0 <= pvalue(example()) <= 1, "one does not")
-    level = {"the test holds its level": lambda: holds_level(sampler, pvalue, simulations)}
+    level = {"the test holds its level": lambda: holds_level(sampler, pvalue, simulations, conservative)}
     return keep(chosen, promises, level if simulations else {})
 
 

@@ -64,7 +64,10 @@ def require_close(found: Any, wanted: Any, tolerance: Any) -> None:
 
 
 def holds_level(
-    sampler: Callable[[np.random.Generator], Model], pvalue: Callable[[Model], float], simulations: int
+    sampler: Callable[[np.random.Generator], Model],
+    pvalue: Callable[[Model], float],
+    simulations: int,
+    conservative: bool = False,
 ) -> None:
     """The p-values of right models must be neither too often small nor too seldom."""
     rng, found = np.random.default_rng(0), []
@@ -77,7 +80,7 @@ def holds_level(
         len(found) >= 0.8 * simulations,
         f"only {len(found)} of {simulations} simulated data sets could be fitted",
     )
-    for level, side in ((0.05, "greater"), (0.5, "two-sided")):
+    for level, side in ((0.05, "greater"), (0.5, "greater" if conservative else "two-sided")):
         rejected = int(np.sum(np.array(found) <= level))
         surprise = stats.binomtest(rejected, len(found), level, alternative=side).pvalue
         require(

@@ -40,11 +40,7 @@ def run_page(page: Path, folder: str) -> None:
 
 
 if __name__ == "__main__":
-    everything = [
-        ROOT / "README.md",
-        *sorted(ROOT.glob("docs/*.md")),
-        *sorted(ROOT.glob("plugins/*/README.md")),
-    ]
+    everything = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("plugins/*/README.md"))]
     for page in map(Path, sys.argv[1:] or everything):
         with tempfile.TemporaryDirectory() as folder:
             run_page(page, folder)

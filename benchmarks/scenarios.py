@@ -107,9 +107,7 @@ RIGHT = {
 }
 WRONG = {
     "negative binomial": Scenario(200, 2, 1, draw=gamma_mixed(12), cause="overdispersion", peers=(58, 70.5)),
-    "zero-inflated": Scenario(
-        200, 2, 1.3, draw=with_extra_zeros(0.05), cause="excess_zeros", peers=(74, 75.5)
-    ),
+    "zero-inflated": Scenario(200, 2, 1.3, draw=with_extra_zeros(0.05), cause="excess_zeros", peers=(74, 75.5)),
     "underdispersed": Scenario(200, 2, 1, draw=capped(4), cause="underdispersion", peers=(65.5, 36.5)),
     "flat": Scenario(200, 2, 2, draw=uniform, peers=(20.5, 44)),
     "heaped": Scenario(200, 2, 2, draw=heaped_on_fives, peers=(75.5, 77)),

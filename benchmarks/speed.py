@@ -73,10 +73,7 @@ def measure(family):
         "`gof_test` / fit, 10⁶ rows": (test[10**6] / fitting[10**6], 0.2),
         "`check` / fit, 10⁶ rows": (check[10**6] / fitting[10**6], 1),
         "`check`, MB above the fit, 10⁶ rows": (memory[10**6], 400),
-        "`check` / checkmodel, 10⁵ rows": (
-            check[10**5] / seconds(lambda: checkmodel.check_model(large), 1),
-            0.1,
-        ),
+        "`check` / checkmodel, 10⁵ rows": (check[10**5] / seconds(lambda: checkmodel.check_model(large), 1), 0.1),
         "`check` / checkmodel, 1,000 rows": (
             seconds(lambda: glmgof.check(small), 15) / seconds(lambda: checkmodel.check_model(small), 15),
             2,
@@ -103,10 +100,7 @@ def measure(family):
 
 def heavy_imports_of_help():
     run = subprocess.run(
-        [sys.executable, "-X", "importtime", "-m", "glmgof", "--help"],
-        capture_output=True,
-        text=True,
-        check=True,
+        [sys.executable, "-X", "importtime", "-m", "glmgof", "--help"], capture_output=True, text=True, check=True
     )
     return [name for name in ("statsmodels", "pandas", "matplotlib") if name in run.stderr]
 
@@ -123,7 +117,8 @@ def main():
         ]
         print(f"| {name} | {target} | " + " | ".join(cells) + " |")
     print(
-        f"\n`glmgof --help` imports: {', '.join(heavy_imports_of_help()) or 'none of statsmodels, pandas and matplotlib'}"
+        "\n`glmgof --help` imports: "
+        f"{', '.join(heavy_imports_of_help()) or 'none of statsmodels, pandas and matplotlib'}"
     )
 
 

@@ -39,8 +39,7 @@ class Comparison:
     def errors(self) -> dict[str, str]:
         """Why each model that could not be checked could not be."""
         reasons = {
-            name: o if isinstance(o, str) else "" if o.checked else o.verdict
-            for name, o in self.outcomes.items()
+            name: o if isinstance(o, str) else "" if o.checked else o.verdict for name, o in self.outcomes.items()
         }
         return {name: reason for name, reason in reasons.items() if reason}
 
@@ -82,9 +81,7 @@ class Comparison:
     def to_frame(self) -> pd.DataFrame:
         """A row for each model. `passed` goes by `adjusted_pvalue`, which holds the false discovery rate."""
         frame = pd.DataFrame(self._rows(), index=list(self.outcomes))
-        return frame.astype(
-            {"pvalue": float, "adjusted_pvalue": float, "effect": float, "observations": "Int64"}
-        )
+        return frame.astype({"pvalue": float, "adjusted_pvalue": float, "effect": float, "observations": "Int64"})
 
     def _cells(self) -> list[tuple[str, ...]]:
         return [
@@ -112,19 +109,11 @@ class Comparison:
             written(page, folder / f"{files[name]}.html")
             report.to_json(folder / f"{files[name]}.json")
         rows = [
-            row | {"report": f"{files[row['model']]}.json" if row["model"] in files else None}
-            for row in self._rows()
+            row | {"report": f"{files[row['model']]}.json" if row["model"] in files else None} for row in self._rows()
         ]
-        summary = {
-            "schema_version": SCHEMA_VERSION,
-            "passed": self.passed,
-            "alpha": self.alpha,
-            "models": rows,
-        }
+        summary = {"schema_version": SCHEMA_VERSION, "passed": self.passed, "alpha": self.alpha, "models": rows}
         written(json.dumps(summary, allow_nan=False, indent=1) + "\n", folder / "summary.json")
-        written(
-            render.html("index.html", comparison=self, rows=self._cells(), files=files), folder / "index.html"
-        )
+        written(render.html("index.html", comparison=self, rows=self._cells(), files=files), folder / "index.html")
         return folder / "index.html"
 
     def __repr__(self) -> str:

@@ -55,9 +55,7 @@ def in_parallel(
     import joblib
     from tqdm import tqdm
 
-    results = joblib.Parallel(n_jobs=n_jobs, return_as="generator")(
-        joblib.delayed(function)(*task) for task in tasks
-    )
+    results = joblib.Parallel(n_jobs=n_jobs, return_as="generator")(joblib.delayed(function)(*task) for task in tasks)
     return iter(tqdm(results, total=len(tasks), unit=unit, delay=3, leave=False, disable=not progress))
 
 
@@ -81,10 +79,7 @@ def _template(model: Model, variables: list[str]) -> Model:
         # Rows with equal etas may still differ in their designs, which a refit would tell apart.
         columns += [p.design @ np.sqrt(np.arange(2, 2 + p.design.shape[1])) for p in model.predictors]
     _, first, kind = np.unique(
-        np.column_stack([rank_with_ties(column) for column in columns]),
-        axis=0,
-        return_index=True,
-        return_inverse=True,
+        np.column_stack([rank_with_ties(column) for column in columns]), axis=0, return_index=True, return_inverse=True
     )
     merged = model._take(first, repeats=np.bincount(kind.ravel(), model.repeats))
     merged = replace(
@@ -101,12 +96,9 @@ def _template(model: Model, variables: list[str]) -> Model:
     ):
         return merged
     if model.n_observations > MOST_DRAWN_ROWS:
-        raise GofError(
-            f"A bootstrap of this model draws every observation, and the limit is {MOST_DRAWN_ROWS:,}."
-        )
+        raise GofError(f"A bootstrap of this model draws every observation, and the limit is {MOST_DRAWN_ROWS:,}.")
     return merged._take(
-        np.repeat(np.arange(len(first)), merged.repeats.astype(np.intp)),
-        repeats=np.ones(model.n_observations),
+        np.repeat(np.arange(len(first)), merged.repeats.astype(np.intp)), repeats=np.ones(model.n_observations)
     )
 
 
@@ -126,9 +118,7 @@ def _draw(template: Model, rng: np.random.Generator) -> Model:
             order = np.argsort(table.mass[place], kind="stable")
             counts = rng.multinomial(template.repeats[rows].astype(np.int64), table.mass[place, order])
             row, column = np.nonzero(counts)
-            parts.append(
-                np.stack([rows[row], table.y[place % len(table.y), order[column]], counts[row, column]])
-            )
+            parts.append(np.stack([rows[row], table.y[place % len(table.y), order[column]], counts[row, column]]))
     rows, y, repeats = np.hstack(parts)
     return template._take(rows.astype(np.intp), response=y, repeats=repeats)
 
@@ -146,10 +136,7 @@ def _batch(
         except UnsupportedModelError as error:
             causes[str(error).partition(". ")[0].rstrip(".")] += 1
             continue
-        subjects = {
-            (id(process), variable): Subject(refit, process, variable, rng)
-            for _, process, variable in recipes
-        }
+        subjects = {(id(process), variable): Subject(refit, process, variable, rng) for _, process, variable in recipes}
         for column, (statistic, process, variable) in enumerate(recipes):
             try:
                 row[column] = statistic.value(subjects[id(process), variable])

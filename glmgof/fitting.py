@@ -45,17 +45,13 @@ def maximise(model: Model, tolerance: float = 1e-12) -> Model:
             if reached >= likelihood or (gain < 1e-4 and reached > likelihood - 1e-2):
                 break
         else:
-            raise _no_maximum(
-                "no step raises the likelihood, as when it peaks on the boundary of a parameter"
-            )
+            raise _no_maximum("no step raises the likelihood, as when it peaks on the boundary of a parameter")
         model, likelihood = trial, reached
     raise _no_maximum("the search did not converge")
 
 
 def _no_maximum(cause: str) -> UnsupportedModelError:
-    return UnsupportedModelError(
-        f"No maximum-likelihood fit was found: {cause}. Try a simpler model or another link."
-    )
+    return UnsupportedModelError(f"No maximum-likelihood fit was found: {cause}. Try a simpler model or another link.")
 
 
 def in_domain(model: Model) -> bool:

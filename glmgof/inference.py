@@ -63,7 +63,8 @@ class GofResult:
             f" along {self.variable}" if self.variable else ""
         )
         error = f" ± {self.monte_carlo_error:.2g}" if self.n_resamples else ""
-        return f"{self.name}{where}: {self.statistic:.4g}, p = {self.pvalue:.3g}{error} ({self.method}). {self.note}".rstrip()
+        outcome = f"{self.statistic:.4g}, p = {self.pvalue:.3g}{error} ({self.method})"
+        return f"{self.name}{where}: {outcome}. {self.note}".rstrip()
 
 
 @quietly
@@ -105,9 +106,7 @@ def check_method(method: str | Bootstrap) -> None:
 def with_data(fit: Any) -> Model:
     model = as_model(fit)
     if not model.has_data:
-        raise GofError(
-            "A hypothetical model has no data to test. It serves critical_values and the power functions."
-        )
+        raise GofError("A hypothetical model has no data to test. It serves critical_values and the power functions.")
     return model
 
 
@@ -121,9 +120,7 @@ def prepare(
     found: Process | None = None if process is None else registry().find("process", process)
     if found is not None and allowed is not None and found.name not in allowed:
         where = (
-            f"only on the {' or '.join(allowed)} process"
-            if allowed
-            else "on the model itself, and takes no process"
+            f"only on the {' or '.join(allowed)} process" if allowed else "on the model itself, and takes no process"
         )
         raise NotApplicableError(f"{chosen.name} is defined {where}.")
     if by is not None and not chosen.takes_by and not (found and found.takes_by):
@@ -135,20 +132,14 @@ def prepare(
 def needs_correction(model: Model) -> bool:
     """The bias of a process is about parameters / sqrt(N) of its sd; 0/1 data near their limit more slowly."""
     biased = model.n_parameters**2 > NEGLIGIBLE_LEVERAGE * model.n_observations
-    return biased or (
-        model.n_observations < ENOUGH_BINARY_ROWS and not model.family.categorical and is_binary(model)
-    )
+    return biased or (model.n_observations < ENOUGH_BINARY_ROWS and not model.family.categorical and is_binary(model))
 
 
 def crowding(model: Model) -> str:
     """Why no analytic method can be trusted on so few rows, if that is so."""
     rows, parameters = model.n_observations, model.n_parameters
     crowded = rows < FEWEST_ROWS_PER_PARAMETER * parameters or rows - parameters < FEWEST_SPARE_ROWS
-    return (
-        f"{rows} rows are too few for a large-sample law with {parameters} estimated parameters."
-        if crowded
-        else ""
-    )
+    return f"{rows} rows are too few for a large-sample law with {parameters} estimated parameters." if crowded else ""
 
 
 def analytic(
@@ -166,7 +157,8 @@ def analytic(
         return _result(statistic, subject, null, "finite", alternative, "")
     if method == "finite":
         raise NotApplicableError(
-            "The finite-sample law is for W2 and U2 with nothing estimated, on a continuous family or the random process."
+            "The finite-sample law is for W2 and U2 with nothing estimated, "
+            "on a continuous family or the random process."
         )
     corrected = method == "corrected" or (method == "auto" and needs_correction(model))
     if corrected and subject.process and subject._as(True).curve.drift is None:
@@ -179,14 +171,10 @@ def analytic(
     null = statistic.null(seen)  # it also tells, before any bootstrap, whether there is anything to test
     if isinstance(method, Bootstrap) or method == "bootstrap":
         return ""
-    doubt = statistic.doubt(seen) or (
-        f"{statistic.name} has no known large-sample law." if null is None else ""
-    )
+    doubt = statistic.doubt(seen) or (f"{statistic.name} has no known large-sample law." if null is None else "")
     if method == "auto":
         doubt = doubt or crowding(model) or (subject.process.doubt(model) if subject.process else "")
-        affordable = len(model.response) <= MOST_ROWS_TO_BOOTSTRAP or (
-            null is None and not statistic.doubt(seen)
-        )
+        affordable = len(model.response) <= MOST_ROWS_TO_BOOTSTRAP or (null is None and not statistic.doubt(seen))
         if doubt and may_bootstrap and affordable:
             return doubt
     elif null is None and not statistic.doubt(seen):
@@ -234,18 +222,11 @@ def bootstrapped(
         statistic.value(subject)  # a random process takes its draws before the resamples do
     recipes = [(statistic, subject.process, subject.variable) for statistic, subject, _ in tests]
     values, causes = resample(tests[0][1].model, recipes, settings, rng)
-    return [
-        _from_draws(*test, draws, causes, alternative) for test, draws in zip(tests, values.T, strict=True)
-    ]
+    return [_from_draws(*test, draws, causes, alternative) for test, draws in zip(tests, values.T, strict=True)]
 
 
 def _from_draws(
-    statistic: Statistic,
-    subject: Subject,
-    reason: str,
-    draws: Array,
-    causes: Counter[str],
-    alternative: str | None,
+    statistic: Statistic, subject: Subject, reason: str, draws: Array, causes: Counter[str], alternative: str | None
 ) -> GofResult:
     sample = draws[~np.isnan(draws)]
     failed, notes = len(draws) - len(sample), [f"Bootstrapped: {reason}"] if reason else []

@@ -99,7 +99,7 @@ class Model:
         return Parameters(values, complements)
 
     def _take(self, rows: Array, **changes: Any) -> "Model":
-        taken = {
+        taken: dict[str, Any] = {
             "response": self.response[rows],
             "repeats": self.repeats[rows],
             "predictors": tuple(Predictor(p.link, p.eta[rows], p.design[rows]) for p in self.predictors),

@@ -43,11 +43,7 @@ class ResidualProcess:
 
     def covariance(self, *, estimated: bool = True) -> Array:
         """The limiting covariance on `t`, with the parameters estimated or known."""
-        return (
-            self._subject._inflation * self._projection.estimated
-            if estimated
-            else self._projection.known.copy()
-        )
+        return self._subject._inflation * self._projection.estimated if estimated else self._projection.known.copy()
 
     @cached_property
     def _sd(self) -> Array:

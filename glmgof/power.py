@@ -47,9 +47,7 @@ def critical_values(
     chosen, subject = prepare(as_model(fit), statistic, process, by, 0)
     null = chosen.null(subject)
     if null is None:
-        raise NotApplicableError(
-            f"{chosen.name} has no large-sample law here. {chosen.doubt(subject)}".rstrip()
-        )
+        raise NotApplicableError(f"{chosen.name} has no large-sample law here. {chosen.doubt(subject)}".rstrip())
     return null.isf(alpha)
 
 
@@ -134,14 +132,10 @@ def simulated_power(
     check_level(alpha)
     check_jobs(n_jobs)
     if not 1 <= n_simulations <= MOST_RESAMPLES:
-        raise GofError(
-            f"n_simulations must be from 1 to the limit of {MOST_RESAMPLES:,}, not {n_simulations}."
-        )
+        raise GofError(f"n_simulations must be from 1 to the limit of {MOST_RESAMPLES:,}, not {n_simulations}.")
     tasks = [(sampler, statistic, process, method, draws) for draws in generator(rng).spawn(n_simulations)]
     outcomes = list(in_parallel(_simulate, tasks, n_jobs, True, "fit"))
-    pvalues = np.array(
-        [outcome for outcome in outcomes if isinstance(outcome, float) and not np.isnan(outcome)]
-    )
+    pvalues = np.array([outcome for outcome in outcomes if isinstance(outcome, float) and not np.isnan(outcome)])
     if not len(pvalues):
         raise GofError(f"No simulated fit could be tested. The first gave: {outcomes[0]}")
     power = float(np.mean(pvalues <= alpha))
@@ -150,9 +144,7 @@ def simulated_power(
     )
 
 
-def _simulate(
-    sampler: Any, statistic: Any, process: Any, method: Any, rng: np.random.Generator
-) -> float | str:
+def _simulate(sampler: Any, statistic: Any, process: Any, method: Any, rng: np.random.Generator) -> float | str:
     try:
         return float(gof_test(sampler(rng), statistic, process=process, method=method, rng=rng).pvalue)
     except (UnsupportedModelError, NotApplicableError) as error:

@@ -71,21 +71,18 @@ class Registry:
         problems = self._stray_hooks(plugin, package)
         for kind, (hook, base) in KINDS.items():
             try:
-                own = [
-                    each for each in getattr(self.manager.hook, hook).get_hookimpls() if each.plugin is plugin
-                ]
+                own = [each for each in getattr(self.manager.hook, hook).get_hookimpls() if each.plugin is plugin]
                 items = [item for each in own for item in each.function() or ()]
             except Exception as error:
-                problems.append(
-                    f"The hook {hook} of the plugin {package} must return a list, but failed: {error!r}"
-                )
+                problems.append(f"The hook {hook} of the plugin {package} must return a list, but failed: {error!r}")
                 continue
             for item in items:
-                if isinstance(item, base) and isinstance(getattr(item, "name", None), str):
-                    problems += self._enter(Entry(kind, item.name, package, release, item))  # type: ignore[attr-defined]
+                if isinstance(name := getattr(item, "name", None), str) and isinstance(item, base):
+                    problems += self._enter(Entry(kind, name, package, release, item))
                 else:
                     problems.append(
-                        f"The plugin {package} offers {type(item).__name__} as a {kind}, but it must be a named instance of glmgof.{base.__name__}."
+                        f"The plugin {package} offers {type(item).__name__} as a {kind}, "
+                        f"but it must be a named instance of glmgof.{base.__name__}."
                     )
         return problems
 
@@ -95,12 +92,8 @@ class Registry:
         for name in dir(plugin):
             options = self.manager.parse_hookimpl_opts(plugin, name)
             if options is None and name in HOOKS:
-                problems.append(
-                    f"The hook {name} of the plugin {package} lacks the decorator @glmgof.hookimpl."
-                )
-            elif (
-                options and not options.get("optionalhook") and (options.get("specname") or name) not in HOOKS
-            ):
+                problems.append(f"The hook {name} of the plugin {package} lacks the decorator @glmgof.hookimpl.")
+            elif options and not options.get("optionalhook") and (options.get("specname") or name) not in HOOKS:
                 nearest = get_close_matches(name, HOOKS, n=1, cutoff=0)[0]
                 problems.append(f"The plugin {package} has an unknown hook {name}. Did you mean {nearest}?")
         return problems
@@ -110,7 +103,8 @@ class Registry:
         for name in names:
             if holder := self._named.get((entry.kind, _key(name))):
                 return [
-                    f"The {entry.kind} {name!r} of the plugin {entry.package} was left out: {holder.package} already uses that name."
+                    f"The {entry.kind} {name!r} of the plugin {entry.package} was left out: "
+                    f"{holder.package} already uses that name."
                 ]
         self.entries.append(entry)
         self._named |= {(entry.kind, _key(name)): entry for name in names}
@@ -127,9 +121,7 @@ class Registry:
 
     def load_installed(self) -> None:
         blocked = {name.strip() for name in os.environ.get("GLMGOF_DISABLE_PLUGINS", "").split(",")}
-        for point in sorted(
-            metadata.entry_points(group="glmgof"), key=lambda point: (point.name, point.value)
-        ):
+        for point in sorted(metadata.entry_points(group="glmgof"), key=lambda point: (point.name, point.value)):
             package, release = (point.dist.name, point.dist.version) if point.dist else (point.name, "")
             if blocked & {"all", package, point.name}:
                 continue
@@ -148,12 +140,7 @@ class Registry:
         close = get_close_matches(str(wanted), names, n=1)
         hint = f" Did you mean {close[0]!r}?" if close else ""
         raise GofError(
-            " ".join(
-                [
-                    f"There is no {kind} called {wanted!r}.{hint} Choose from: {', '.join(names)}.",
-                    *self.problems,
-                ]
-            )
+            " ".join([f"There is no {kind} called {wanted!r}.{hint} Choose from: {', '.join(names)}.", *self.problems])
         )
 
 
@@ -168,8 +155,8 @@ def registry() -> Registry:
     return built
 
 
-def lookup(kind: str, name: str) -> Any:
-    """The registered "family", "link", "process", "statistic" or "adapter" of that name."""
+def lookup(kind: str, name: Any) -> Any:
+    """The registered "family", "link", "process", "statistic" or "adapter" of that name, or the thing itself."""
     if kind not in KINDS:
         raise GofError(f"kind must be one of {', '.join(KINDS)}, not {kind!r}.")
     return registry().find(kind, name)

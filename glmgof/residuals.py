@@ -35,9 +35,7 @@ def outliers(fit: Any, *, alpha: float = 0.05) -> pd.DataFrame:
         "pvalue": pvalues[rows],
     }
     # Tails that underflow tie, and the residual then decides.
-    return pd.DataFrame(columns, index=model.origin.labels[rows]).iloc[
-        np.lexsort((-np.abs(residual), pvalues[rows]))
-    ]
+    return pd.DataFrame(columns, index=model.origin.labels[rows]).iloc[np.lexsort((-np.abs(residual), pvalues[rows]))]
 
 
 @quietly

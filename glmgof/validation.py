@@ -20,9 +20,7 @@ NEAR_MAXIMUM = 0.1
 def full_rank(design: Array) -> Array:
     """The design if it is well conditioned, else an orthogonal basis of its columns."""
     if design.shape[1] > MOST_COEFFICIENTS:
-        raise UnsupportedModelError(
-            f"The design has {design.shape[1]:,} columns; the limit is {MOST_COEFFICIENTS:,}."
-        )
+        raise UnsupportedModelError(f"The design has {design.shape[1]:,} columns; the limit is {MOST_COEFFICIENTS:,}.")
     gram = design.T @ design
     if not np.isfinite(gram).all():
         raise UnsupportedModelError("The design has missing or infinite values. Drop those rows and refit.")
@@ -51,18 +49,14 @@ def checked_data(model: Model) -> Model:
     family, y = model.family, model.response
     if family.discrete:
         _refuse_rows(model, ~is_whole(y), f"is not an integer, and the {family.name} family is for counts")
-        _refuse_rows(
-            model, np.abs(y) > LARGEST_COUNT, f"is beyond the limit of {LARGEST_COUNT:.0e} on counts"
-        )
+        _refuse_rows(model, np.abs(y) > LARGEST_COUNT, f"is beyond the limit of {LARGEST_COUNT:.0e} on counts")
         model = replace(model, response=np.rint(y))
     _check_parameters(model)
     low, high = family.support(model.at)
     if family.discrete and not np.all(is_whole(np.asarray(high, dtype=float)) | np.isinf(high)):
         raise UnsupportedModelError("The number of trials must be a whole number on every row.")
     y = model.response
-    inside = (y >= low if family.discrete or family.atom else y > low) & (
-        y <= high if family.discrete else y < high
-    )
+    inside = (y >= low if family.discrete or family.atom else y > low) & (y <= high if family.discrete else y < high)
     _refuse_rows(model, ~inside, f"is outside the support of the {family.name} family")
     if np.any(low == high):  # a row with no trials
         return checked_data(replace(model, repeats=model.repeats * (low != high)))
@@ -170,15 +164,14 @@ def _with_separation_noted(model: Model) -> Model:
     if not free.size:
         return model
     affected = np.abs(design / norms @ free).max(axis=1) > 1e-7
-    terms = [
-        name for name, column in model.covariates.items() if np.ptp(column[~affected]) == 0 < np.ptp(column)
-    ]
+    terms = [name for name, column in model.covariates.items() if np.ptp(column[~affected]) == 0 < np.ptp(column)]
     # A reference level has no column of its own, but is zero in those of the other levels.
     terms = terms or [name for name, column in model.covariates.items() if not column[affected].any()]
     labels = ", ".join(map(str, model.origin.labels[affected][:5]))
     note = (
         f"{int(affected.sum()):,} rows (such as {labels}) are fitted with certainty, as when a factor level has only "
-        f"zeros (separation), so some coefficients are infinite. Terms involved: {', '.join(terms) or 'a combination'}. "
+        "zeros (separation), so some coefficients are infinite. Terms involved: "
+        f"{', '.join(terms) or 'a combination'}. "
         "The tests hold, but say nothing about those rows."
     )
     warnings.warn(note, GofWarning, stacklevel=2)
@@ -186,6 +179,4 @@ def _with_separation_noted(model: Model) -> Model:
 
 
 def with_full_rank(model: Model) -> Model:
-    return replace(
-        model, predictors=tuple(Predictor(p.link, p.eta, full_rank(p.design)) for p in model.predictors)
-    )
+    return replace(model, predictors=tuple(Predictor(p.link, p.eta, full_rank(p.design)) for p in model.predictors))

@@ -33,9 +33,7 @@ def with_variable(model: Model, by: Any) -> tuple[Model, str | None]:
             return model, None
         if frame is None or by not in frame.columns:
             choices = [*model.covariates, *([] if frame is None else frame.columns)]
-            raise GofError(
-                f"There is no column {by!r}. {suggestion(by, choices)} Or pass the values themselves."
-            )
+            raise GofError(f"There is no column {by!r}. {suggestion(by, choices)} Or pass the values themselves.")
         by = frame[by]
     name = str(by.name) if isinstance(by, pd.Series) and by.name is not None else "variable"
     values = as_floats(_as_numbers(_aligned(model, by)), f"by ({name})")
@@ -56,13 +54,12 @@ def _aligned(model: Model, by: Any) -> pd.Series:
             return by.iloc[origin.positions]
         if not by.index.is_unique or not origin.labels.is_unique or not origin.labels.isin(by.index).all():
             raise GofError(
-                "The index of by repeats or lacks labels of the model's rows, so it cannot be aligned. Pass a plain array."
+                "The index of by repeats or lacks labels of the model's rows, so it cannot be aligned. "
+                "Pass a plain array."
             )
         return by.loc[origin.labels]
     if np.ndim(by) != 1 or len(by) not in (len(origin.labels), origin.source_rows):
-        raise GofError(
-            f"by must be a column name, or have a value for each of the model's {len(origin.labels)} rows."
-        )
+        raise GofError(f"by must be a column name, or have a value for each of the model's {len(origin.labels)} rows.")
     return pd.Series(by) if len(by) == len(origin.labels) else pd.Series(by).iloc[origin.positions]
 
 

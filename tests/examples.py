@@ -51,9 +51,7 @@ def published_model(data, model):
         return glmgof.from_sample(table.value, "binomial", counts=table["count"], known=known, trials=12)
     if "estimated" in model:
         return glmgof.from_cells(table["count"], linear_cells, start=[0.0])
-    given = (
-        None if model == "uniform" else linear_cells(0.02) if "b" in model else np.array(model.split(), float)
-    )
+    given = None if model == "uniform" else linear_cells(0.02) if "b" in model else np.array(model.split(), float)
     return glmgof.from_cells(table["count"], given)
 
 

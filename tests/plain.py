@@ -33,9 +33,7 @@ class Plain:
         """For each row and each t, the mass of the counts that the process has reached."""
         sums = np.hstack([np.zeros((self.n, 1)), np.cumsum(mass, axis=1)])
         jumps = np.maximum.accumulate(self.jumps(process), axis=1)
-        return np.array(
-            [row[np.searchsorted(at, t, side="right")] for row, at in zip(sums, jumps, strict=True)]
-        )
+        return np.array([row[np.searchsorted(at, t, side="right")] for row, at in zip(sums, jumps, strict=True)])
 
     def covariance(self, process, t):
         a = self.totals(process, t, self.mass)

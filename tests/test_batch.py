@@ -33,9 +33,7 @@ def test_one_failure_is_a_row_and_the_rest_finish(fits):
     assert table.pvalue["right"] == glmgof.check(fits["right"]).pvalue
     assert "not an integer" in table.error["not counts"] and "ZeroDivisionError" in table.error["broken"]
     checked = table.dropna(subset="pvalue")
-    assert list(checked.adjusted_pvalue) == pytest.approx(
-        stats.false_discovery_control(checked.pvalue), abs=0
-    )
+    assert list(checked.adjusted_pvalue) == pytest.approx(stats.false_discovery_control(checked.pvalue), abs=0)
     assert list(table.passed[:3]) == [True, False, False]
 
 
@@ -95,16 +93,11 @@ def test_a_dask_cluster_gives_the_serial_results(fits, batch_file):
     def results(n_jobs):
         table = glmgof.check_many(fits | {"plugged": plugged}, n_jobs=n_jobs).to_frame()
         settings = glmgof.Bootstrap(n_resamples=55, n_jobs=n_jobs)
-        return table, [
-            glmgof.gof_test(fit, method=settings, rng=3).null.sample for fit in (fits["right"], plugged)
-        ]
+        return table, [glmgof.gof_test(fit, method=settings, rng=3).null.sample for fit in (fits["right"], plugged)]
 
     serial = results(1)
     local = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
-    with (
-        LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **local) as cluster,
-        Client(cluster) as client,
-    ):
+    with LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **local) as cluster, Client(cluster) as client:
         with joblib.parallel_config(backend="dask"):
             parallel = results(-1)
         assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) >= 3

@@ -101,9 +101,7 @@ def test_curvature_is_statsmodels_score_test():
     x = rng.uniform(-2, 2, 400)
     fit = binomial_fit(rng.binomial(1, special.expit(x + x**2 / 4)), sm.add_constant(x))
     wanted = fit.score_test(exog_extra=x[:, None] ** 2)[0]
-    assert glmgof.gof_test(fit, "curvature", by="x1", method="asymptotic").statistic ** 2 == pytest.approx(
-        wanted
-    )
+    assert glmgof.gof_test(fit, "curvature", by="x1", method="asymptotic").statistic ** 2 == pytest.approx(wanted)
 
 
 def test_outliers_are_adjusted_for_the_number_of_rows():

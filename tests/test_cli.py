@@ -33,35 +33,16 @@ def file(tmp_path):
 
 
 def test_the_command_gives_the_librarys_answer(run):
-    mice = [
-        "check",
-        DATA / "mice.csv",
-        "--formula",
-        "events ~ group",
-        "--family",
-        "binomial",
-        "--trials",
-        "trials",
-    ]
+    mice = ["check", DATA / "mice.csv", "--formula", "events ~ group", "--family", "binomial", "--trials", "trials"]
     for arguments, fit in [(BLADDER, bladder_fit("exposure")), (mice, mice_fit())]:
         status, out, _ = run(*arguments, "--json", "-")
         report = glmgof.check(fit)
-        assert (status, json.loads(out)["pvalue"]) == (
-            1 - report.passed,
-            pytest.approx(report.pvalue, rel=1e-5),
-        )
+        assert (status, json.loads(out)["pvalue"]) == (1 - report.passed, pytest.approx(report.pvalue, rel=1e-5))
 
 
 def test_exit_statuses_and_files(run, file, tmp_path):
     status, out, _ = run(
-        "check",
-        file,
-        "--formula",
-        "y ~ x + group",
-        "--html",
-        tmp_path / "a.html",
-        "--json",
-        tmp_path / "a.json",
+        "check", file, "--formula", "y ~ x + group", "--html", tmp_path / "a.html", "--json", tmp_path / "a.json"
     )
     assert status == 0 and "No misfit found" in out
     assert run("show", tmp_path / "a.json")[:2] == (0, out)
@@ -120,9 +101,7 @@ def test_the_input_is_never_overwritten(run, file):
 
 @pytest.mark.parametrize(("option", "shown"), [("--help", "exit status"), ("--version", glmgof.__version__)])
 def test_help_imports_nothing_heavy(option, shown):
-    done = subprocess.run(
-        [sys.executable, "-X", "importtime", "-m", "glmgof", option], capture_output=True, text=True
-    )
+    done = subprocess.run([sys.executable, "-X", "importtime", "-m", "glmgof", option], capture_output=True, text=True)
     assert done.returncode == 0 and shown in done.stdout
     assert not [name for name in ("statsmodels", "pandas", "matplotlib") if name in done.stderr]
 
@@ -130,16 +109,7 @@ def test_help_imports_nothing_heavy(option, shown):
 @pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupt_stops_the_workers_and_leaves_no_file(file, stop):
-    long_work = [
-        "--method",
-        "bootstrap",
-        "--resamples",
-        "200000",
-        "--jobs",
-        "2",
-        "--json",
-        file.parent / "a.json",
-    ]
+    long_work = ["--method", "bootstrap", "--resamples", "200000", "--jobs", "2", "--json", file.parent / "a.json"]
     command = [sys.executable, "-m", "glmgof", "check", file, "--formula", "y ~ x", *long_work]
     with psutil.Popen(command, stderr=subprocess.PIPE, text=True) as process:
         while "batch" not in process.stderr.read(80):  # the progress bar shows that the workers are busy

@@ -32,11 +32,7 @@ MODELS = {
     "Probit": (lambda: sm.Probit(LEVELS // 2, X), 3, {"family": "binomial", "link": "probit"}),
     "nb2": (lambda: sm.NegativeBinomial(SPREAD, X, exposure=TIME), 4, {"family": "nb2", "exposure": TIME}),
     "nb1": (lambda: sm.NegativeBinomial(SPREAD, X, "nb1"), 4, {"family": "nb1"}),
-    "geometric": (
-        lambda: sm.NegativeBinomial(SPREAD, X, "geometric"),
-        3,
-        {"family": "nb2", "known": {"alpha": 1}},
-    ),
+    "geometric": (lambda: sm.NegativeBinomial(SPREAD, X, "geometric"), 3, {"family": "nb2", "known": {"alpha": 1}}),
     "nbp 1": (lambda: sm.NegativeBinomialP(SPREAD, X, p=1), 4, {"family": "nb1"}),
     "nbp 1.5": (lambda: sm.NegativeBinomialP(SPREAD, X, p=1.5), 4, None),
     "generalized": (lambda: sm.GeneralizedPoisson(SPREAD, X), 4, {"family": "generalized_poisson"}),
@@ -68,16 +64,8 @@ MODELS = {
         7,
         {"family": "hurdle_negative_binomial", "formulas": {"zero_mean": "a + b"}},
     ),
-    "truncated": (
-        lambda: truncated_model.TruncatedLFPoisson(SPREAD + 1, X),
-        3,
-        {"family": "truncated_poisson"},
-    ),
-    "truncated at 1": (
-        lambda: truncated_model.TruncatedLFPoisson(SPREAD, X, offset=TIME, truncation=1),
-        3,
-        None,
-    ),
+    "truncated": (lambda: truncated_model.TruncatedLFPoisson(SPREAD + 1, X), 3, {"family": "truncated_poisson"}),
+    "truncated at 1": (lambda: truncated_model.TruncatedLFPoisson(SPREAD, X, offset=TIME, truncation=1), 3, None),
     "truncated nb": (
         lambda: truncated_model.TruncatedLFNegativeBinomialP(SPREAD + 1, X),
         4,
@@ -85,11 +73,7 @@ MODELS = {
     ),
     "ordered probit": (lambda: OrderedModel(LEVELS, X[:, 1:]), 5, {"family": "ordinal", "link": "probit"}),
     "ordered logit": (lambda: OrderedModel(LEVELS, X[:, 1:], distr="logit"), 5, {"family": "ordinal"}),
-    "beta": (
-        lambda: BetaModel(SHARES, X, exog_precision=Z),
-        5,
-        {"family": "beta", "formulas": {"precision": "a"}},
-    ),
+    "beta": (lambda: BetaModel(SHARES, X, exog_precision=Z), 5, {"family": "beta", "formulas": {"precision": "a"}}),
 }
 
 
@@ -127,9 +111,7 @@ def test_a_scale_is_re_estimated_by_maximum_likelihood(name, weights):
     y = y + 3 * (name == "gaussian")
     fit = sm.GLM(y, X, family=family, var_weights=weights).fit(tol=1e-12)
     best = optimize.minimize_scalar(
-        lambda scale: -distribution(fit.mu, scale / weights).logpdf(y).sum(),
-        bounds=(0.01, 9),
-        options={"xatol": 1e-9},
+        lambda scale: -distribution(fit.mu, scale / weights).logpdf(y).sum(), bounds=(0.01, 9), options={"xatol": 1e-9}
     )
     model = glmgof.as_model(fit)
     assert model.log_likelihood == pytest.approx(-best.fun, abs=1e-6)
@@ -189,9 +171,7 @@ def test_predictions_have_nothing_estimated():
     assert model.log_likelihood == pytest.approx(stats.nbinom.logpmf(SPREAD, 2, 1 / (1 + MEAN)).sum())
     path = glmgof.residual_process(model, "g")
     assert np.array_equal(path.covariance(), path.covariance(estimated=False))
-    assert not glmgof.check(
-        glmgof.from_predictions(SPREAD, "negative_binomial", mean=3 * MEAN, alpha=0.5)
-    ).passed
+    assert not glmgof.check(glmgof.from_predictions(SPREAD, "negative_binomial", mean=3 * MEAN, alpha=0.5)).passed
 
 
 @pytest.mark.parametrize(

@@ -49,10 +49,7 @@ def test_means_from_1e_minus_12_to_1e9():
     right = glmgof.from_formula("y ~ x", {"y": rng.poisson(np.exp(x)), "x": x})
     assert right.at.mean == pytest.approx(np.exp(x), rel=0.01)
     assert sound_report(right).pvalue > 0.01
-    test, resampled = (
-        glmgof.gof_test(right),
-        glmgof.gof_test(right, method=glmgof.Bootstrap(n_resamples=99), rng=0),
-    )
+    test, resampled = (glmgof.gof_test(right), glmgof.gof_test(right, method=glmgof.Bootstrap(n_resamples=99), rng=0))
     assert test.pvalue == pytest.approx(resampled.pvalue, abs=0.15)
     doubled = glmgof.from_formula("y ~ x", {"y": 2 * rng.poisson(np.exp(x) / 2), "x": x})
     assert not sound_report(doubled).passed
@@ -140,9 +137,7 @@ def test_500_columns():
 
 
 def test_float32_boolean_and_nullable_types():
-    data = survey().assign(
-        flag=lambda frame: frame.z > 0, x=lambda frame: frame.x.astype(np.float32).astype(float)
-    )
+    data = survey().assign(flag=lambda frame: frame.z > 0, x=lambda frame: frame.x.astype(np.float32).astype(float))
     wanted = answers(glmgof.from_formula("y ~ x + flag", data))
     for types in ({"x": "float32", "y": "uint8"}, {"x": "Float64", "y": "Int64", "flag": "boolean"}):
         assert answers(glmgof.from_formula("y ~ x + flag", data.astype(types))) == wanted
@@ -150,9 +145,7 @@ def test_float32_boolean_and_nullable_types():
     assert answers(poisson_fit(data.y.astype(np.float32), design)) == wanted
     holed = data.astype({"y": "Int64"})
     holed.loc["r3", "y"] = pd.NA
-    assert answers(glmgof.from_formula("y ~ x", holed)) == answers(
-        glmgof.from_formula("y ~ x", data.drop("r3"))
-    )
+    assert answers(glmgof.from_formula("y ~ x", holed)) == answers(glmgof.from_formula("y ~ x", data.drop("r3")))
     events = glmgof.from_predictions(data.flag.astype("boolean"), "binomial", mean=0.5)
     assert events.response.sum() == data.flag.sum()
 
@@ -205,9 +198,7 @@ def test_star98():
         (lambda: glmgof.Bootstrap(n_resamples=10**7), "1,000,000"),
         (lambda: glmgof.from_sample([1, 1e16], "poisson"), "1e[+]15"),
         (
-            lambda: glmgof.from_estimates(
-                [1, 2], "poisson", {"mean": glmgof.Predictor(LOG, 0.0, np.ones((2, 5001)))}
-            ),
+            lambda: glmgof.from_estimates([1, 2], "poisson", {"mean": glmgof.Predictor(LOG, 0.0, np.ones((2, 5001)))}),
             "5,000",
         ),
     ],

@@ -26,9 +26,7 @@ TYPICAL = {"binomial": {"trials": 6}, "beta": {"precision": 8}, "gamma": {"shape
 @pytest.mark.parametrize("name", built_in("family"))
 def test_built_in_families_conform(name):
     mean = {} if name in ("binomial", "beta", "ordinal") else {"mean": 3.0}
-    assert "the test holds its level" in testing.check_family(
-        name, simulations=25, **mean, **TYPICAL.get(name, {})
-    )
+    assert "the test holds its level" in testing.check_family(name, simulations=25, **mean, **TYPICAL.get(name, {}))
 
 
 @pytest.mark.parametrize("name", built_in("link"))
@@ -62,9 +60,7 @@ def test_built_in_statistics_conform(name):
 
 def test_a_built_in_adapter_conforms():
     fit = right_poisson()
-    assert "it leaves the fit alone" in testing.check_adapter(
-        "statsmodels-glm-poisson", fit, log_likelihood=fit.llf
-    )
+    assert "it leaves the fit alone" in testing.check_adapter("statsmodels-glm-poisson", fit, log_likelihood=fit.llf)
 
 
 class MassOnly(glmgof.Family):
@@ -178,10 +174,7 @@ class Greedy(glmgof.Adapter):
         (lambda: testing.check_statistic(Liberal(), simulations=60), "the test holds its level"),
         (lambda: testing.check_statistic(FirstRow()), "row order changes nothing"),
         (lambda: testing.check_process(Doubled(), simulations=40), "the test holds its level"),
-        (
-            lambda: testing.check_adapter(Greedy(), sm.OLS([1, 2, 4], [1, 1, 1]).fit()),
-            "it declines other objects",
-        ),
+        (lambda: testing.check_adapter(Greedy(), sm.OLS([1, 2, 4], [1, 1, 1]).fit()), "it declines other objects"),
     ],
 )
 def test_the_kit_names_the_broken_promise(check, promise):
@@ -212,16 +205,8 @@ def test_faulty_plugins_are_named_and_the_others_keep_working(tmp_path):
         (record / "METADATA").write_text(f"Name: {name}\nVersion: 1.0\n")
         (record / "entry_points.txt").write_text(f"[glmgof]\n{name} = {name}\n")
     environment = os.environ | {"PYTHONPATH": str(tmp_path)}
-    done = subprocess.run(
-        [sys.executable, "-m", "glmgof", "plugins"], capture_output=True, text=True, env=environment
-    )
+    done = subprocess.run([sys.executable, "-m", "glmgof", "plugins"], capture_output=True, text=True, env=environment)
     listed = [line.split()[:3] for line in done.stdout.splitlines()]
-    assert (
-        done.returncode == 0
-        and ["link", "laplace", "sound"] in listed
-        and ["family", "poisson", "glmgof"] in listed
-    )
+    assert done.returncode == 0 and ["link", "laplace", "sound"] in listed and ["family", "poisson", "glmgof"] in listed
     for name, (_, cause) in FAULTS.items():
-        assert [line for line in done.stderr.splitlines() if f"plugin {name}" in line and cause in line], (
-            done.stderr
-        )
+        assert [line for line in done.stderr.splitlines() if f"plugin {name}" in line and cause in line], done.stderr

@@ -7,13 +7,15 @@ from scipy import special, stats
 import glmgof
 
 # For each size of the model: the percent power of W2, U2 and A2.
-TABLE_2_9 = {0.1: (49, 48, 47), 0.5: (41, 36, 40), 1: (33, 29, 37), 2: (28, 27, 37), 5: (28, 28, 37), 10: (28, 29, 38), 20: (28, 29, 38)}  # fmt: skip
+TABLE_2_9 = "49 48 47, 41 36 40, 33 29 37, 28 27 37, 28 28 37, 28 29 38, 28 29 38"
 SIZES = (2, 3, 4, 5, 6, 8, 10, 12, 20, 40, 50)
 TABLE_3_7 = {
     0.1: "50 50 50, 48 47 47, 46 44 45, 43 41 43, 41 38 41, 36 34 40, 33 30 39, 31 30 38, 28 28 37, 28 28 37, 28 28 37",
     0.5: "50 50 50, 34 30 42, 30 29 39, 29 28 38, 29 28 38, 28 28 38, 28 28 38, 28 28 38, 28 28 38, 28 29 38, 28 29 38",
 }
-TABLE_4_1 = "50 50 50, 48 40 48, 46 34 47, 45 31 46, 44 28 45, 43 25 45, 42 23 44, 42 23 44, 40 21 43, 40 20 42, 39 20 42"
+TABLE_4_1 = (
+    "50 50 50, 48 40 48, 46 34 47, 45 31 46, 44 28 45, 43 25 45, 42 23 44, 42 23 44, 40 21 43, 40 20 42, 39 20 42"
+)
 TABLE_4_2 = "8 14 8, 10 25 11, 11 30 14, 12 33 15, 11 34 16, 11 33 16, 11 33 16, 10 31 16, 10 29 16, 10 29 15"
 PEARSON_IN_TABLE_4_2 = {3: 14, 4: 22, 5: 24, 6: 24}
 
@@ -25,17 +27,14 @@ def rows(sizes, table):
 def powers(model, direction, information, process="untransformed"):
     """Against the alternative that the best test detects half the time."""
     options = {"delta": 1.96 / np.sqrt(information), "process": process}
-    return [
-        100 * glmgof.asymptotic_power(model, direction, statistic=name, **options)
-        for name in ("W2", "U2", "A2")
-    ]
+    return [100 * glmgof.asymptotic_power(model, direction, statistic=name, **options) for name in ("W2", "U2", "A2")]
 
 
 def towards_negative_binomial(y, at):
     return ((y - at.mean) ** 2 - y) / 2
 
 
-@pytest.mark.parametrize(("mean", "printed"), TABLE_2_9.items())
+@pytest.mark.parametrize(("mean", "printed"), rows((0.1, 0.5, 1, 2, 5, 10, 20), TABLE_2_9))
 def test_table_2_9(mean, printed):
     model = glmgof.hypothetical("poisson", mean=mean, estimated="mean")
     assert powers(model, towards_negative_binomial, mean**2 / 2) == pytest.approx(printed, abs=2)

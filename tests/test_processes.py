@@ -46,9 +46,7 @@ def test_the_covariance_is_that_of_refitted_data(name):
         top = np.cumsum(mass, axis=1)
         for process, jumps in {"untransformed": counts + 0 * top, "f": top, "g": top - mass}.items():
             reached = jumps[:, :, None] <= paths[process].t[points[process]]
-            draws[process].append(
-                np.einsum("ij,ijt->t", (counts == y[:, None]) - mass, reached) / np.sqrt(rows)
-            )
+            draws[process].append(np.einsum("ij,ijt->t", (counts == y[:, None]) - mass, reached) / np.sqrt(rows))
         u, t = (top - rng.random((rows, 1)) * mass)[np.arange(rows), y], paths["random"].t[points["random"]]
         draws["random"].append(np.sqrt(rows) * ((u[:, None] <= t).mean(axis=0) - t))
     for process, path in paths.items():
@@ -70,9 +68,7 @@ def test_a_path_is_the_plain_one(process):
     assert path.values == pytest.approx(np.sqrt(12) * (path.observed - path.expected), abs=1e-9)
     covariance = plain.covariance(process, t)
     assert path.covariance()[np.ix_(inner, inner)] == pytest.approx(covariance, abs=1e-7)
-    assert path.standardized[inner] == pytest.approx(
-        path.values[inner] / np.sqrt(np.diag(covariance)), rel=1e-4
-    )
+    assert path.standardized[inner] == pytest.approx(path.values[inner] / np.sqrt(np.diag(covariance)), rel=1e-4)
 
 
 def test_the_random_process_follows_its_seed_and_pit_is_its_mean():
@@ -100,21 +96,15 @@ def test_kolmogorov_pvalues_allow_for_estimation(statistic):
     side = {"D": np.abs, "D+": np.positive, "D-": np.negative}[statistic]
     assert test.statistic == pytest.approx(side(values).max())
     eigenvalues, vectors = np.linalg.eigh(plain.covariance("g", t + lengths / 2))
-    paths = (
-        np.random.default_rng(1).normal(size=(20_000, len(t))) @ (vectors * np.sqrt(eigenvalues.clip(0))).T
-    )
-    assert test.null.sf(np.quantile(side(paths).max(axis=1), [0.5, 0.95])) == pytest.approx(
-        [0.5, 0.05], rel=0.1
-    )
+    paths = np.random.default_rng(1).normal(size=(20_000, len(t))) @ (vectors * np.sqrt(eigenvalues.clip(0))).T
+    assert test.null.sf(np.quantile(side(paths).max(axis=1), [0.5, 0.95])) == pytest.approx([0.5, 0.05], rel=0.1)
 
 
 def test_the_band_holds_whole_paths():
     rng, design, eta = regression(300)
     inside = []
     for _ in range(100):
-        path = glmgof.residual_process(
-            poisson_fit(rng.poisson(np.exp(eta)), design), corrected=True, max_points=60
-        )
+        path = glmgof.residual_process(poisson_fit(rng.poisson(np.exp(eta)), design), corrected=True, max_points=60)
         inside.append((np.abs(path.values) <= path.band(level=0.7)).all())
     assert np.mean(inside) == pytest.approx(0.7, abs=3 * np.sqrt(0.21 / 100))
 
@@ -128,11 +118,7 @@ def test_cumulative_residuals_keep_ties_together_and_align_by_index():
         path = glmgof.residual_process(fit, "cumulative", by=by)
         assert list(path.t) == list(wanted.index)
         assert path.values == pytest.approx(wanted.to_numpy(), abs=1e-7)
-    for by, cause in [
-        ("zz", "Did you mean 'z'"),
-        (data.z.iloc[9:], "cannot be aligned"),
-        ([1, 2], "198 rows"),
-    ]:
+    for by, cause in [("zz", "Did you mean 'z'"), (data.z.iloc[9:], "cannot be aligned"), ([1, 2], "198 rows")]:
         with pytest.raises(glmgof.GofError, match=cause):
             glmgof.residual_process(fit, "cumulative", by=by)
 

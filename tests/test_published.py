@@ -8,9 +8,7 @@ from examples import PUBLISHED, published_model
 import glmgof
 
 EXAMPLES = pd.read_csv(PUBLISHED / "examples.csv", dtype={"printed_value": str, "printed_pvalue": str})
-POINTS = pd.read_csv(PUBLISHED / "percentage-points.csv", dtype={"parameter": str}).fillna(
-    {"size": 0, "parameter": ""}
-)
+POINTS = pd.read_csv(PUBLISHED / "percentage-points.csv", dtype={"parameter": str}).fillna({"size": 0, "parameter": ""})
 
 
 @pytest.mark.parametrize(
@@ -41,17 +39,11 @@ def table_model(family, size, parameter, estimated):
 
 @pytest.mark.parametrize("table", POINTS.table.unique())
 def test_percentage_points(table):
-    cases = POINTS[POINTS.table == table].groupby(
-        ["family", "size", "parameter", "estimated", "process", "statistic"]
-    )
+    cases = POINTS[POINTS.table == table].groupby(["family", "size", "parameter", "estimated", "process", "statistic"])
     for (*model, process, statistic), rows in cases:
         points = glmgof.critical_values(table_model(*model), statistic, process=process, alpha=rows.alpha)
         # The file has five decimals, which is coarser than 0.5% for its smallest points.
-        assert points == pytest.approx(rows.recomputed.to_numpy(), rel=0.005, abs=5e-6), (
-            model,
-            process,
-            statistic,
-        )
+        assert points == pytest.approx(rows.recomputed.to_numpy(), rel=0.005, abs=5e-6), (model, process, statistic)
 
 
 @pytest.mark.parametrize(

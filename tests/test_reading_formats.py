@@ -79,11 +79,7 @@ def test_parquet_types(tmp_path):
     )
     path = saved(tmp_path, "parquet", frame)
     table = read_table(path, ["count", "day"], response="died")
-    assert table.frame.to_dict("list") == {
-        "count": [1, 3],
-        "day": ["2024-01-02 00:00:00"] * 2,
-        "died": [1, 0],
-    }
+    assert table.frame.to_dict("list") == {"count": [1, 3], "day": ["2024-01-02 00:00:00"] * 2, "died": [1, 0]}
     with pytest.raises(GofError, match="nested"):
         read_table(path, ["nested"])
 
@@ -100,10 +96,7 @@ def test_a_stata_measurement_with_one_labelled_value(tmp_path):
     pd.DataFrame({"age": [30, 99, 41]}).to_stata(path, value_labels={"age": {99: "refused"}})
     with pytest.raises(GofError, match="'refused' on row 2"):
         read_table(path, ["age"])
-    assert read_table(path, ["age"], options=ReadOptions(missing=("refused",))).frame["age"].tolist() == [
-        30,
-        41,
-    ]
+    assert read_table(path, ["age"], options=ReadOptions(missing=("refused",))).frame["age"].tolist() == [30, 41]
 
 
 def test_an_untidy_sheet_is_found_among_others(tmp_path):

@@ -23,9 +23,7 @@ def test_columns(formula, columns):
     assert formula_columns(formula) == columns
 
 
-@pytest.mark.parametrize(
-    "formula", ["y ~ x +", "y ~ (x", "y ~ a b", "y ~ 'x", "y ~ x ~ z", "y ~ Q(x)", "y ~ $x"]
-)
+@pytest.mark.parametrize("formula", ["y ~ x +", "y ~ (x", "y ~ a b", "y ~ 'x", "y ~ x ~ z", "y ~ Q(x)", "y ~ $x"])
 def test_malformed_formulas(formula):
     with pytest.raises(GofError, match="formula"):
         formula_columns(formula)

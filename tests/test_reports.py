@@ -48,11 +48,7 @@ def test_a_saved_report_renders_again(report, tmp_path):
         Report.from_json(tmp_path / "report.json"),
         pickle.loads(pickle.dumps(report)),
     ):
-        assert (loaded.to_json(), loaded.to_markdown(), str(loaded)) == (
-            text,
-            report.to_markdown(),
-            str(report),
-        )
+        assert (loaded.to_json(), loaded.to_markdown(), str(loaded)) == (text, report.to_markdown(), str(report))
     assert Report.from_json(text).to_html() == report.to_html()
 
 
@@ -90,15 +86,7 @@ def test_names_stay_text(report):
 
 def test_the_page_runs_from_verdict_to_provenance(report):
     page = report.to_html()
-    marks = [
-        'id="verdict"',
-        'id="findings"',
-        "<figure>",
-        "Tests in the verdict",
-        "Other tests",
-        "sha256:",
-        "Seed",
-    ]
+    marks = ['id="verdict"', 'id="findings"', "<figure>", "Tests in the verdict", "Other tests", "sha256:", "Seed"]
     assert sorted(marks, key=page.index) == marks
     assert report.provenance["fingerprint"] != glmgof.check(right_poisson()).provenance["fingerprint"]
 
@@ -109,12 +97,7 @@ def test_the_page_in_a_browser(report, tmp_path):
 
     report.to_html(tmp_path / "report.html")
     address, events = (tmp_path / "report.html").as_uri(), []
-    quiet = [
-        "--disable-gpu",
-        "--disable-quic",
-        "--disable-background-networking",
-        "--disable-component-update",
-    ]
+    quiet = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
     with sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=quiet).new_page()
         for event in ("console", "pageerror", "dialog"):
@@ -145,11 +128,7 @@ def fit_of(kind):
     rng, design, eta = regression(300)
     if kind == "counts":
         return right_poisson(300)
-    return (
-        binomial_fit(rng.integers(2, size=300), design)
-        if kind == "0/1"
-        else sm.OLS(rng.normal(eta), design).fit()
-    )
+    return binomial_fit(rng.integers(2, size=300), design) if kind == "0/1" else sm.OLS(rng.normal(eta), design).fit()
 
 
 @pytest.mark.parametrize(
@@ -172,9 +151,7 @@ def test_each_plot_draws_on_the_given_ax_or_says_why_not(kind, first):
 def test_a_rootogram_hangs_the_observed_roots():
     table = frequencies("sparrows")
     bars = plots.rootogram(published_model("sparrows", "Poisson, mean estimated")).patches
-    assert [bar.get_height() ** 2 for bar in bars[: len(table)]] == pytest.approx(
-        list(table["count"]), abs=1e-3
-    )
+    assert [bar.get_height() ** 2 for bar in bars[: len(table)]] == pytest.approx(list(table["count"]), abs=1e-3)
 
 
 def test_the_z_plot_of_uniform_cells_shows_polynomials():

@@ -93,10 +93,7 @@ def test_grouped_normal_data_lose_two_degrees_of_freedom(statistic, power):
     counts = np.array([14, 30, 61, 48, 35, 12])
     model = glmgof.from_cells(counts, chances, start=[9, 0])
     fitted = chances([series.iloc[0] for series in model.coefficients.values()])
-    wanted, test = (
-        stats.power_divergence(counts, 200 * fitted, ddof=2, lambda_=power),
-        asymptotic(model, statistic),
-    )
+    wanted, test = (stats.power_divergence(counts, 200 * fitted, ddof=2, lambda_=power), asymptotic(model, statistic))
     assert (test.statistic, test.pvalue) == pytest.approx((wanted.statistic, wanted.pvalue), rel=1e-5)
 
 

@@ -58,18 +58,11 @@ def test_stepped_processes(name, process):
         path = glmgof.residual_process(fit, process)
         inner = slice(5, -5)
         assert "merged" in glmgof.gof_test(fit, process=process).note
-        assert path.expected == pytest.approx(
-            plain.totals(process, path.t, plain.mass).mean(axis=0), abs=1e-7
-        )
-        assert path.covariance()[inner, inner] == pytest.approx(
-            plain.covariance(process, path.t[inner]), abs=1e-6
-        )
+        assert path.expected == pytest.approx(plain.totals(process, path.t, plain.mass).mean(axis=0), abs=1e-7)
+        assert path.covariance()[inner, inner] == pytest.approx(plain.covariance(process, path.t[inner]), abs=1e-6)
         return
     for statistic in ("A2", "W2", "U2") if process == "g" else ("A2",):
-        agree(
-            glmgof.gof_test(fit, statistic, process=process, method="asymptotic"),
-            *plain.test(statistic, process),
-        )
+        agree(glmgof.gof_test(fit, statistic, process=process, method="asymptotic"), *plain.test(statistic, process))
 
 
 @pytest.mark.parametrize("rows", [80, 700])

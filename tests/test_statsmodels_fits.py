@@ -64,9 +64,7 @@ REFUSALS = {
     "GEE": (lambda: sm.GEE(COUNTS, X, GROUPS, family=POISSON()).fit(), "dependent"),
     "OrdinalGEE": (lambda: sm.OrdinalGEE(COUNTS.clip(max=2), X[:, 1:], GROUPS).fit(), "dependent"),
     "GLMGam": (
-        lambda: GLMGam(
-            COUNTS, X[:, :2], smoother=BSplines(X[:, 2:], [5], [3]), alpha=1.0, family=POISSON()
-        ).fit(),
+        lambda: GLMGam(COUNTS, X[:, :2], smoother=BSplines(X[:, 2:], [5], [3]), alpha=1.0, family=POISSON()).fit(),
         "penalised",
     ),
     "PenalizedMixin": (lambda: PenalisedPoisson(COUNTS, X).fit(disp=0), "penalised"),
@@ -95,10 +93,7 @@ REFUSALS = {
     "hurdle stopped": (lambda: sm.HurdleCountModel(COUNTS, X).fit(maxiter=1, disp=0), "not converged"),
     "Pearson scale": (lambda: poisson_glm().fit(scale="X2"), "quasi-likelihood"),
     "deviance scale": (lambda: poisson_glm().fit(scale="dev"), "quasi-likelihood"),
-    "given scale": (
-        lambda: sm.GLM(EVENTS, X, family=sm.families.Binomial()).fit(scale=2.0),
-        "quasi-likelihood",
-    ),
+    "given scale": (lambda: sm.GLM(EVENTS, X, family=sm.families.Binomial()).fit(scale=2.0), "quasi-likelihood"),
     "variance replaced": (other_variance, "variance function"),
     "alpha replaced": (other_alpha, "alpha"),
     "fractional counts": (lambda: poisson_fit(COUNTS + 0.5, X), "not an integer"),
@@ -115,10 +110,7 @@ REFUSALS = {
         lambda: sm.GLM(np.append(0, TIME[1:]), X, family=sm.families.Gamma(LINKS.Log())).fit(),
         "outside the support",
     ),
-    "negative mean": (
-        lambda: sm.GLM(COUNTS * (eta > 1), X, family=POISSON(LINKS.Identity())).fit(),
-        "boundary",
-    ),
+    "negative mean": (lambda: sm.GLM(COUNTS * (eta > 1), X, family=POISSON(LINKS.Identity())).fit(), "boundary"),
     "probability over 1": (lambda: binomial_fit(1 * (eta + REALS > 1.5), X, LINKS.Log()), "boundary"),
     "unknown link": (lambda: binomial_fit(EVENTS, X, type("Mine", (LINKS.Logit,), {})()), "Mine is unknown"),
 }
@@ -176,9 +168,7 @@ def test_a_later_fit_of_the_same_model_does_not_touch_the_earlier():
 
 def test_the_users_objects_are_never_changed():
     fit = poisson_fit(COUNTS.copy(), X.copy(), exposure=TIME)
-    before = copy.deepcopy(
-        {name: value for name, value in vars(fit.model).items() if type(value) is np.ndarray}
-    )
+    before = copy.deepcopy({name: value for name, value in vars(fit.model).items() if type(value) is np.ndarray})
     glmgof.check(fit).to_json()
     glmgof.gof_test(fit, method=glmgof.Bootstrap(n_resamples=9))
     for name, value in before.items():
@@ -204,9 +194,7 @@ COUNT_LINKS = [LINKS.Log(), LINKS.Identity(), LINKS.Sqrt(), LINKS.InversePower()
 def test_links_are_told_apart(link):
     binary = link in BINARY_LINKS
     fit = (
-        binomial_fit(EVENTS, X, link)
-        if binary
-        else sm.GLM(COUNTS + 9, X, family=POISSON(link, check_link=False)).fit()
+        binomial_fit(EVENTS, X, link) if binary else sm.GLM(COUNTS + 9, X, family=POISSON(link, check_link=False)).fit()
     )
     assert glmgof.as_model(fit).at.mean == pytest.approx(fit.fittedvalues, rel=2e-3)
     assert glmgof.as_model(fit).log_likelihood == pytest.approx(fit.llf, abs=1e-5)

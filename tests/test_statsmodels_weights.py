@@ -46,9 +46,7 @@ def test_a_family_object_shared_by_two_models():
     assert answers(first) == answers(sm.Logit(EVENTS, X).fit(disp=0))
 
 
-@pytest.mark.parametrize(
-    ("fit", "y"), [(poisson_fit, COUNTS), (binomial_fit, EVENTS), (binomial_fit, COLUMNS)]
-)
+@pytest.mark.parametrize(("fit", "y"), [(poisson_fit, COUNTS), (binomial_fit, EVENTS), (binomial_fit, COLUMNS)])
 def test_frequency_weights_are_repeated_rows(fit, y):
     wanted = answers(fit(y[ROWS], X[ROWS]))
     assert answers(fit(y, X, freq_weights=REPEATS)) == wanted
@@ -61,9 +59,7 @@ def test_ambiguous_weights_can_be_declared():
         binomial_fit(all_or_none, X)
     )
     rates = poisson_fit(COUNTS, X, var_weights=REPEATS + 1)
-    assert answers(rates, weights="exposure") == answers(
-        poisson_fit(COUNTS * (REPEATS + 1), X, exposure=REPEATS + 1)
-    )
+    assert answers(rates, weights="exposure") == answers(poisson_fit(COUNTS * (REPEATS + 1), X, exposure=REPEATS + 1))
 
 
 REFUSALS = {
@@ -77,9 +73,7 @@ REFUSALS = {
     "coded 1 and 2": (lambda: binomial_fit(EVENTS + 1, X), r"outside \[0, 1\]"),
     "rates that are no counts": (lambda: poisson_fit(COUNTS / 7, X, var_weights=TRIALS), "not an integer"),
     "negative binomial rates": (
-        lambda: sm.GLM(
-            COUNTS / TRIALS, X, family=sm.families.NegativeBinomial(alpha=1.0), var_weights=TRIALS
-        ).fit(),
+        lambda: sm.GLM(COUNTS / TRIALS, X, family=sm.families.NegativeBinomial(alpha=1.0), var_weights=TRIALS).fit(),
         "exposure=",
     ),
 }

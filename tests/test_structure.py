@@ -73,9 +73,7 @@ def test_the_core_never_branches_on_a_familys_name():
 def test_plugins_import_only_public_names():
     public = {f"glmgof.{name}" for name in dir(glmgof)}
     for path in ROOT.glob("plugins/*/glmgof_*/*.py"):
-        names = {
-            name for name in imports(ast.walk(ast.parse(path.read_text()))) if name.startswith("glmgof.")
-        }
+        names = {name for name in imports(ast.walk(ast.parse(path.read_text()))) if name.startswith("glmgof.")}
         assert names <= public, path
 
 

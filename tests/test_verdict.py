@@ -62,11 +62,7 @@ def test_a_dispersion_of_1_05_on_50_000_rows_is_called_small():
     first = report.findings[0]
     assert (report.passed, first.kind, first.size) == (False, "overdispersion", "small")
     assert first.effect == pytest.approx(1.05, abs=0.02) and "a small effect" in first.message
-    for tolerances, passed in [
-        ("small", True),
-        ({"overdispersion": 1.1}, True),
-        ({"overdispersion": 1.01}, False),
-    ]:
+    for tolerances, passed in [("small", True), ({"overdispersion": 1.1}, True), ({"overdispersion": 1.01}, False)]:
         tolerant = glmgof.check(fit, tolerances=tolerances)
         assert (tolerant.passed, tolerant.pvalue, len(tolerant.findings)) == (
             passed,
@@ -89,10 +85,7 @@ def test_the_verdict_ignores_the_seed_and_the_order_of_the_rows():
 
 def test_the_verdict_is_simes_on_the_weighted_rows():
     table = glmgof.check(right_poisson(seed=3)).to_frame()
-    assert tuple(table.iloc[0][["statistic", "process"]]) == (
-        "A2",
-        "g",
-    ) and table.weight.sum() == pytest.approx(1)
+    assert tuple(table.iloc[0][["statistic", "process"]]) == ("A2", "g") and table.weight.sum() == pytest.approx(1)
     scaled = np.sort((table.pvalue / table.weight)[table.weight > 0])
     wanted = min(np.min(scaled / np.arange(1, len(scaled) + 1)), 1)
     assert glmgof.check(right_poisson(seed=3)).pvalue == pytest.approx(wanted)
@@ -100,9 +93,7 @@ def test_the_verdict_is_simes_on_the_weighted_rows():
 
 def test_held_out_predictions_that_are_too_confident():
     events = np.random.default_rng(1).binomial(1, special.expit(eta - 1))
-    assert (
-        glmgof.check(glmgof.from_predictions(events, "binomial", mean=special.expit(eta - 1))).pvalue > 0.01
-    )
+    assert glmgof.check(glmgof.from_predictions(events, "binomial", mean=special.expit(eta - 1))).pvalue > 0.01
     report = glmgof.check(glmgof.from_predictions(events, "binomial", mean=special.expit(3 * (eta - 1))))
     assert report.findings[0].kind == "link" and "recalibrate" in report.findings[0].message
 

@@ -39,9 +39,7 @@ class _OneFamily(Adapter):
 
 def _check_variance(fit: Fit, family: Family, **others: float) -> None:
     means = np.array([0.2, 0.4, 0.7])
-    at = Parameters(
-        {family.parameters[0].name: means} | {name: np.full(3, value) for name, value in others.items()}
-    )
+    at = Parameters({family.parameters[0].name: means} | {name: np.full(3, value) for name, value in others.items()})
     quotient = fit.source.family.variance(means) / family.variance(at)
     if not np.allclose(quotient, quotient[0], rtol=1e-6):
         raise UnsupportedModelError(
@@ -81,11 +79,7 @@ class PoissonGLM(_OneFamily):
             if declared.weights is None and is_whole(y).all():
                 raise _ambiguous("exposure", "the exposure of a rate")
             fit.notes.append("The response was read as a rate, and its weights as the exposure.")
-            y, mean, repeats = (
-                y * weights,
-                _times(mean, np.where(weights > 0, weights, 1)),
-                repeats * (weights > 0),
-            )
+            y, mean, repeats = (y * weights, _times(mean, np.where(weights > 0, weights, 1)), repeats * (weights > 0))
         return fit.checked(fit.model(Poisson(), [mean], response=y, repeats=repeats))
 
 
@@ -123,9 +117,7 @@ class BinomialGLM(_OneFamily):
             fit.notes.append(f"The event modelled is {names[0]}.")
         constants = {"trials": np.rint(trials)}
         return fit.checked(
-            fit.model(
-                Binomial(), [mean], response=np.rint(fit.y * trials), repeats=repeats, constants=constants
-            )
+            fit.model(Binomial(), [mean], response=np.rint(fit.y * trials), repeats=repeats, constants=constants)
         )
 
     def _trials_and_repeats(self, fit: Fit, meaning: str | None) -> tuple[Array, Array]:
@@ -137,7 +129,8 @@ class BinomialGLM(_OneFamily):
         if (trials != 1).any():
             if weighted:
                 raise UnsupportedModelError(
-                    "var_weights on a two-column response count the trials twice. Refit without them; use freq_weights for repeats."
+                    "var_weights on a two-column response count the trials twice. Refit without them; "
+                    "use freq_weights for repeats."
                 )
             return trials, repeats
         if weighted and not fractional and meaning is None:
@@ -161,19 +154,16 @@ class NegativeBinomialGLM(_OneFamily):
             )
         if not declared.estimated:
             fit.notes.append(
-                f"alpha = {alpha:.4g} is taken as known. If it came from these data, use as_model(fit, estimated=['alpha'])."
+                f"alpha = {alpha:.4g} is taken as known. "
+                "If it came from these data, use as_model(fit, estimated=['alpha'])."
             )
         elif declared.estimated != ("alpha",):
             raise UnsupportedModelError(f"Only 'alpha' can be declared estimated, not {declared.estimated}.")
         predictors = [mean, constant(links.Log(), alpha, fit.rows, estimated=False)]
-        model = fit.checked(
-            fit.model(NegativeBinomial(), predictors, repeats=fit.column("freq_weights", 1) * weights)
-        )
+        model = fit.checked(fit.model(NegativeBinomial(), predictors, repeats=fit.column("freq_weights", 1) * weights))
         if not declared.estimated:
             return model
-        free = replace(
-            model, predictors=(model.predictors[0], constant(links.Log(), alpha, len(model.response)))
-        )
+        free = replace(model, predictors=(model.predictors[0], constant(links.Log(), alpha, len(model.response))))
         model = validation.checked_estimates(free, near=np.inf)
         return replace(
             model,
@@ -208,9 +198,7 @@ class GLMAdapter(_OneFamily):
         return with_scale(fit, family, mean, self.dispersion_power, weights, repeats)
 
 
-def with_scale(
-    fit: Fit, family: Family, mean: Predictor, power: float, weights: Array, repeats: Array
-) -> Model:
+def with_scale(fit: Fit, family: Family, mean: Predictor, power: float, weights: Array, repeats: Array) -> Model:
     """The model with its scale re-estimated by maximum likelihood, which Pearson's estimate is not."""
     spread = constant(links.Log(), np.where(weights > 0, weights, 1) ** -power, fit.rows)
     model = fit.model(family, [mean, spread], repeats=repeats * (weights > 0))
@@ -222,11 +210,11 @@ def with_scale(
         )
     start = np.average(residual**2 / family.variance(model.at), weights=model.repeats)
     held = Predictor(mean.link, mean.eta, mean.design[:, :0])
-    best = fitting.maximise(
-        replace(model, predictors=(held, replace(spread, eta=spread.eta + power * np.log(start))))
-    )
+    best = fitting.maximise(replace(model, predictors=(held, replace(spread, eta=spread.eta + power * np.log(start)))))
     scale = np.exp((best.predictors[1].eta[0] - spread.eta[0]) / power)
-    note = f"The scale was re-estimated by maximum likelihood: {scale:.4g}, where statsmodels has {fit.result.scale:.4g}."
+    note = (
+        f"The scale was re-estimated by maximum likelihood: {scale:.4g}, where statsmodels has {fit.result.scale:.4g}."
+    )
     return fit.checked(replace(model, predictors=(mean, best.predictors[1]), notes=(*model.notes, note)))
 
 

@@ -62,11 +62,7 @@ def _count_part(fit: Fit, source: Any, start: int) -> tuple[Family, list[Predict
     if kind == "GeneralizedPoisson":
         family = GeneralizedPoisson(source.parameterization + 1.0)
     else:
-        power = (
-            {"nb1": 1, "nb2": 2}[source.loglike_method]
-            if kind == "NegativeBinomial"
-            else source.parameterization
-        )
+        power = {"nb1": 1, "nb2": 2}[source.loglike_method] if kind == "NegativeBinomial" else source.parameterization
         family = NegativeBinomial(float(power), "negative_binomial" + ("" if power == 2 else f"_{power:g}"))
     return family, [mean, constant(links.Log(), alpha, fit.rows)]
 
@@ -84,9 +80,7 @@ def _zero_inflated(fit: Fit) -> Model:
 
 def _hurdle(fit: Fit) -> Model:
     gate, gate_predictors = _count_part(fit, fit.source.model1.model_main, 0)
-    family, predictors = _count_part(
-        fit, fit.source.model2.model_main, fit.columns + len(gate_predictors) - 1
-    )
+    family, predictors = _count_part(fit, fit.source.model2.model_main, fit.columns + len(gate_predictors) - 1)
     return fit.checked(fit.model(Hurdle(family, gate), predictors + gate_predictors))
 
 
@@ -113,13 +107,9 @@ def _binary(fit: Fit) -> Model:
 def _ordered(fit: Fit) -> Model:
     first_cut, *log_gaps = fit.params[fit.columns :]
     linear = fit.linear(links.Identity())
-    location = Predictor(
-        linear.link, linear.eta - first_cut, np.column_stack([np.ones(fit.rows), linear.design])
-    )
+    location = Predictor(linear.link, linear.eta - first_cut, np.column_stack([np.ones(fit.rows), linear.design]))
     gaps = [constant(links.Log(), np.exp(log_gap), fit.rows) for log_gap in log_gaps]
-    return fit.checked(
-        fit.model(Ordinal(len(gaps) + 2, distribution_link(fit.source.distr)), [location, *gaps])
-    )
+    return fit.checked(fit.model(Ordinal(len(gaps) + 2, distribution_link(fit.source.distr)), [location, *gaps]))
 
 
 def _beta(fit: Fit) -> Model:
@@ -129,9 +119,7 @@ def _beta(fit: Fit) -> Model:
 
 
 def _least_squares(fit: Fit) -> Model:
-    return with_scale(
-        fit, Gaussian(), fit.linear(links.Identity()), 0.5, fit.column("weights", 1), np.ones(fit.rows)
-    )
+    return with_scale(fit, Gaussian(), fit.linear(links.Identity()), 0.5, fit.column("weights", 1), np.ones(fit.rows))
 
 
 OTHER_ADAPTERS = (
@@ -143,8 +131,7 @@ OTHER_ADAPTERS = (
     ByClass(
         "statsmodels-zero-inflated",
         dict.fromkeys(
-            ["ZeroInflatedPoisson", "ZeroInflatedNegativeBinomialP", "ZeroInflatedGeneralizedPoisson"],
-            OFFSETS,
+            ["ZeroInflatedPoisson", "ZeroInflatedNegativeBinomialP", "ZeroInflatedGeneralizedPoisson"], OFFSETS
         ),
         _zero_inflated,
     ),

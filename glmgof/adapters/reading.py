@@ -34,9 +34,7 @@ def read_link(link: Any) -> links.Link:
     if name in ("probit", "cauchy", "cdflink"):
         return distribution_link(link.dbn)
     if name == "power" and link.power:
-        return (
-            links.Identity() if link.power == 1 else links.Power(float(link.power), f"power({link.power:g})")
-        )
+        return links.Identity() if link.power == 1 else links.Power(float(link.power), f"power({link.power:g})")
     if name in ("negativebinomial", "nbinom"):
         return links.NegativeBinomialLink(float(link.alpha))
     if name in NAMED_LINKS:
@@ -47,18 +45,14 @@ def read_link(link: Any) -> links.Link:
 
 
 def distribution_link(distribution: Any) -> links.Link:
-    name = {"norm_gen": "probit", "logistic_gen": "logit", "cauchy_gen": "cauchy"}.get(
-        type(distribution).__name__
-    )
+    name = {"norm_gen": "probit", "logistic_gen": "logit", "cauchy_gen": "cauchy"}.get(type(distribution).__name__)
     return NAMED_LINKS[name] if name else links.DistributionLink(distribution, "cdf")
 
 
 def constant(link: links.Link, value: Any, rows: int, estimated: bool = True) -> Predictor:
     """A parameter with an intercept alone, or with nothing estimated."""
     return Predictor(
-        link,
-        link.link(np.broadcast_to(np.asarray(value, dtype=float), rows).copy()),
-        np.ones((rows, int(estimated))),
+        link, link.link(np.broadcast_to(np.asarray(value, dtype=float), rows).copy()), np.ones((rows, int(estimated)))
     )
 
 
@@ -94,17 +88,13 @@ class Fit:
         for name in ROW_ARGUMENTS:
             value = getattr(source, name, None) if name in given and name not in self.honoured else None
             if value is not None and np.any(np.asarray(value) != (name not in ("offset", "exposure"))):
-                self.notes.append(
-                    f"statsmodels ignored the argument {name}= of this model, and so do the tests."
-                )
+                self.notes.append(f"statsmodels ignored the argument {name}= of this model, and so do the tests.")
                 warnings.warn(self.notes[-1], GofWarning, stacklevel=2)
 
     def column(self, name: str, default: float) -> Array:
         value = getattr(self.source, name, None) if name in self.honoured else None
         return (
-            np.full(self.rows, default)
-            if value is None
-            else np.broadcast_to(np.array(value, dtype=float), self.rows)
+            np.full(self.rows, default) if value is None else np.broadcast_to(np.array(value, dtype=float), self.rows)
         )
 
     def linear(self, link: links.Link, start: int = 0) -> Predictor:
@@ -123,9 +113,7 @@ class Fit:
         return Predictor(
             link,
             eta,
-            self.design
-            / norms
-            @ linalg.null_space(constraints / np.abs(constraints).max(axis=1, keepdims=True)),
+            self.design / norms @ linalg.null_space(constraints / np.abs(constraints).max(axis=1, keepdims=True)),
         )
 
     def origin(self) -> Origin:
@@ -137,10 +125,7 @@ class Fit:
         frame = frame.copy(deep=False) if isinstance(frame, pd.DataFrame) and len(frame) == total else None
         labels = data.row_labels
         origin = Origin(
-            pd.Index(positions if labels is None or len(labels) != len(positions) else labels),
-            positions,
-            total,
-            frame,
+            pd.Index(positions if labels is None or len(labels) != len(positions) else labels), positions, total, frame
         )
         if len(dropped):
             self.notes.append(f"{len(dropped):,} of {total:,} rows were dropped for missing values.")
@@ -148,33 +133,25 @@ class Fit:
             return origin.take(np.flatnonzero(np.ravel(data.endog) > self.source.trunc))
         return origin
 
-    def model(
-        self, family: Family, predictors: list[Predictor], *, names_from: int = 0, **changes: Any
-    ) -> Model:
+    def model(self, family: Family, predictors: list[Predictor], *, names_from: int = 0, **changes: Any) -> Model:
         """The snapshot, with its data checked. `changes` replace the response, repeats or constants."""
         names = [str(name).removeprefix("zm_") for name in (self.source.exog_names or [])[names_from:]]
-        unique = [
-            name if name not in names[:index] else f"{name}.{index}" for index, name in enumerate(names)
-        ]
+        unique = [name if name not in names[:index] else f"{name}.{index}" for index, name in enumerate(names)]
         label = self.source.endog_names
         origin = self.origin()
-        fields = {
+        fields: dict[str, Any] = {
             "response": self.y,
             "repeats": np.ones(self.rows),
             "constants": {},
             "covariates": dict(zip(unique, self.design.T, strict=False)),
-            "description": describe(
-                getattr(self.source, "formula", None) or str(label), family, predictors[0].link
-            ),
+            "description": describe(getattr(self.source, "formula", None) or str(label), family, predictors[0].link),
             "notes": tuple(self.notes),
         }
         model = Model(family=family, predictors=tuple(predictors), origin=origin, **(fields | changes))
         return validation.with_full_rank(validation.checked_data(model))
 
     def checked(self, model: Model) -> Model:
-        flags = getattr(self.result, "mle_retvals", {}).get(
-            "converged", getattr(self.result, "converged", True)
-        )
+        flags = getattr(self.result, "mle_retvals", {}).get("converged", getattr(self.result, "converged", True))
         stopped_early = not np.all(flags) and not hasattr(self.result, "k_constr")
         return validation.checked_estimates(model, near=validation.NEAR_MAXIMUM / (5 if stopped_early else 1))
 
@@ -187,9 +164,7 @@ def _refuse_untestable(result: Any) -> None:
             "Refit without the penalty, or test its predictions on held-out rows with from_predictions."
         )
     if result.model.endog is None:
-        raise UnsupportedModelError(
-            "The fit's data were removed (remove_data). Refit, and test before removing them."
-        )
+        raise UnsupportedModelError("The fit's data were removed (remove_data). Refit, and test before removing them.")
     kind = str(getattr(result, "cov_type", "nonrobust"))
     if kind not in ("nonrobust", "fixed scale", "fixed_scale") and not kind.upper().startswith("HC"):
         raise UnsupportedModelError(

@@ -26,9 +26,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         from glmgof.cli import commands
 
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: print(
-                f"glmgof: warning: {message}", file=sys.stderr
-            )
+            warnings.showwarning = lambda message, *_, **__: print(f"glmgof: warning: {message}", file=sys.stderr)
             warnings.filterwarnings(
                 "ignore", category=GofWarning, message=".*fitted with certainty"
             )  # a note of the report

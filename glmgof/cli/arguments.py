@@ -19,9 +19,7 @@ def _pair(text: str) -> tuple[str, str]:
 
 
 def parser() -> argparse.ArgumentParser:
-    top = argparse.ArgumentParser(
-        prog="glmgof", description="Does this model fit, and if not, where?", epilog=STATUS
-    )
+    top = argparse.ArgumentParser(prog="glmgof", description="Does this model fit, and if not, where?", epilog=STATUS)
     top.add_argument("--version", action="version", version=f"glmgof {__version__}")
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
@@ -47,23 +45,15 @@ def parser() -> argparse.ArgumentParser:
     )
     batch.add_argument("file", metavar="FILE", help="the batch file")
     batch.add_argument(
-        "--output",
-        metavar="FOLDER",
-        help="where the reports go (default: the file's `output`, or reports/ beside it)",
+        "--output", metavar="FOLDER", help="where the reports go (default: the file's `output`, or reports/ beside it)"
     )
     batch.add_argument(
-        "--jobs",
-        type=int,
-        metavar="N",
-        help="worker processes; -1 for all (default: 1, or all of a Dask cluster)",
+        "--jobs", type=int, metavar="N", help="worker processes; -1 for all (default: 1, or all of a Dask cluster)"
     )
     batch.add_argument("--dask", metavar="ADDRESS", help="run on the Dask scheduler at this address")
 
     show = commands.add_parser(
-        "show",
-        help="render a saved JSON report again",
-        description="Render a saved JSON report again.",
-        epilog=STATUS,
+        "show", help="render a saved JSON report again", description="Render a saved JSON report again.", epilog=STATUS
     )
     show.add_argument("file", metavar="FILE", help="a report saved with --json")
     _output_options(show)
@@ -98,12 +88,7 @@ def _model_options(group: argparse._ActionsContainer) -> None:
 def _test_options(group: argparse._ActionsContainer) -> None:
     add = group.add_argument
     add("--alpha", type=float, default=0.05, help="the level of the verdict (default: 0.05)")
-    add(
-        "--method",
-        default="auto",
-        choices=["auto", "asymptotic", "corrected", "bootstrap"],
-        help="default: auto",
-    )
+    add("--method", default="auto", choices=["auto", "asymptotic", "corrected", "bootstrap"], help="default: auto")
     add("--resamples", type=int, metavar="N", help="with --method bootstrap (default: 999)")
     add("--jobs", type=int, metavar="N", help="worker processes for --method bootstrap (default: 1)")
     add("--seed", type=int, default=0, help="default: 0")

@@ -48,9 +48,7 @@ def read_batch(path: Path) -> BatchFile:
     _check_keys(top, TOP_KEYS)
     _check_keys(top.get("defaults", {}), MODEL_KEYS)
     if not top.get("models") or not all(isinstance(entry, dict) for entry in top["models"]):
-        raise GofError(
-            f"{path} lists no models. Start each with [[models]], and give it a name, data and formula."
-        )
+        raise GofError(f"{path} lists no models. Start each with [[models]], and give it a name, data and formula.")
     models: dict[str, Callable[[], Model]] = {}
     for number, entry in enumerate(top["models"], 1):
         name = str(entry.get("name", f"model {number}"))
@@ -58,9 +56,7 @@ def read_batch(path: Path) -> BatchFile:
             raise GofError(f"Two models are named {name!r}.")
         models[name] = partial(_fit, top.get("defaults", {}) | entry, path.resolve().parent)
     options = {
-        "rng" if key == "seed" else key: top[key]
-        for key in ("alpha", "seed", "method", "tolerances")
-        if key in top
+        "rng" if key == "seed" else key: top[key] for key in ("alpha", "seed", "method", "tolerances") if key in top
     }
     return BatchFile(models, path.parent / top.get("output", "reports"), options)
 
@@ -78,5 +74,6 @@ def _check_keys(table: dict[str, Any], kinds: dict[str, Any]) -> None:
             raise GofError(f"The batch file has an unknown key {key!r}. {suggestion(key, kinds)}")
         if not isinstance(value, kinds[key]):
             raise GofError(
-                f"In the batch file, {key} must be of type {getattr(kinds[key], '__name__', kinds[key])}, not {value!r}."
+                f"In the batch file, {key} must be of type {getattr(kinds[key], '__name__', kinds[key])}, "
+                f"not {value!r}."
             )

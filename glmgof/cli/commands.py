@@ -33,8 +33,7 @@ def check(options: Namespace) -> int:
     tolerances = _tolerances(options.tolerance or [])
     model = Specification.of(vars(options))()
     return _emit(
-        checking.check(model, alpha=options.alpha, rng=options.seed, method=method, tolerances=tolerances),
-        destinations,
+        checking.check(model, alpha=options.alpha, rng=options.seed, method=method, tolerances=tolerances), destinations
     )
 
 
@@ -54,9 +53,7 @@ def batch(options: Namespace) -> int:
 
 def plugins(options: Namespace) -> int:
     entries = sorted(registry().entries, key=lambda entry: list(KINDS).index(entry.kind))
-    rows: list[tuple[str, ...]] = [
-        (entry.kind, entry.name, f"{entry.package} {entry.version}") for entry in entries
-    ]
+    rows: list[tuple[str, ...]] = [(entry.kind, entry.name, f"{entry.package} {entry.version}") for entry in entries]
     print("\n".join(render.aligned([("kind", "name", "package"), *rows])))
     return 0
 

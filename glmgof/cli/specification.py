@@ -30,31 +30,24 @@ class Specification:
         """From options or the keys of a batch file; those that are not a model's are passed over."""
         given = {key: value for key, value in settings.items() if value is not None}
         reading: dict[str, Any] = {
-            key: tuple(value) if isinstance(value, list) else value
-            for key, value in given.items()
-            if key in READ_KEYS
+            key: tuple(value) if isinstance(value, list) else value for key, value in given.items() if key in READ_KEYS
         }
         own = {option.name: given[option.name] for option in fields(cls) if option.name in given}
-        return cls(**own | {"formulas": dict(own.get("formulas", ())), "reading": ReadOptions(**reading)})
+        own.update(formulas=dict(own.get("formulas", ())), reading=ReadOptions(**reading))
+        return cls(**own)
 
     def __call__(self) -> Model:
         """Read the file and fit the model."""
         family = lookup("family", self.family)
         trials = int(self.trials) if str(self.trials).isdecimal() and self.trials else self.trials
-        extras = {"trials": trials, "exposure": self.exposure, "offset": self.offset, "repeats": self.repeats}
-        columns = [
-            column
-            for formula in (self.formula, *self.formulas.values())
-            for column in formula_columns(formula)
-        ]
+        extras: dict[str, Any] = {name: getattr(self, name) for name in ("exposure", "offset", "repeats")}
+        extras["trials"] = trials
+        columns = [column for formula in (self.formula, *self.formulas.values()) for column in formula_columns(formula)]
         columns += [column for column in extras.values() if isinstance(column, str)]
         left = self.formula.partition("~")[0].strip()
         bare = columns and (left == columns[0] or left in (f'Q("{columns[0]}")', f"Q('{columns[0]}')"))
         table = read_table(
-            self.data,
-            list(dict.fromkeys(columns)),
-            response=columns[0] if bare else None,
-            options=self.reading,
+            self.data, list(dict.fromkeys(columns)), response=columns[0] if bare else None, options=self.reading
         )
-        model = from_formula(self.formula, table.frame, family, self.link, formulas=self.formulas, **extras)  # type: ignore[arg-type]
+        model = from_formula(self.formula, table.frame, family, self.link, formulas=self.formulas, **extras)
         return replace(model, notes=(*table.notes, *model.notes))

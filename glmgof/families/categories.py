@@ -15,7 +15,7 @@ MOST_LEVELS = 100
 
 
 class Ordinal(Family):
-    """Levels j = 0, 1, ..., counted from `first`, with P(Y <= j) = F(gap_1 + ... + gap_j - location); F inverts `latent`."""
+    """Levels j = 0, 1, ... above `first`, with latent(P(Y <= j)) = gap_1 + ... + gap_j - location."""
 
     name = "ordinal"
     aliases = ("ordered",)
@@ -24,9 +24,7 @@ class Ordinal(Family):
 
     def __init__(self, levels: int = 3, latent: Link | None = None, first: int = 0):
         if not 2 <= levels <= MOST_LEVELS:
-            raise GofError(
-                f"An ordinal response needs from 2 levels to the limit of {MOST_LEVELS}, not {levels}."
-            )
+            raise GofError(f"An ordinal response needs from 2 levels to the limit of {MOST_LEVELS}, not {levels}.")
         self.levels, self.latent, self.first = levels, latent or Logit(), first
         gaps = (Parameter(f"gap_{j}") for j in range(1, levels - 1))
         self.parameters = (Parameter("location", "identity", REAL), *gaps)
@@ -42,8 +40,7 @@ class Ordinal(Family):
 
     def _cut(self, y: Array, at: Parameters) -> Array:
         return sum(
-            (getattr(at, f"gap_{j}") * (y - self.first >= j) for j in range(1, self.levels - 1)),
-            0 * y - at.location,
+            (getattr(at, f"gap_{j}") * (y - self.first >= j) for j in range(1, self.levels - 1)), 0 * y - at.location
         )
 
     def cdf(self, y: Array, at: Parameters) -> Array:
@@ -56,9 +53,7 @@ class Ordinal(Family):
         mass, level = np.exp(self.logpdf(y, at)), y - self.first
         upper = (level < self.levels - 1) * self.latent.inverse_derivative(self._cut(y, at)) / mass
         lower = (level > 0) * self.latent.inverse_derivative(self._cut(y - 1, at)) / mass
-        return [lower - upper] + [
-            upper * (level >= j) - lower * (level > j) for j in range(1, self.levels - 1)
-        ]
+        return [lower - upper] + [upper * (level >= j) - lower * (level > j) for j in range(1, self.levels - 1)]
 
     def window(self, at: Parameters, tail: float) -> tuple[Array, Array]:
         return self.support(at)

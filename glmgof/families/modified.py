@@ -51,9 +51,7 @@ class ZeroInflated(_Modified):
         kept = at.one_minus("inflation")
         drawn_zero = kept * np.exp(self.base.logpdf(np.zeros_like(kept), at))
         drawn = np.where(y == 0, drawn_zero / (drawn_zero + at.inflation), 1)
-        return [drawn * score for score in self.base.score(y, at)] + [
-            (1 - drawn) / at.inflation - drawn / kept
-        ]
+        return [drawn * score for score in self.base.score(y, at)] + [(1 - drawn) / at.inflation - drawn / kept]
 
     def mean(self, at: Parameters) -> Array:
         return at.one_minus("inflation") * self.base.mean(at)
@@ -102,8 +100,7 @@ class Truncated(_Modified):
         scores, kept = self.base.score(y, at), self._kept(at)
         for count, mass in self._lost(at):
             scores = [
-                total + lost * mass / kept
-                for total, lost in zip(scores, self.base.score(count, at), strict=True)
+                total + lost * mass / kept for total, lost in zip(scores, self.base.score(count, at), strict=True)
             ]
         return scores
 

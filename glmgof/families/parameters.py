@@ -61,9 +61,7 @@ class Parameters:
 
     def _is_inside(self, parameter: Parameter) -> bool:
         (low, high), value = parameter.domain, self._values[parameter.name]
-        return value.min() > low and (
-            self.one_minus(parameter.name).min() > 0 if high == 1 else value.max() < high
-        )
+        return value.min() > low and (self.one_minus(parameter.name).min() > 0 if high == 1 else value.max() < high)
 
     def _moved(self, name: str, step: Array) -> "Parameters":
         moved = Parameters(self._values, self._complements)

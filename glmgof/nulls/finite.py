@@ -44,12 +44,8 @@ def _limit(statistic: str) -> tuple[ChiSquareMixture, Array, Array, Array]:
     scale, times = SPECTRA[statistic]
     rest, rest_squared = special.zeta(2, 201), special.zeta(4, 201)
     copies = round(rest**2 / rest_squared)
-    law = ChiSquareMixture(
-        scale * np.repeat(np.append(np.arange(1, 201) ** -2.0, [rest / copies] * copies), times)
-    )
-    cumulants = [
-        2 ** (r - 1) * factorial(r - 1) * times * scale**r * special.zeta(2 * r) for r in range(1, 9)
-    ]
+    law = ChiSquareMixture(scale * np.repeat(np.append(np.arange(1, 201) ** -2.0, [rest / copies] * copies), times))
+    cumulants = [2 ** (r - 1) * factorial(r - 1) * times * scale**r * special.zeta(2 * r) for r in range(1, 9)]
     moments = [1.0]
     for r in range(8):
         moments.append(sum(comb(r, j) * cumulants[j] * moments[r - j] for j in range(r + 1)))
@@ -65,14 +61,12 @@ class FiniteSample(Null):
         if degree not in (2, 3, 4):
             raise GofError(f"degree must be 2, 3 or 4, not {degree!r}.")
         if statistic not in MOMENTS or not (isinstance(n, int | np.integer) and n >= 2):
-            raise GofError(
-                f"The finite law is for W2 or U2 on at least 2 values, not {statistic!r} on {n!r}."
-            )
+            raise GofError(f"The finite law is for W2 or U2 on at least 2 values, not {statistic!r} on {n!r}.")
         self.statistic, self.n = statistic, n
         self.limit, limit_moments, self._x, limit_tail = _limit(statistic)
         moments = [1.0] + [polynomial.polyval(1 / n, terms) for terms in MOMENTS[statistic]]
         hankel = linalg.hankel(limit_moments[: degree + 1], limit_moments[degree : 2 * degree + 1])
-        factor = np.linalg.solve(hankel, moments[: degree + 1])
+        factor = np.linalg.solve(hankel, np.array(moments[: degree + 1]))
         density = polynomial.polyval((self._x[1:] + self._x[:-1]) / 2, factor) * -np.diff(limit_tail)
         share = np.cumsum(density[::-1])[::-1] / limit_tail[:-1]
         far = limit_tail[:-1] < 0.01
@@ -81,11 +75,7 @@ class FiniteSample(Null):
         self._tail = np.minimum.accumulate(np.minimum(self._share * limit_tail, 1))
 
     def tail(self, x: float, upper: bool) -> float:
-        above = (
-            np.interp(x, self._x, self._tail, left=1)
-            if x < self._x[-1]
-            else self._share[-1] * self.limit.sf(x)
-        )
+        above = np.interp(x, self._x, self._tail, left=1) if x < self._x[-1] else self._share[-1] * self.limit.sf(x)
         return float(above if upper else 1 - above)
 
     def __repr__(self) -> str:

@@ -31,18 +31,12 @@ class ChiSquareMixture(Null):
     """
 
     def __init__(
-        self,
-        weights: Any,
-        *,
-        noncentrality: Any = None,
-        approximation: Literal["three-cumulant"] | None = None,
+        self, weights: Any, *, noncentrality: Any = None, approximation: Literal["three-cumulant"] | None = None
     ):
         self.weights = np.atleast_1d(as_floats(weights, "weights"))
         if self.weights.ndim != 1 or (self.weights < 0).any() or not self.weights.any():
             raise GofError("weights must be a list of numbers, none negative and at least one positive.")
-        self.noncentrality = per_row(
-            0 if noncentrality is None else noncentrality, len(self.weights), "noncentrality"
-        )
+        self.noncentrality = per_row(0 if noncentrality is None else noncentrality, len(self.weights), "noncentrality")
         if (self.noncentrality < 0).any():
             raise GofError("noncentrality must not be negative.")
         if approximation not in (None, "three-cumulant"):
@@ -91,10 +85,7 @@ class ChiSquareMixture(Null):
         height = (shift @ (1 / rest - 1) - df @ np.log(rest)) / 2 - s * x
         away = width * _PATH
         real, imaginary = 1 - np.outer(away.real, rate), -np.outer(away.imag, rate)
-        exponent = (
-            -(np.log(real**2 + imaginary**2) / 2 @ df + 1j * (np.arctan2(imaginary, real) @ df)) / 2
-            - away * x
-        )
+        exponent = -(np.log(real**2 + imaginary**2) / 2 @ df + 1j * (np.arctan2(imaginary, real) @ df)) / 2 - away * x
         if shift.any():
             exponent += (1 / (real + 1j * imaginary) - 1) @ (shift / rest) / 2
         integral = (np.exp(exponent) / (s + away) @ _PATH_STEPS).imag * width / np.pi

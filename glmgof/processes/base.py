@@ -132,9 +132,7 @@ class Curve:
         if self.drift is None or not model.n_parameters:
             return self
         shift = self.drift(leverage(model))
-        return replace(
-            self, expected=self.expected + shift, values=self.values - np.sqrt(model.n_observations) * shift
-        )
+        return replace(self, expected=self.expected + shift, values=self.values - np.sqrt(model.n_observations) * shift)
 
     def extremes(self) -> tuple[float, float]:
         """The lowest and highest value; every process starts from zero."""
@@ -153,12 +151,10 @@ class Curve:
         angle = np.maximum.accumulate(angle - angle[0])
         load = np.cumsum(np.abs(weights * self.below * self.above))
         rise = np.where(
-            self.below < 0.5,
-            np.diff(self.below, prepend=self.below[0]),
-            -np.diff(self.above, prepend=self.above[0]),
+            self.below < 0.5, np.diff(self.below, prepend=self.below[0]), -np.diff(self.above, prepend=self.above[0])
         )
         both = np.cumsum(np.sqrt(np.abs(rise * weights)))
-        return sum(part / max(part[-1], 1e-300) for part in (angle, load, both, both)) / 4
+        return np.mean([part / max(part[-1], 1e-300) for part in (angle, load, both, both)], axis=0)
 
     def thinned(self, most: int) -> Array:
         """At most `most` of the points, dense where the curve moves or weighs most."""

@@ -65,11 +65,7 @@ class Jumps:
         held -= np.take_along_axis(np.cumsum(missed, axis=1) - missed, block, axis=1)
         own = weighted * (1 - earlier) * (table.mass * earlier + 2 * held)
         return Part(
-            below,
-            above,
-            derivatives,
-            np.diag(excess),
-            excess - np.bincount(block.ravel(), own.ravel(), size)[:-1],
+            below, above, derivatives, np.diag(excess), excess - np.bincount(block.ravel(), own.ravel(), size)[:-1]
         )
 
 

@@ -27,9 +27,7 @@ class Cumulative(Process):
         t, place = _points(request.by)
         mean, variance = moments(model)
         if not np.isfinite(variance.sum()):
-            raise NotApplicableError(
-                "The fitted distribution has no finite variance, so residuals cannot be added."
-            )
+            raise NotApplicableError("The fitted distribution has no finite variance, so residuals cannot be added.")
         total = model.n_observations
 
         def placed(values: Array | float) -> Array:
@@ -86,9 +84,7 @@ def mean_slopes(model: Model) -> dict[int, Array]:
         parameter, slope = model.family.parameters[index], slopes(model)[index]
         spread = np.abs(slope) / np.sqrt(information.row_information(model)[:, index, index])
         step = 1e-4 * np.fmin(at._room(parameter), spread)
-        rise = model.family.mean(at._moved(parameter.name, step)) - model.family.mean(
-            at._moved(parameter.name, -step)
-        )
+        rise = model.family.mean(at._moved(parameter.name, step)) - model.family.mean(at._moved(parameter.name, -step))
         found[index] = np.where(step > 0, rise / (2 * step) * slope, 0)
     return found
 
@@ -106,12 +102,9 @@ class Walk(Covariance):
         model, points = self.model, len(self.variance)
         labels = np.column_stack([blocks.of_point, blocks.of_point + 1]).ravel()
         shares = np.column_stack([1 - blocks.earlier, blocks.earlier]).ravel()
-        onto_blocks = sparse.csc_array(
-            (shares, labels, 2 * np.arange(points + 1)), (blocks.count + 2, points)
-        )
+        onto_blocks = sparse.csc_array((shares, labels, 2 * np.arange(points + 1)), (blocks.count + 2, points))
         parts = [
-            onto_blocks
-            @ (row_adder(self.place, points, model.repeats * slope) @ model.predictors[index].design)
+            onto_blocks @ (row_adder(self.place, points, model.repeats * slope) @ model.predictors[index].design)
             for index, slope in mean_slopes(model).items()
         ]
         return np.cumsum(np.hstack([np.zeros((blocks.count + 2, 0)), *parts]), axis=0)[:-2]
@@ -129,15 +122,9 @@ class Walk(Covariance):
         places, root = coefficient_slices(model), information.whitener(model)
         for rows in row_slices(len(sd), blocks.count):
             place = self.place[rows, None]
-            reached = np.clip(
-                np.arange(blocks.count) - blocks.of_point[place] + 1 - blocks.earlier[place], 0, 1
-            )
+            reached = np.clip(np.arange(blocks.count) - blocks.of_point[place] + 1 - blocks.earlier[place], 0, 1)
             influence = reached * sd[rows, None] / np.sqrt(model.n_observations)
             for index, slope in mean_slopes(model).items():
-                pull = (
-                    (slope[rows] / sd[rows])[:, None]
-                    * model.predictors[index].design[rows]
-                    @ root[places[index]]
-                )
+                pull = (slope[rows] / sd[rows])[:, None] * model.predictors[index].design[rows] @ root[places[index]]
                 influence -= pull @ projection.loadings.T
             yield model.repeats[rows], kurtosis[groups.of_row[rows]], influence

@@ -64,9 +64,7 @@ class Points:
         below = _ramps(first, last, slope, expit(start), mass, self.t)
         above = _ramps(count - last, count - first, slope, expit(-end), mass, expit(-self.logits[::-1]))[::-1]
         lower = self.logits < 0
-        return np.stack(
-            [np.where(lower, below, mass.sum() - above), np.where(lower, mass.sum() - below, above)]
-        )
+        return np.stack([np.where(lower, below, mass.sum() - above), np.where(lower, mass.sum() - below, above)])
 
 
 def jump_totals(place: Array, mass: Array, count: int) -> Array:
@@ -93,12 +91,7 @@ def gauss_points(breaks: Array, jumps: Array) -> Points:
     """Two points between breaks, which integrate the square of a straight stretch exactly."""
     # Each tail is followed past the furthest of the `jumps`, in steps that suit the weight 1/t.
     low, high = jumps.min(initial=-17) - 4, jumps.max(initial=17) + 4
-    frame = [
-        np.arange(-8, low, -0.25),
-        np.arange(-8, 8, 0.1),
-        np.arange(8, high, 0.25),
-        [-FARTHEST, FARTHEST],
-    ]
+    frame = [np.arange(-8, low, -0.25), np.arange(-8, 8, 0.1), np.arange(8, high, 0.25), [-FARTHEST, FARTHEST]]
     edges = np.unique(np.concatenate([breaks, *frame]).clip(-FARTHEST, FARTHEST))
     kept = np.diff(edges) > SAME_POSITION
     start, end = edges[:-1][kept, None], edges[1:][kept, None]

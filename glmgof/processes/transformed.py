@@ -19,17 +19,7 @@ from glmgof.families.quadrature import NEGLIGIBLE_TAIL
 from glmgof.model import Model, remembered
 from glmgof.processes.base import Curve, Process, Request
 from glmgof.processes.covariance import Jumps, Ramps, TableCovariance
-from glmgof.processes.pieces import (
-    FARTHEST,
-    SAME_POSITION,
-    Pieces,
-    Points,
-    expit,
-    gauss_points,
-    grid,
-    length,
-    logit,
-)
+from glmgof.processes.pieces import FARTHEST, SAME_POSITION, Pieces, Points, expit, gauss_points, grid, length, logit
 from glmgof.tables.cells import Runs, Table, cell_tables, windows
 from glmgof.tables.groups import coarse_groups, fine_groups, table_groups
 from glmgof.tables.observed import outcomes, rarest, tail_to_tabulate, tails
@@ -97,22 +87,16 @@ class Transformed(Process):
         parts, least = [np.array([[-FARTHEST, FARTHEST], [0, 0], [0, 0]])], 1e-7 * rarest(model)
         for table in tables:
             chosen, row, column = _cells_observed(model, table)
-            seen = np.bincount(
-                row * table.mass.shape[1] + column, outcomes(model).count[chosen], table.mass.size
-            )
+            seen = np.bincount(row * table.mass.shape[1] + column, outcomes(model).count[chosen], table.mass.size)
             kept = np.flatnonzero((table.mass.ravel() > least) | (seen > 0))
             parts.append(
-                np.stack(
-                    [self._pieces(table).start.take(kept), seen[kept], (table.count * table.mass).take(kept)]
-                )
+                np.stack([self._pieces(table).start.take(kept), seen[kept], (table.count * table.mass).take(kept)])
             )
         jumps = np.hstack(parts)
         jumps = jumps.take(np.argsort(jumps[0]), axis=1)
         steps = np.flatnonzero(jumps[0, 1:] - jumps[0, :-1] > SAME_POSITION)
         start, end, masses = jumps[0, steps], jumps[0, steps + 1], jumps[1:] / model.n_observations
-        observed, expected = np.stack([np.cumsum(masses, axis=1), sum_after(masses)], axis=1).take(
-            steps, axis=2
-        )
+        observed, expected = np.stack([np.cumsum(masses, axis=1), sum_after(masses)], axis=1).take(steps, axis=2)
         points = Points((start + end) / 2, length(start, end))
         # A step is reported just past its start, so that rounding cannot put it on the wrong side.
         t = expit(start) + np.minimum(points.measure / 2, 1e-12)
@@ -130,10 +114,7 @@ class Transformed(Process):
                     yield Jumps(table, np.searchsorted(points.logits, pieces.start))
                 else:
                     yield Ramps(
-                        table,
-                        pieces,
-                        points,
-                        np.asarray(table.sizes == 1) & (not self.side and not self.random),
+                        table, pieces, points, np.asarray(table.sizes == 1) & (not self.side and not self.random)
                     )
 
         def drift(tilt: Tilt) -> Array:
@@ -147,9 +128,7 @@ class Transformed(Process):
             )
             return np.where(lower, change[0], -change[1])
 
-        values = np.sqrt(model.n_observations) * np.where(
-            lower, observed[0] - expected[0], expected[1] - observed[1]
-        )
+        values = np.sqrt(model.n_observations) * np.where(lower, observed[0] - expected[0], expected[1] - observed[1])
         return Curve(
             t=points.t if t is None else t,
             observed=observed[0],
@@ -229,9 +208,7 @@ def draw_positions(model: Model, rng: np.random.Generator) -> tuple[Array, Array
     Draws go to the outcomes in sorted order, so the order of the rows does not matter.
     """
     if model.n_observations > MOST_RANDOM_DRAWS:
-        raise GofError(
-            f"Randomising takes a draw for each observation, and the limit is {MOST_RANDOM_DRAWS:,}."
-        )
+        raise GofError(f"Randomising takes a draw for each observation, and the limit is {MOST_RANDOM_DRAWS:,}.")
     seen, counts = tails(model), outcomes(model).count.astype(np.intp)
     outcome = np.repeat(np.arange(len(counts)), counts)
     mass = seen.mass[outcome]

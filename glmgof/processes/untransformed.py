@@ -29,11 +29,7 @@ class Untransformed(Process):
         return count_curve(model)
 
     def doubt(self, model: Model) -> str:
-        return (
-            "The rows' distributions hardly overlap, so few rows bear on any one count."
-            if isolated(model)
-            else ""
-        )
+        return "The rows' distributions hardly overlap, so few rows bear on any one count." if isolated(model) else ""
 
 
 @remembered
@@ -68,9 +64,7 @@ def count_curve(model: Model) -> Curve:
         histogram = np.zeros(len(counts) + 1)
         for jumps in layouts(groups):
             mass = jumps.table.count * masses(jumps.table) / total
-            histogram += np.bincount(
-                np.broadcast_to(jumps.place, mass.shape).ravel(), mass.ravel(), len(histogram)
-            )
+            histogram += np.bincount(np.broadcast_to(jumps.place, mass.shape).ravel(), mass.ravel(), len(histogram))
         return histogram
 
     def totals(histogram: Array) -> Array:
@@ -89,8 +83,7 @@ def count_curve(model: Model) -> Curve:
         t=counts,
         observed=observed[0],
         expected=expected[0],
-        values=np.sqrt(total)
-        * np.where(expected[0] < 0.5, observed[0] - expected[0], expected[1] - observed[1]),
+        values=np.sqrt(total) * np.where(expected[0] < 0.5, observed[0] - expected[0], expected[1] - observed[1]),
         measure=probabilities[:-1],
         below=expected[0],
         above=expected[1],

@@ -23,9 +23,7 @@ from glmgof.reading.raw import Cells, RawTable
 
 # Older pandas rounds the last bit unless told not to; newer pandas deprecates the telling.
 _EXACT_FLOATS = (
-    {"float_precision": "round_trip"}
-    if "float_precision" in inspect.signature(pd.read_csv).parameters
-    else {}
+    {"float_precision": "round_trip"} if "float_precision" in inspect.signature(pd.read_csv).parameters else {}
 )
 
 
@@ -84,9 +82,7 @@ def _number_columns(
     decimal = max(".,", key=Counter(shown.values()).__getitem__)
     if not shown or decimal == sample.delimiter:
         return {}, frozenset()
-    frame = _parse(
-        body, str(sample.delimiter), usecols=sorted({positions[name] for name in shown}), decimal=decimal
-    )
+    frame = _parse(body, str(sample.delimiter), usecols=sorted({positions[name] for name in shown}), decimal=decimal)
     kinds = {name: frame[positions[name]].dtype.kind for name in shown}
     floats = [name for name in shown if kinds[name] == "f" and shown[name] == decimal]
     integers = [name for name in shown if kinds[name] == "i"]

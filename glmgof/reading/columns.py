@@ -51,9 +51,7 @@ class ColumnReader:
             missing[odd_places] = coded_missing[odd_places] | _among(odd_texts, stated)
         spellings = Counter(odd_texts[missing[odd_places]])
         if not self.is_factor and not words.any():
-            return Column(
-                _narrowed(np.where(missing, 0, numbers), cells, missing, self.marks), missing, spellings
-            )
+            return Column(_narrowed(np.where(missing, 0, numbers), cells, missing, self.marks), missing, spellings)
         labels = np.empty(len(numbers), dtype=object)
         labels[odd_places] = odd_texts
         numeric_places = np.flatnonzero(np.isfinite(numbers) & ~missing)
@@ -87,15 +85,12 @@ class ColumnReader:
             marks_advice = f" The decimal mark was taken to be {self.marks.decimal!r}; --decimal sets it."
         raise GofError(
             f"In {self.name!r}, {quoted(labels[place])} on row {self.row_numbers[place]} {fault}{others}. "
-            "Mend the cell, name it with --missing, or read the column as categories with --factor."
-            + marks_advice
+            "Mend the cell, name it with --missing, or read the column as categories with --factor." + marks_advice
         )
 
     def _note_surprising_labels(self, labels: list[str]) -> None:
         if kept := [label for label in labels if label.casefold() in USUAL_MISSING]:
-            self.notes.append(
-                f"In {self.name!r}, the categories include {listed(kept)}; --missing drops one."
-            )
+            self.notes.append(f"In {self.name!r}, the categories include {listed(kept)}; --missing drops one.")
         if not self.is_factor and any(map(_STARTS_AS_NUMBER.match, labels)):
             self.notes.append(f"{self.name!r} was read as categories, not numbers: {listed(labels)}.")
         counts = Counter(map(_bare, labels))

@@ -68,9 +68,7 @@ def _candidate_delimiters(text: bytes, options: ReadOptions) -> str:
     return ";\t|," if "," in (options.decimal, options.thousands) else ",;\t|"
 
 
-def _find_delimiter_and_header(
-    text: bytes, wanted: Sequence[str], options: ReadOptions
-) -> tuple[str, Header]:
+def _find_delimiter_and_header(text: bytes, wanted: Sequence[str], options: ReadOptions) -> tuple[str, Header]:
     found = {
         delimiter: header
         for delimiter in _candidate_delimiters(text, options)

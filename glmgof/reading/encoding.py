@@ -67,8 +67,7 @@ def _recode(data: bytes, encoding: str) -> bytes:
         return data.decode(encoding).encode()
     except UnicodeDecodeError as error:
         raise GofError(
-            f"The file is not valid {encoding} at byte {error.start + 1}: "
-            "it is corrupt, or needs another --encoding."
+            f"The file is not valid {encoding} at byte {error.start + 1}: it is corrupt, or needs another --encoding."
         ) from error
     except (LookupError, ValueError) as error:
         raise GofError(f"--encoding {encoding!r} is not a known text encoding; try cp1252.") from error

@@ -52,9 +52,7 @@ def _call_columns(call: ast.Call) -> Iterator[str]:
     match call.func:
         case ast.Name(id="C"):
             contrasts = call.args[1:2] + [item.value for item in call.keywords if item.arg == "contrast"]
-            arguments = [
-                item for item in arguments if not (item in contrasts and _is_name_in(item, _CONTRASTS))
-            ]
+            arguments = [item for item in arguments if not (item in contrasts and _is_name_in(item, _CONTRASTS))]
         case ast.Attribute(attr="astype"):
             arguments = [call.func, *(item for item in arguments if not _is_name_in(item, _TYPES))]
         case ast.Name():

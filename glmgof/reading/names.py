@@ -52,17 +52,14 @@ def suggestion(name: str, candidates: Sequence[str]) -> str:
     return f" Did you mean {quoted(by_folded[close[0]])}?" if close else ""
 
 
-def locate_columns(
-    wanted: Sequence[str], header: Sequence[str], notes: list[str], advice: str = ""
-) -> list[int]:
+def locate_columns(wanted: Sequence[str], header: Sequence[str], notes: list[str], advice: str = "") -> list[int]:
     positions = []
     for name in wanted:
         found = matches(name, header)
         if not found:
             present = [tidy(other) for other in header if tidy(other)]
             raise GofError(
-                f"There is no column {name!r}.{suggestion(name, present)} "
-                f"The columns are {listed(present)}.{advice}"
+                f"There is no column {name!r}.{suggestion(name, present)} The columns are {listed(present)}.{advice}"
             )
         if len(found) > 1:
             places = " and ".join(str(place + 1) for place in found[:2])

@@ -10,9 +10,7 @@ _YES = {"yes", "y", "true"}
 _NO = {"no", "n", "false"}
 
 
-def code_response(
-    values: pd.Series, event: str | None, order: list[str] | None, notes: list[str]
-) -> pd.Series:
+def code_response(values: pd.Series, event: str | None, order: list[str] | None, notes: list[str]) -> pd.Series:
     """0 and 1 for two labels, ordered categories where the file gives an order, and else no change."""
     if values.dtype != object and event is None:
         return values
@@ -27,9 +25,7 @@ def code_response(
     elif len(distinct) == 1:
         raise GofError(f"The response {name!r} is {listed(distinct)} in every row.")
     elif len(distinct) == 2:
-        raise GofError(
-            f"The response {name!r} has the labels {listed(distinct)}. Say which counts as 1 with --event."
-        )
+        raise GofError(f"The response {name!r} has the labels {listed(distinct)}. Say which counts as 1 with --event.")
     elif order is not None:
         return values.astype(pd.CategoricalDtype(order, ordered=True)).cat.remove_unused_categories()
     else:
@@ -48,13 +44,9 @@ def _yes_and_no(labels: list[str]) -> tuple[list[str], list[str]] | None:
     return yes, [label for label in labels if label not in yes]
 
 
-def _stated_events(
-    name: str, event: str, labels: list[str], outcomes: tuple[list[str], list[str]] | None
-) -> list[str]:
+def _stated_events(name: str, event: str, labels: list[str], outcomes: tuple[list[str], list[str]] | None) -> list[str]:
     if outcomes is None and len(labels) > 2:
-        raise GofError(
-            f"--event needs a response with two labels, but {name!r} has {len(labels)}: {listed(labels)}."
-        )
+        raise GofError(f"--event needs a response with two labels, but {name!r} has {len(labels)}: {listed(labels)}.")
     found = [label for label in labels if label == tidy(event)] or [
         label for label in labels if folded(label) == folded(event)
     ]

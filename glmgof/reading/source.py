@@ -10,14 +10,7 @@ from typing import BinaryIO
 from glmgof.errors import GofError
 from glmgof.reading import limits
 
-_SUFFIXES = {
-    ".tsv": "tsv",
-    ".xlsx": "xlsx",
-    ".xlsm": "xlsx",
-    ".parquet": "parquet",
-    ".pq": "parquet",
-    ".dta": "stata",
-}
+_SUFFIXES = {".tsv": "tsv", ".xlsx": "xlsx", ".xlsm": "xlsx", ".parquet": "parquet", ".pq": "parquet", ".dta": "stata"}
 _SIGNATURES = {
     "xlsx": rb"PK\x03\x04",
     "parquet": rb"PAR1[\x00-\x08\x15-\x1f]",

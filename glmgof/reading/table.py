@@ -34,11 +34,7 @@ class Table:
 
 
 def read_table(
-    source: str | Path,
-    columns: Sequence[str],
-    *,
-    response: str | None = None,
-    options: ReadOptions = _NO_OPTIONS,
+    source: str | Path, columns: Sequence[str], *, response: str | None = None, options: ReadOptions = _NO_OPTIONS
 ) -> Table:
     """Read `columns` and `response` from a file, or from standard input if `source` is "-".
 
@@ -85,9 +81,7 @@ def _factor_names(raw: RawTable, stated: Sequence[str]) -> set[str]:
 
 def _interpret(raw: RawTable, options: ReadOptions, notes: list[str]) -> dict[str, Column]:
     factors = _factor_names(raw, options.factor)
-    written = {
-        name: cells for name, cells in raw.columns.items() if isinstance(cells, list) and name not in factors
-    }
+    written = {name: cells for name, cells in raw.columns.items() if isinstance(cells, list) and name not in factors}
     marks = choose_marks(written, raw, options, notes)
     return {
         name: ColumnReader(
@@ -109,9 +103,7 @@ def _refuse_totals(raw: RawTable, columns: dict[str, Column]) -> None:
     for name, column in columns.items():
         values = column.values
         if values.dtype != object and values[-1] and np.isclose(values[-1], values[:-1].sum(), 1e-3, 0):
-            raise GofError(
-                f"Row {raw.row_numbers[-1]} holds the total of {name!r}, not data. Remove the row."
-            )
+            raise GofError(f"Row {raw.row_numbers[-1]} holds the total of {name!r}, not data. Remove the row.")
 
 
 def _complete_rows(columns: dict[str, Column], row_numbers: np.ndarray, notes: list[str]) -> pd.DataFrame:

@@ -38,11 +38,7 @@ def _choose_sheet(sheets: list[Any], wanted: Sequence[str], options: ReadOptions
         sheets = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
     else:
         sheets = [_named_sheet(sheets, options.sheet)]
-    found = [
-        (sheet, header)
-        for sheet in sheets
-        if (header := find_header(_rows(sheet), wanted, options.header_row))
-    ]
+    found = [(sheet, header) for sheet in sheets if (header := find_header(_rows(sheet), wanted, options.header_row))]
     if not found:
         raise no_header_error(options.header_row)
     wanted_count = len(set(map(loose, wanted)))
@@ -56,9 +52,7 @@ def _named_sheet(sheets: list[Any], name: str) -> Any:
     titles = [sheet.title for sheet in sheets]
     found = matches(name, titles) or matches(name, [str(place + 1) for place in range(len(titles))])
     if not found:
-        raise GofError(
-            f"There is no sheet {name!r}.{suggestion(name, titles)} --sheet takes {listed(titles)}."
-        )
+        raise GofError(f"There is no sheet {name!r}.{suggestion(name, titles)} --sheet takes {listed(titles)}.")
     return sheets[found[0]]
 
 

@@ -17,7 +17,8 @@ from glmgof.inference import GofResult, analytic, bootstrapped, check_method, cr
 from glmgof.model import Model
 from glmgof.registry import registry
 from glmgof.report import panels
-from glmgof.report.findings import Evidence, Tolerances, findings, read_tolerances
+from glmgof.report.evidence import Evidence
+from glmgof.report.findings import Tolerances, findings, read_tolerances
 from glmgof.report.plan import Planned, adjusted, further_tests, verdict_tests
 from glmgof.report.records import Row
 from glmgof.report.report import Report
@@ -26,12 +27,7 @@ from glmgof.statistics.base import Statistic, Subject
 
 @quietly
 def check(
-    fit: Any,
-    *,
-    alpha: float = 0.05,
-    rng: Seed = 0,
-    method: str | Bootstrap = "auto",
-    tolerances: Tolerances = None,
+    fit: Any, *, alpha: float = 0.05, rng: Seed = 0, method: str | Bootstrap = "auto", tolerances: Tolerances = None
 ) -> Report:
     """Does the model fit, and if not, where? One verdict at level `alpha`, with its findings.
 
@@ -68,9 +64,7 @@ def check(
         for (test, result), pvalue in zip(counted, pvalues, strict=True)
         if pvalue <= alpha and result._source
     ]
-    rows = [
-        _row(test, outcome, float(shares.get(test, 0))) for test, outcome in zip(plan, outcomes, strict=True)
-    ]
+    rows = [_row(test, outcome, float(shares.get(test, 0))) for test, outcome in zip(plan, outcomes, strict=True)]
     settings = {
         "seed": int(rng) if isinstance(rng, int | np.integer) else None,
         "method": f"bootstrap, {method.n_resamples} resamples" if isinstance(method, Bootstrap) else method,
@@ -124,12 +118,8 @@ def _run(
 
 
 @quietly
-def _further_rows(
-    model: Model, plan: list[Planned], method: str | Bootstrap, rng: np.random.Generator
-) -> list[Row]:
-    return [
-        _row(test, outcome, 0.0) for test, outcome in zip(plan, _run(model, plan, method, rng), strict=True)
-    ]
+def _further_rows(model: Model, plan: list[Planned], method: str | Bootstrap, rng: np.random.Generator) -> list[Row]:
+    return [_row(test, outcome, 0.0) for test, outcome in zip(plan, _run(model, plan, method, rng), strict=True)]
 
 
 def _row(test: Planned, outcome: GofResult | NotApplicableError, weight: float) -> Row:

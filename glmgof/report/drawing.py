@@ -39,7 +39,7 @@ def draw(panel: Panel, ax: Axes | None = None) -> Axes:
 
 
 def _draw_layer(layer: Layer, ax: Axes, dashes: str) -> None:
-    x, y, colour, label = layer.x, layer.y, COLOURS[layer.role], layer.label or None
+    x, y, colour, label = layer.x, layer.y, COLOURS[layer.role], layer.label
     if layer.mark == "band":
         ax.fill_between(x, layer.low, y, step="post", color=colour, alpha=0.16, linewidth=0, label=label)
         ax.axhline(0, color="0.5", linewidth=0.6)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -51,9 +52,7 @@ def curves(path: ResidualProcess) -> Panel:
         _layer("step", "expected", path.t[shown], path.expected[shown], label="expected"),
         _layer("step", "observed", path.t[shown], path.observed[shown], label="observed"),
     ]
-    caption = (
-        "The two curves lie together when the model fits; a gap shows where it puts too much or too little."
-    )
+    caption = "The two curves lie together when the model fits; a gap shows where it puts too much or too little."
     return Panel(
         f"Observed and expected ({path.name})",
         caption,
@@ -66,10 +65,7 @@ def curves(path: ResidualProcess) -> Panel:
 def standardized(path: ResidualProcess) -> Panel:
     shown = _visible(path)
     t, two = path.t[shown], np.full(len(shown), 2)
-    layers = [
-        _layer("band", "expected", t, two, -two, "±2"),
-        _layer("step", "observed", t, path.standardized[shown]),
-    ]
+    layers = [_layer("band", "expected", t, two, -two, "±2"), _layer("step", "observed", t, path.standardized[shown])]
     caption = "Each point is a gap in standard errors. A long run beyond ±2 marks where the misfit is."
     return Panel(f"Standardized process ({path.name})", caption, path.axis, "standard errors", layers)
 
@@ -86,9 +82,7 @@ def band(path: ResidualProcess, level: float = 0.95) -> Panel:
     stays = f"If the model is right, the whole line stays inside the band {level:.0%} of the time."
     if path.name == "cumulative":
         caption = f"The line climbs where the model predicts too little, and falls where too much. {stays}"
-        return Panel(
-            f"Cumulative residuals by {path.axis}", caption, path.axis, "sum of residuals / √N", layers
-        )
+        return Panel(f"Cumulative residuals by {path.axis}", caption, path.axis, "sum of residuals / √N", layers)
     caption = f"Observed less expected share of rows up to each {path.axis}. {stays}"
     return Panel(f"Residual process ({path.name})", caption, path.axis, "√N (observed − expected)", layers)
 
@@ -108,13 +102,11 @@ def rootogram(model: Model) -> Panel:
         _layer("bars", "observed", curve.t[ends], expected, expected - observed, "observed"),
         _layer("line", "expected", curve.t[ends], expected, label="expected"),
     ]
-    caption = "Bars hang from the expected frequencies. One that ends below zero is a value seen too often; above zero, too seldom."
+    caption = (
+        "Bars hang from the expected curve. One that ends below zero is a value seen too often; above, too seldom."
+    )
     return Panel(
-        "Hanging rootogram",
-        caption,
-        "response" if step == 1 else "response (top of each bin)",
-        "√frequency",
-        layers,
+        "Hanging rootogram", caption, "response" if step == 1 else "response (top of each bin)", "√frequency", layers
     )
 
 
@@ -145,7 +137,9 @@ def qq(model: Model, rng: Seed = 0) -> Panel:
         _layer("line", "expected", normal[[0, -1]], normal[[0, -1]]),
         _layer("points", "observed", normal, residuals[ranks]),
     ]
-    caption = "Points follow the line when the model fits. Ends that bend away show tails that are too long or too short."
+    caption = (
+        "Points follow the line when the model fits. Ends that bend away show tails that are too long or too short."
+    )
     return Panel("Q-Q plot of quantile residuals", caption, "normal quantile", "quantile residual", layers)
 
 
@@ -157,9 +151,9 @@ def calibration(model: Model, bins: int = 10) -> Panel:
     (mean, variance), lowest = moments(model), model.family.support(model.at)[0]
     ranks = rank_with_ties(mean)
     weight = np.bincount(ranks, model.repeats)
-    group = np.unique(
-        (bins * (np.cumsum(weight) - weight / 2) / weight.sum()).astype(int), return_inverse=True
-    )[1][ranks]
+    group = np.unique((bins * (np.cumsum(weight) - weight / 2) / weight.sum()).astype(int), return_inverse=True)[1][
+        ranks
+    ]
     count = np.bincount(group, model.repeats)
     fitted, seen, spread = (
         np.bincount(group, model.repeats * values) / count
@@ -178,9 +172,7 @@ def calibration(model: Model, bins: int = 10) -> Panel:
         ),
         _layer("points", "observed", fitted, seen, label="observed"),
     ]
-    caption = (
-        "Rows are grouped by fitted probability. Each group's share of events should lie within its bar."
-    )
+    caption = "Rows are grouped by fitted probability. Each group's share of events should lie within its bar."
     return Panel("Calibration", caption, "fitted probability", "share of events", layers)
 
 
@@ -207,6 +199,10 @@ def z_plot(model: Model, statistic: Any, process: Any, components: Sequence[int]
     return Panel(f"Z-plot ({chosen.name})", caption, shown.axis, "observed − expected, cumulative", layers)
 
 
+def _cumulative(model: Model, variable: str | None) -> Panel:
+    return band(path(model, "cumulative", variable))
+
+
 def suited_to(model: Model, rows: list[Row]) -> list[Panel]:
     """The plots for this kind of response, and the cumulative residuals that look worst."""
     wanted: list[Callable[[], Panel]] = [lambda: band(path(model, "g"))]
@@ -217,15 +213,10 @@ def suited_to(model: Model, rows: list[Row]) -> list[Panel]:
     else:
         wanted = [lambda: qq(model), *wanted, lambda: pit_histogram(model)]
     along = sorted(
-        (row.pvalue, row.variable)
-        for row in rows
-        if row.pvalue is not None and row.variable in model.covariates
+        (row.pvalue, row.variable) for row in rows if row.pvalue is not None and row.variable in model.covariates
     )
-    variables = [
-        None,
-        *list(dict.fromkeys(variable for _, variable in along))[: 3 if is_binary(model) else 2],
-    ]
-    wanted += [lambda variable=variable: band(path(model, "cumulative", variable)) for variable in variables]  # type: ignore[misc]
+    variables = [None, *list(dict.fromkeys(variable for _, variable in along))[: 3 if is_binary(model) else 2]]
+    wanted += [partial(_cumulative, model, variable) for variable in variables]
     panels = []
     for panel in wanted:
         with suppress(GofError):

@@ -44,18 +44,14 @@ def verdict_tests(model: Model) -> list[Planned]:
     column = 1 if is_binary(model) else 2 if family.categorical else 0 if family.discrete else 3
     # A column with two values has no shape for the model to miss, unless nothing was fitted to it.
     variables = [
-        name
-        for name, values in model.covariates.items()
-        if _distinct_values(values) > (2 if model.n_parameters else 1)
+        name for name, values in model.covariates.items() if _distinct_values(values) > (2 if model.n_parameters else 1)
     ]
     planned = []
     for (statistic, process, kind), shares in SHARES.items():
         if process == "untransformed" and shares[column] and isolated(model):
             continue
         if kind == "nonlinearity":
-            planned += [
-                Planned(statistic, process, kind, shares[column] / len(variables), name) for name in variables
-            ]
+            planned += [Planned(statistic, process, kind, shares[column] / len(variables), name) for name in variables]
         elif shares[column] and (family.discrete or family.atom or "zeros" not in kind):
             planned.append(Planned(statistic, process, kind, shares[column]))
     return planned
@@ -64,9 +60,7 @@ def verdict_tests(model: Model) -> list[Planned]:
 def further_tests(model: Model) -> list[Planned]:
     """The papers' and the classical tests, reported beside the verdict."""
     family = model.family
-    processes = (
-        ["g", "f", "untransformed", "random"] if family.discrete else ["g", "f"] if family.atom else ["g"]
-    )
+    processes = ["g", "f", "untransformed", "random"] if family.discrete else ["g", "f"] if family.atom else ["g"]
     planned = [Planned(statistic, process) for process in processes for statistic in ("A2", "W2", "U2")]
     if family.discrete:
         planned += [Planned("Wm2", "untransformed"), Planned("A2", "pit")]

@@ -18,9 +18,7 @@ def aligned(rows: list[tuple[str, ...]], right: tuple[int, ...] = ()) -> list[st
     rows = [tuple(map(printable, row)) for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return [
-        "  ".join(
-            cell.rjust(widths[i]) if i in right else cell.ljust(widths[i]) for i, cell in enumerate(row)
-        ).rstrip()
+        "  ".join(cell.rjust(widths[i]) if i in right else cell.ljust(widths[i]) for i, cell in enumerate(row)).rstrip()
         for row in rows
     ]
 
@@ -36,17 +34,11 @@ def text(report: "Report") -> str:
             break_on_hyphens=False,
         )
 
-    lines = [
-        printable(report.model["description"]),
-        wording.size_of(report.model),
-        "",
-        wrapped(report.verdict),
-    ]
+    lines = [printable(report.model["description"]), wording.size_of(report.model), "", wrapped(report.verdict)]
     for number, finding in enumerate(report.findings, 1):
         lines.append(
             wrapped(
-                f"{wording.finding_title(finding)} ({wording.finding_tag(finding)}). {finding.message}",
-                f"  {number}. ",
+                f"{wording.finding_title(finding)} ({wording.finding_tag(finding)}). {finding.message}", f"  {number}. "
             )
         )
     lines += [wrapped(note, "Note: ") for note in report.model["notes"]]
@@ -73,21 +65,8 @@ def markdown(report: "Report") -> str:
     lines += [f"\nNote: {_escaped(note)}" for note in report.model["notes"]]
     tables, notes = wording.sections(report.tests)
     for title, cells in tables.items():
-        lines += [
-            "",
-            f"## {title}",
-            "",
-            table_row(HEADINGS),
-            "|---|---|---|--:|--:|---|",
-            *map(table_row, cells),
-        ]
-    lines += [
-        "",
-        *(f"{number}. {_escaped(note)}" for number, note in enumerate(notes, 1)),
-        "",
-        "## To reproduce",
-        "",
-    ]
+        lines += ["", f"## {title}", "", table_row(HEADINGS), "|---|---|---|--:|--:|---|", *map(table_row, cells)]
+    lines += ["", *(f"{number}. {_escaped(note)}" for number, note in enumerate(notes, 1)), "", "## To reproduce", ""]
     lines += [
         f"- {name}: {_escaped(value)}"
         for name, value in wording.reproduction(report.model, report.provenance, report.alpha).items()
@@ -100,9 +79,7 @@ def _templates() -> Any:
     import jinja2
 
     loader = jinja2.PackageLoader("glmgof.report")
-    return jinja2.Environment(
-        loader=loader, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined
-    )
+    return jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
 
 
 def html(template: str, **values: Any) -> str:

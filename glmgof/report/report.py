@@ -56,9 +56,7 @@ class Report:
         level = f"({p_equals(self.pvalue)}, at level {self.alpha:g})"
         if not self.findings:
             return f"No misfit found {level}. That does not show that the model is right."
-        return (
-            f"Misfit found, but within the tolerances {level}." if self.passed else f"Misfit found {level}."
-        )
+        return f"Misfit found, but within the tolerances {level}." if self.passed else f"Misfit found {level}."
 
     @cached_property
     def _computed(self) -> dict[str, Any]:
@@ -111,17 +109,12 @@ class Report:
         """Load what `to_json` gave: its text, or the path of its file."""
         try:
             stored = json.loads(
-                source
-                if isinstance(source, str) and source.lstrip().startswith("{")
-                else Path(source).read_bytes()
+                source if isinstance(source, str) and source.lstrip().startswith("{") else Path(source).read_bytes()
             )
             if stored["schema_version"] != SCHEMA_VERSION:
-                raise ValueError(
-                    f"its schema_version is {stored['schema_version']!r}, which needs a later glmgof"
-                )
+                raise ValueError(f"its schema_version is {stored['schema_version']!r}, which needs a later glmgof")
             panels = [
-                Panel(**panel | {"layers": [Layer(**layer) for layer in panel["layers"]]})
-                for panel in stored["panels"]
+                Panel(**panel | {"layers": [Layer(**layer) for layer in panel["layers"]]}) for panel in stored["panels"]
             ]
             details = {"panels": panels, "provenance": stored["provenance"]}
             findings, rows = (
@@ -129,13 +122,7 @@ class Report:
                 [Row(**row) for row in stored["tests"]],
             )
             report = cls(
-                float(stored["pvalue"]),
-                float(stored["alpha"]),
-                findings,
-                stored["model"],
-                rows,
-                list,
-                details.copy,
+                float(stored["pvalue"]), float(stored["alpha"]), findings, stored["model"], rows, list, details.copy
             )
             report.to_markdown()  # a damaged report should fail here, not when it is shown
         except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:

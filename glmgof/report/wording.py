@@ -45,23 +45,10 @@ def sections(rows: list[Row]) -> tuple[dict[str, list[tuple[str, ...]]], list[st
     notes = list(dict.fromkeys(row.note for row in rows if row.note))
     tables: dict[str, list[tuple[str, ...]]] = {"Tests in the verdict": [], "Other tests": []}
     for row in rows:
-        value = (
-            ""
-            if row.value is None
-            else f"{row.value:,.0f}"
-            if 1e4 <= abs(row.value) < 1e9
-            else f"{row.value:.4g}"
-        )
+        value = "" if row.value is None else f"{row.value:,.0f}" if 1e4 <= abs(row.value) < 1e9 else f"{row.value:.4g}"
         error = f" ± {row.monte_carlo_error:.2g}" if row.monte_carlo_error else ""
         method = (row.method or "not run") + (f" [{notes.index(row.note) + 1}]" if row.note else "")
-        cells = (
-            row.statistic,
-            row.process or "",
-            row.variable or "",
-            value,
-            probability(row.pvalue) + error,
-            method,
-        )
+        cells = (row.statistic, row.process or "", row.variable or "", value, probability(row.pvalue) + error, method)
         tables["Tests in the verdict" if row.weight else "Other tests"].append(cells)
     return {title: cells for title, cells in tables.items() if cells}, notes
 

@@ -15,12 +15,10 @@ from glmgof.families.base import Family
 from glmgof.families.parameters import Parameter
 from glmgof.links import Link
 from glmgof.model import Model, Origin, Predictor, describe, estimated
-from glmgof.registry import lookup, registry
+from glmgof.registry import registry
 
 
-def by_parameter(
-    family: Family, given: Mapping[str, Any] | None, *, constants: bool = False
-) -> dict[str, Any]:
+def by_parameter(family: Family, given: Mapping[str, Any] | None, *, constants: bool = False) -> dict[str, Any]:
     """`given` under the family's own names for its parameters, and for its constants if allowed."""
     names = {name: p.name for p in family.parameters for name in (p.name, *p.aliases)}
     names |= {name: name for name in family.constants if constants}
@@ -30,6 +28,10 @@ def by_parameter(
                 f"The {family.name} family has no {name!r}. It has: {', '.join(dict.fromkeys(names.values()))}."
             )
     return {names[name]: value for name, value in (given or {}).items()}
+
+
+def family_of(chosen: str | Family) -> Family:
+    return registry().find("family", chosen)
 
 
 def link_of(parameter: Parameter, chosen: str | Link | None = None) -> Link:
@@ -94,9 +96,7 @@ def require_aligned(y: Any, others: Mapping[str, Any]) -> None:
     for name, other in others.items():
         labelled = isinstance(y, pd.Series) and isinstance(other, pd.Series | pd.DataFrame)
         if labelled and len(other) == len(y) and not other.index.equals(y.index):
-            raise GofError(
-                f"The index of {name} differs from the response's. Align them, or pass plain arrays."
-            )
+            raise GofError(f"The index of {name} differs from the response's. Align them, or pass plain arrays.")
 
 
 def _all_given(family: Family, given: Mapping[str, Any]) -> None:
@@ -113,8 +113,7 @@ def from_predictions(
     Give each of the family's parameters and constants by name, as a number or one for each row.
     `covariates`, a data frame, holds variables along which to look for misfit.
     """
-    family = lookup("family", family)
-    assert isinstance(family, Family)
+    family = family_of(family)
     given, rows = by_parameter(family, parameters, constants=True), len(response_vector(y))
     _all_given(family, given)
     require_aligned(y, {**given, "repeats": repeats, "covariates": covariates})
@@ -136,8 +135,7 @@ def from_estimates(
     **constants: Any,
 ) -> Model:
     """A maximum-likelihood fit made elsewhere, with a `Predictor` for each parameter. For adapters."""
-    family = lookup("family", family)
-    assert isinstance(family, Family)
+    family = family_of(family)
     given, rows = by_parameter(family, predictors), len(response_vector(y))
     _all_given(family, given)
     copies = [
@@ -165,8 +163,7 @@ def hypothetical(family: str | Family, *, estimated: Any = (), n: int = 1000, **
     Each parameter is a number, or a list with one for each kind of row; there are `n` rows of each
     kind. Those named in `estimated` have an intercept estimated, on the scale of their link.
     """
-    family = lookup("family", family)
-    assert isinstance(family, Family)
+    family = family_of(family)
     given = by_parameter(family, parameters, constants=True)
     _all_given(family, given)
     free = by_parameter(family, dict.fromkeys([estimated] if isinstance(estimated, str) else estimated))
@@ -200,7 +197,8 @@ def _refuse_moving_support(model: Model) -> None:
         moved = at._moved(parameter.name, 1e-3 * np.minimum(at._room(parameter), 1))
         if not np.array_equal(np.hstack(family.support(at)), np.hstack(family.support(moved))):
             raise UnsupportedModelError(
-                f"The support of {family.name} moves with {parameter.name}, and the tests do not hold if that is estimated."
+                f"The support of {family.name} moves with {parameter.name}, "
+                "and the tests do not hold if that is estimated."
             )
 
 
@@ -219,16 +217,10 @@ def _starts(model: Model) -> Any:
             max(parameter.domain[0], predictor.link.domain[0]),
             min(parameter.domain[1], predictor.link.domain[1]),
         )
-        neutral = (
-            (low + top) / 2 if np.isfinite(top - low) else low + 1 if np.isfinite(low) else min(top - 1, 0)
-        )
-        guesses = (
-            [neutral, mean, mean / high] if index == 0 else [neutral, spread] if index < 3 else [neutral]
-        )
+        neutral = (low + top) / 2 if np.isfinite(top - low) else low + 1 if np.isfinite(low) else min(top - 1, 0)
+        guesses = [neutral, mean, mean / high] if index == 0 else [neutral, spread] if index < 3 else [neutral]
         intercept = predictor.design @ np.linalg.lstsq(predictor.design, np.ones(len(y)))[0]
         offset = np.average(predictor.eta, weights=model.repeats)
-        levels = predictor.link.link(
-            np.array([guess for guess in dict.fromkeys(guesses) if low < guess < top])
-        )
+        levels = predictor.link.link(np.array([guess for guess in dict.fromkeys(guesses) if low < guess < top]))
         choices.append([predictor.eta + (level - offset) * intercept for level in levels])
     return (fitting.with_etas(model, list(etas)) for etas in product(*choices))

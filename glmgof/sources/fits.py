@@ -13,10 +13,7 @@ from glmgof.registry import registry
 
 @quietly
 def as_model(
-    fit: Any,
-    *,
-    weights: Literal["repeats", "trials", "exposure"] | None = None,
-    estimated: Iterable[str] = (),
+    fit: Any, *, weights: Literal["repeats", "trials", "exposure"] | None = None, estimated: Iterable[str] = ()
 ) -> Model:
     """Take a snapshot of a fit, which is left unchanged.
 
@@ -38,9 +35,7 @@ def as_model(
         except Exception as error:
             if isinstance(error, GofError | Warning | MemoryError) or entry.package == "glmgof":
                 raise
-            failures.append(
-                (f"The adapter {entry.name!r} of the plugin {entry.package} failed: {error!r}", error)
-            )
+            failures.append((f"The adapter {entry.name!r} of the plugin {entry.package} failed: {error!r}", error))
             continue
         if model is not None:
             return model

@@ -49,9 +49,7 @@ def from_formula(
         if not isinstance(formula, str) or not formula.partition("~")[0].strip() or "~" not in formula:
             raise GofError(f"The formula must read 'response ~ terms', not {formula!r}.")
         left, right = _matrices(patsy.dmatrices, formula, frame, names)
-        sides = {
-            name: _matrices(patsy.dmatrix, side, frame, names) for name, side in (formulas or {}).items()
-        }
+        sides = {name: _matrices(patsy.dmatrix, side, frame, names) for name, side in (formulas or {}).items()}
         given = {"offset": offset, "exposure": exposure, "repeats": repeats, **constants}
         columns = pd.DataFrame(
             {name: _column(value, source, name) for name, value in given.items() if value is not None},
@@ -68,9 +66,7 @@ def from_formula(
         designs = {chosen.parameters[0].name: right} | by_parameter(chosen, sides)
         designs = {name: design.loc[kept] for name, design in designs.items()}
         chosen_links = {chosen.parameters[0].name: first_link} | by_parameter(chosen, links)
-        predictors = _predictors(
-            chosen, designs, chosen_links, by_parameter(chosen, known), values, len(kept)
-        )
+        predictors = _predictors(chosen, designs, chosen_links, by_parameter(chosen, known), values, len(kept))
         origin = Origin(source.index[kept], kept.to_numpy(), len(source), source.copy(deep=False))
         covariates = {name: column.to_numpy() for name, column in right.loc[kept].items()}
         model = assemble(
@@ -84,9 +80,7 @@ def from_formula(
             origin=origin,
         )
         if len(kept) < len(source):
-            notes += (
-                f"{len(source) - len(kept):,} of {len(source):,} rows were dropped for missing values.",
-            )
+            notes += (f"{len(source) - len(kept):,} of {len(source):,} rows were dropped for missing values.",)
         fitted = estimate(replace(model, notes=notes))
         return replace(fitted, coefficients=_coefficients(model, fitted, designs))
 
@@ -113,14 +107,8 @@ def _matrices(build: Any, formula: str, frame: pd.DataFrame, names: patsy.EvalEn
         return build(formula, frame, eval_env=names, return_type="dataframe")
     except (patsy.PatsyError, SyntaxError) as error:
         missing = getattr(error.__cause__, "name", None)
-        hint = (
-            f" {suggestion(missing, frame.columns)}"
-            if isinstance(error.__cause__, NameError) and missing
-            else ""
-        )
-        raise GofError(
-            f"The formula {formula!r} cannot be used: {getattr(error, 'message', error)}.{hint}"
-        ) from error
+        hint = f" {suggestion(missing, frame.columns)}" if isinstance(error.__cause__, NameError) and missing else ""
+        raise GofError(f"The formula {formula!r} cannot be used: {getattr(error, 'message', error)}.{hint}") from error
 
 
 def _column(value: Any, data: pd.DataFrame, what: str) -> Array:
@@ -140,9 +128,7 @@ def _column(value: Any, data: pd.DataFrame, what: str) -> Array:
         )
         return np.broadcast_to(plain, len(data))
     except (TypeError, ValueError) as error:
-        raise GofError(
-            f"{what} must be numeric, with one value or one for each of the {len(data)} rows."
-        ) from error
+        raise GofError(f"{what} must be numeric, with one value or one for each of the {len(data)} rows.") from error
 
 
 def _response(
@@ -156,18 +142,14 @@ def _response(
         if len(levels) == 2:
             return matrix[:, 1], (f"The event modelled is {left.columns[1]}.",)
         if not family.categorical:
-            raise GofError(
-                f"The response has {len(levels)} labels, but the {family.name} family needs numbers."
-            )
+            raise GofError(f"The response has {len(levels)} labels, but the {family.name} family needs numbers.")
         return matrix.argmax(axis=1).astype(float), (
             f"The levels, from low to high, are: {', '.join(map(str, levels))}.",
         )
     if matrix.shape[1] == 2 and "trials" in family.constants and "trials" not in values:
         values["trials"] = matrix.sum(axis=1)
     elif matrix.shape[1] != 1:
-        raise GofError(
-            "The response must be one column or, for a family with trials, 'successes + failures'."
-        )
+        raise GofError("The response must be one column or, for a family with trials, 'successes + failures'.")
     return matrix[:, 0], ()
 
 
@@ -194,9 +176,7 @@ def _predictors(
             design = designs.get(parameter.name)
             predictors.append(
                 Predictor(
-                    link,
-                    np.zeros(rows),
-                    np.ones((rows, 1)) if design is None else as_floats(design, "The design"),
+                    link, np.zeros(rows), np.ones((rows, 1)) if design is None else as_floats(design, "The design")
                 )
             )
     offset = values.get("offset", np.zeros(rows))
@@ -209,14 +189,11 @@ def _predictors(
 
 def _coefficients(unfitted: Model, fitted: Model, designs: dict[str, pd.DataFrame]) -> dict[str, pd.Series]:
     rows, found = np.isin(unfitted.origin.positions, fitted.origin.positions), {}
-    for parameter, before, after in zip(
-        fitted.family.parameters, unfitted.predictors, fitted.predictors, strict=True
-    ):
+    for parameter, before, after in zip(fitted.family.parameters, unfitted.predictors, fitted.predictors, strict=True):
         if before.design.shape[1]:
             norms = np.linalg.norm(before.design, axis=0).clip(min=1e-300)
             solution = np.linalg.lstsq(before.design[rows] / norms, after.eta - before.eta[rows])[0] / norms
             found[parameter.name] = pd.Series(
-                solution,
-                index=designs[parameter.name].columns if parameter.name in designs else ["Intercept"],
+                solution, index=designs[parameter.name].columns if parameter.name in designs else ["Intercept"]
             )
     return found

@@ -14,26 +14,14 @@ from glmgof.families.categories import Cells
 from glmgof.links import Identity
 from glmgof.model import Model, Predictor
 from glmgof.registry import lookup
-from glmgof.sources.assembly import (
-    assemble,
-    by_parameter,
-    estimate,
-    given_predictor,
-    link_of,
-    response_vector,
-)
+from glmgof.sources.assembly import assemble, by_parameter, estimate, given_predictor, link_of, response_vector
 
 MOST_CELLS = 100_000
 
 
 @quietly
 def from_sample(
-    values: Any,
-    family: str | Family,
-    *,
-    counts: Any = None,
-    known: Mapping[str, float] | None = None,
-    **constants: Any,
+    values: Any, family: str | Family, *, counts: Any = None, known: Mapping[str, float] | None = None, **constants: Any
 ) -> Model:
     """Independent draws from one distribution, raw or as `values` with their `counts`.
 
@@ -70,9 +58,7 @@ def from_cells(observed: Any, probabilities: Any = None, *, start: Any = None) -
     if not 2 <= cells <= MOST_CELLS:
         raise GofError(f"There must be from 2 cells to the limit of {MOST_CELLS:,}, not {cells:,}.")
     if callable(probabilities) != (start is not None):
-        raise GofError(
-            "Give start, the first guess at the parameters, if and only if probabilities is a function."
-        )
+        raise GofError("Give start, the first guess at the parameters, if and only if probabilities is a function.")
     if callable(probabilities):
         guess = np.atleast_1d(as_floats(start, "start"))
         family = Cells(cells, _Probabilities(probabilities), len(guess))
@@ -115,7 +101,8 @@ def _distribution(probabilities: Any, cells: int) -> Array:
         raise GofError(f"There are {cells} cells, but probabilities has shape {values.shape}.")
     if (values <= 0).any() or abs(values.sum() - 1) > 1e-6:
         raise GofError(
-            f"probabilities must be positive and sum to 1; the least is {values.min():g} and the sum {values.sum():.8g}."
+            "probabilities must be positive and sum to 1; "
+            f"the least is {values.min():g} and the sum {values.sum():.8g}."
         )
     return values / values.sum()
 

@@ -82,11 +82,10 @@ class Statistic:
 def require_spare_rows(model: Model) -> None:
     if model.n_parameters >= model.n_observations:
         raise NotApplicableError(
-            f"The model is saturated: {model.n_parameters} parameters on {model.n_observations} rows leave nothing to test."
+            "The model is saturated: "
+            f"{model.n_parameters} parameters on {model.n_observations} rows leave nothing to test."
         )
 
 
 def nothing_to_test() -> NotApplicableError:
-    return NotApplicableError(
-        "The fit forces this process to zero, whatever the data, so there is nothing to test."
-    )
+    return NotApplicableError("The fit forces this process to zero, whatever the data, so there is nothing to test.")

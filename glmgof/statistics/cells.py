@@ -24,9 +24,7 @@ class CellStatistic(Statistic):
 
     def value(self, subject: Subject) -> float:
         ends, expected = _cells(subject)
-        excess = np.diff(subject.curve.values[ends], prepend=0, append=0) * np.sqrt(
-            subject.model.n_observations
-        )
+        excess = np.diff(subject.curve.values[ends], prepend=0, append=0) * np.sqrt(subject.model.n_observations)
         if self.likelihood_ratio:
             return float(2 * special.kl_div(np.maximum(expected + excess, 0), expected).sum())
         return float((excess**2 / expected).sum())

@@ -20,9 +20,7 @@ class RowSum(Statistic):
     def value(self, subject: Subject) -> float:
         model = subject.model
         return (
-            float(model.repeats @ model.family.deviance(model.response, model.at))
-            if self.deviance
-            else pearson(model)
+            float(model.repeats @ model.family.deviance(model.response, model.at)) if self.deviance else pearson(model)
         )
 
     def null(self, subject: Subject) -> Null | None:

@@ -56,9 +56,7 @@ def _square(subject: Subject) -> tuple[Array, Array, float]:
         raise NotApplicableError("The variable is constant.")
     square = np.minimum((x / spread) ** 2, REACH**2) - 1
     known = weight @ square**2
-    explained = information.onto_coefficients(model, list(square * per_row[:, 0].T)) @ information.whitener(
-        model
-    )
+    explained = information.onto_coefficients(model, list(square * per_row[:, 0].T)) @ information.whitener(model)
     variance = known - explained @ explained
     if not variance > 1e-6 * weight.sum():
         raise NotApplicableError("The model already holds this square, so there is nothing to test.")

@@ -29,12 +29,12 @@ class Kolmogorov(Statistic):
         if not variance.max() > 1e-7 * np.diag(projection.known).max():
             raise nothing_to_test()
         # Each chosen point stands for the stretch since the last, which holds about `steps` jumps.
-        increment = np.append(variance[0], variance[1:] + variance[:-1] - 2 * np.diag(covariance, 1)).clip(
-            min=0
-        )
+        increment = np.append(variance[0], variance[1:] + variance[:-1] - 2 * np.diag(covariance, 1)).clip(min=0)
         jumps = np.diff(curve.below, prepend=0)
         total, squares = (np.diff(np.cumsum(sizes)[chosen], prepend=0) for sizes in (jumps, jumps**2))
-        seen = {"rough": 0, "smooth": 1, "steps": np.sqrt(ratio(squares, total**2)).clip(max=1)}[
-            curve.texture
-        ]
+        seen = (
+            np.sqrt(ratio(squares, total**2)).clip(max=1)
+            if curve.texture == "steps"
+            else int(curve.texture == "smooth")
+        )
         return Supremum(covariance, OVERSHOOT * np.sqrt(increment) * (1 - seen), self.sides)

@@ -57,8 +57,7 @@ def _on(table: Table, term: Term) -> Array:
 def leverage_bias(model: Model, term: Term) -> float:
     tilt = leverage(model)
     return sum(
-        float((table.count * tilt(table) * _on(table, term)).sum())
-        for table in node_tables(table_groups(model))
+        float((table.count * tilt(table) * _on(table, term)).sum()) for table in node_tables(table_groups(model))
     )
 
 
@@ -76,9 +75,7 @@ def cumulants(model: Model, term: Term) -> Cumulants:
             covariance = table.expect(values * table.scores[index])
             gradient[places[index]] += covariance @ groups.design_sums[index][table.members]
             if index == 0:
-                square = square - np.nan_to_num(
-                    covariance**2 / groups.information[table.members, 0, 0], posinf=0
-                )
+                square = square - np.nan_to_num(covariance**2 / groups.information[table.members, 0, 0], posinf=0)
         shares[table.members] = np.maximum(square, 0)
     beyond_first = groups.count @ shares
     root = information.whitener(model)

@@ -63,9 +63,7 @@ class Spectrum:
     @cached_property
     def null(self) -> ChiSquareMixture:
         eigenvalues = np.linalg.eigvalsh(self.matrix)
-        return ChiSquareMixture(
-            np.sort(np.append(eigenvalues[self._kept(eigenvalues)], self.remainder))[::-1]
-        )
+        return ChiSquareMixture(np.sort(np.append(eigenvalues[self._kept(eigenvalues)], self.remainder))[::-1])
 
     def lengthened(self, covariance: Covariance) -> ChiSquareMixture:
         """The limit, with weight moved onto its first term until it has the variance of this sample.
@@ -110,9 +108,7 @@ class Spectrum:
         """The weights on the blocks by which a component, numbered from 1, reads the curve."""
         tied = self._component == component - 1
         coordinates = self.coordinates(values)[tied]
-        return self.root * (
-            self.eigenpairs[1][:, tied] @ (coordinates if coordinates.any() else 1 + coordinates)
-        )
+        return self.root * (self.eigenpairs[1][:, tied] @ (coordinates if coordinates.any() else 1 + coordinates))
 
     def components(self, values: Array) -> pd.DataFrame:
         """The independent chi-square parts of the statistic."""
@@ -193,9 +189,7 @@ class CramerVonMises(QuadraticStatistic):
     def null(self, subject: Subject) -> Null | None:
         spectrum = self._spectrum(subject)
         return (
-            spectrum.lengthened(subject.curve.covariance)
-            if self.standardized and subject.corrected
-            else spectrum.null
+            spectrum.lengthened(subject.curve.covariance) if self.standardized and subject.corrected else spectrum.null
         )
 
     def small_sample_null(self, subject: Subject) -> Null | None:

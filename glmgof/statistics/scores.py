@@ -62,9 +62,7 @@ def _cumulants(model: Model, statistic: ScoreStatistic) -> Cumulants:
         )
     cumulants = statistic._adjusted(model, moments.cumulants(model, statistic.term(model)))
     if not (cumulants.share_left > LEAST_SHARE_LEFT and cumulants.variance > 0):
-        raise NotApplicableError(
-            f"The model already fits the {statistic.feature}, so there is nothing to test."
-        )
+        raise NotApplicableError(f"The model already fits the {statistic.feature}, so there is nothing to test.")
     return cumulants
 
 
@@ -137,11 +135,7 @@ class Zeros(ScoreStatistic):
         chance = np.maximum(chance_of_zero(model), 1e-12)
         if self.plain:
             return 1 / chance
-        return (
-            np.ones_like(chance)
-            if self.alternative == "less"
-            else np.log1p(model.n_observations**-0.5 / chance)
-        )
+        return np.ones_like(chance) if self.alternative == "less" else np.log1p(model.n_observations**-0.5 / chance)
 
     def term(self, model: Model) -> Term:
         weight, chance = self._weights(model), chance_of_zero(model)

@@ -58,9 +58,7 @@ def outcomes(model: Model) -> Outcomes:
         values, place = np.unique(y, return_inverse=True)
     keys, of_row = renumber(groups.of_row * len(values) + place)
     group = keys // len(values)
-    return Outcomes(
-        group, values[keys % len(values)], np.bincount(of_row, model.repeats), of_row, groups.at[group]
-    )
+    return Outcomes(group, values[keys % len(values)], np.bincount(of_row, model.repeats), of_row, groups.at[group])
 
 
 @remembered
@@ -88,6 +86,4 @@ def rarest(model: Model) -> float:
 
 def tail_to_tabulate(model: Model) -> float:
     """A tail far thinner than any that was observed, since A2 divides by the tail."""
-    return (
-        NEGLIGIBLE_TAIL if rarest(model) > 1e3 * NEGLIGIBLE_TAIL else max(1e-5 * rarest(model), DEEPEST_TAIL)
-    )
+    return NEGLIGIBLE_TAIL if rarest(model) > 1e3 * NEGLIGIBLE_TAIL else max(1e-5 * rarest(model), DEEPEST_TAIL)

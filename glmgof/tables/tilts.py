@@ -33,9 +33,7 @@ class AfterFitting:
         for table in node_tables(groups) if model.n_parameters else ():
             change = tilt(table)
             for index in estimated(model):
-                pull[places[index]] += (change * table.scores[index]).sum(1) @ groups.design_sums[index][
-                    table.members
-                ]
+                pull[places[index]] += (change * table.scores[index]).sum(1) @ groups.design_sums[index][table.members]
         root = information.whitener(model)
         self.absorbed = root @ (pull @ root)
 

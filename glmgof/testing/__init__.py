@@ -9,11 +9,4 @@ from glmgof.testing.links import check_link
 from glmgof.testing.methods import check_adapter, check_process, check_statistic
 from glmgof.testing.promises import ConformanceError
 
-__all__ = [
-    "ConformanceError",
-    "check_adapter",
-    "check_family",
-    "check_link",
-    "check_process",
-    "check_statistic",
-]
+__all__ = ["ConformanceError", "check_adapter", "check_family", "check_link", "check_process", "check_statistic"]

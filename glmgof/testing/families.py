@@ -29,9 +29,7 @@ def check_family(family: str | Family, *, simulations: int = 200, **values: floa
         low, high = parameter.domain
         if not np.isfinite(low) and np.isfinite(high):
             raise GofError(f"Give a typical value of {parameter.name}.")
-        given.setdefault(
-            parameter.name, low + 0.3 * (high - low) if np.isfinite(high) else max(low, -1) + 1.5
-        )
+        given.setdefault(parameter.name, low + 0.3 * (high - low) if np.isfinite(high) else max(low, -1) + 1.5)
     point = FamilyAt(chosen, {**chosen.constants, **given})
     promises = {
         "probabilities sum to one": point.sums_to_one,
@@ -73,9 +71,7 @@ class FamilyAt:
             window = quadrature.windows(family, self.at(1), 1e-14)
             y, width = np.arange(window.low[0], window.high[0] + 1)[None], np.ones(1)
         else:
-            knots = quadrature.quantile_knots(family, at, np.linspace(-6.2, 6.2, 250))[0][
-                0, int(family.atom) :
-            ]
+            knots = quadrature.quantile_knots(family, at, np.linspace(-6.2, 6.2, 250))[0][0, int(family.atom) :]
             x, weights = special.roots_legendre(6)
             y = (knots[:-1, None] + np.diff(knots)[:, None] * (x + 1) / 2).reshape(1, -1)
             width = (np.diff(knots)[:, None] * weights / 2).ravel()
@@ -107,15 +103,12 @@ class FamilyAt:
         before = y - 1 if self.family.discrete else y - 1e-9 * np.abs(y) - 1e-300
         require(numerical.below(self.family, y, self.column) >= levels - 1e-6, "cdf(ppf(u)) is below u")
         require(
-            numerical.below(self.family, before, self.column) <= levels + 1e-6,
-            "ppf(u) is not the least such value",
+            numerical.below(self.family, before, self.column) <= levels + 1e-6, "ppf(u) is not the least such value"
         )
 
     def score_matches(self) -> None:
         y, mass = self.nodes
-        require(
-            len(self.scores) == len(self.family.parameters), "score must give one array for each parameter"
-        )
+        require(len(self.scores) == len(self.family.parameters), "score must give one array for each parameter")
         for parameter, score, variance in zip(
             self.family.parameters, self.scores, np.diag(self.covariance), strict=True
         ):
@@ -145,9 +138,7 @@ class FamilyAt:
         y = np.unique(sample[::20]).astype(float)
         observed = np.searchsorted(sample, y, side="right") / len(sample)
         require_close(
-            observed,
-            numerical.below(self.family, y[None], self.column)[0],
-            stats.kstwo.isf(FALSE_ALARM, len(sample)),
+            observed, numerical.below(self.family, y[None], self.column)[0], stats.kstwo.isf(FALSE_ALARM, len(sample))
         )
 
     def regression(self, rng: np.random.Generator, rows: int = 200) -> Model:
@@ -158,9 +149,5 @@ class FamilyAt:
         spread = min(self.covariance[0, 0] ** -0.5, room / 2) / abs(slope)
         predictors = [Predictor(first.link, first.eta + spread * x, np.column_stack([np.ones(rows), x]))]
         predictors += [replace(other, design=np.ones((rows, 1))) for other in others]
-        truth = assemble(
-            np.zeros(rows), self.family, predictors, constants=self.values, covariates={"x": x}, title="y"
-        )
-        return estimate(
-            replace(truth, response=self.family.sample(truth.at, rng).astype(float)), search_start=False
-        )
+        truth = assemble(np.zeros(rows), self.family, predictors, constants=self.values, covariates={"x": x}, title="y")
+        return estimate(replace(truth, response=self.family.sample(truth.at, rng).astype(float)), search_start=False)

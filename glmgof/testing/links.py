@@ -16,11 +16,7 @@ def check_link(link: Any) -> list[str]:
     shares = np.array([0.001, 0.02, 0.2, 0.5, 0.7, 0.98, 0.999])
     odds = shares / (1 - shares)
     values = (
-        low + (high - low) * shares
-        if np.isfinite(high - low)
-        else low + odds
-        if np.isfinite(low)
-        else np.log(odds)
+        low + (high - low) * shares if np.isfinite(high - low) else low + odds if np.isfinite(low) else np.log(odds)
     )
 
     def monotone() -> None:

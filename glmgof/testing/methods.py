@@ -38,9 +38,7 @@ def _weights_repeat(model: Model, value: Callable[[Model], float]) -> None:
     require_close(value(model._take(rows, repeats=2 * model.repeats)), repeated, 1e-6 * abs(repeated) + 1e-12)
 
 
-def _invariances(
-    example: Callable[[], Model], value: Callable[[Model], float]
-) -> dict[str, Callable[[], Any]]:
+def _invariances(example: Callable[[], Model], value: Callable[[Model], float]) -> dict[str, Callable[[], Any]]:
     return {
         "the value is finite": lambda: require(np.isfinite(value(example())), "it is not"),
         "row order changes nothing": lambda: _ignores_order(example(), value),
@@ -68,11 +66,7 @@ def check_process(
         example, lambda model: gof_test(model, "W2", process=chosen, method="asymptotic", rng=0).statistic
     )
     promises["the covariance is positive semi-definite"] = semidefinite
-    level = {
-        "the test holds its level": lambda: holds_level(
-            sampler, lambda model: test(model).pvalue, simulations
-        )
-    }
+    level = {"the test holds its level": lambda: holds_level(sampler, lambda model: test(model).pvalue, simulations)}
     return keep(chosen, promises, level if simulations else {})
 
 
@@ -92,9 +86,7 @@ def check_statistic(
 
     def pvalue(model: Model) -> float:
         analytic = chosen.null(prepare(model, chosen, None, None, 0)[1]) is not None
-        return gof_test(
-            model, chosen, method="corrected" if analytic else Bootstrap(n_resamples=19), rng=0
-        ).pvalue
+        return gof_test(model, chosen, method="corrected" if analytic else Bootstrap(n_resamples=19), rng=0).pvalue
 
     promises = _invariances(example, lambda model: chosen.value(prepare(model, chosen, None, None, 0)[1]))
     promises["p-values lie in [0, 1]"] = lambda: require(0 <= pvalue(example()) <= 1, "one does not")

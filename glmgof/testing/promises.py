@@ -30,9 +30,7 @@ class ConformanceError(PluginError, AssertionError):
 
 
 @quietly
-def keep(
-    thing: Any, promises: Mapping[str, Callable[[], Any]], costly: Mapping[str, Callable[[], Any]]
-) -> list[str]:
+def keep(thing: Any, promises: Mapping[str, Callable[[], Any]], costly: Mapping[str, Callable[[], Any]]) -> list[str]:
     """Check every promise. The costly ones wait until the others hold."""
     general = {
         "it has a name": lambda: require(isinstance(thing.name, str), "name is not a string"),
@@ -76,14 +74,10 @@ def holds_level(
             found.append(pvalue(sampler(rng)))
         except UnsupportedModelError:
             continue
-    require(
-        len(found) >= 0.8 * simulations,
-        f"only {len(found)} of {simulations} simulated data sets could be fitted",
-    )
+    require(len(found) >= 0.8 * simulations, f"only {len(found)} of {simulations} simulated data sets could be fitted")
     for level, side in ((0.05, "greater"), (0.5, "greater" if conservative else "two-sided")):
         rejected = int(np.sum(np.array(found) <= level))
         surprise = stats.binomtest(rejected, len(found), level, alternative=side).pvalue
         require(
-            surprise > FALSE_ALARM,
-            f"{rejected} of {len(found)} right models were rejected at the {level:.0%} level",
+            surprise > FALSE_ALARM, f"{rejected} of {len(found)} right models were rejected at the {level:.0%} level"
         )

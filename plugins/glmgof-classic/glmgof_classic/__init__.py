@@ -30,9 +30,7 @@ class Sample:
         model, at = subject.model, subject.model.at[:1]
         columns = [predictor.eta for predictor in model.predictors] + list(model.constants.values())
         if not model.family.discrete or any(np.ptp(column) > 1e-12 for column in columns):
-            raise NotApplicableError(
-                "This statistic is for one sample of counts, all with the same distribution."
-            )
+            raise NotApplicableError("This statistic is for one sample of counts, all with the same distribution.")
         bottom, top = (np.max(end) for end in model.family.support(at))
         if top > 300:
             top = min(top, max(np.ceil(np.max(model.family.window(at, 1e-30)[1])), model.response.max()))
@@ -63,7 +61,7 @@ class Smooth(_OnSample):
         previous, current, norm, means = np.zeros(len(sample.y)), np.ones(len(sample.y)), 0.0, []
         for _ in range(skipped + self.order):
             following = (sample.y - sample.fitted @ (sample.y * current**2)) * current - norm * previous
-            norm = np.sqrt(sample.fitted @ following**2)
+            norm = float(np.sqrt(sample.fitted @ following**2))
             previous, current = current, following / norm
             means.append(sample.observed @ current)
         return float(sample.n * np.sum(np.square(means[skipped:])))
@@ -107,8 +105,7 @@ class LogLinearity(_OnSample):
         sample = Sample.of(subject)
         y, shares = sample.y, sample.observed
         if not np.allclose(
-            sample.fitted,
-            np.exp(special.xlogy(y, sample.fitted @ y) - sample.fitted @ y - special.gammaln(y + 1)),
+            sample.fitted, np.exp(special.xlogy(y, sample.fitted @ y) - sample.fitted @ y - special.gammaln(y + 1))
         ):
             raise NotApplicableError("T tests the Poisson distribution alone.")
         coefficients = np.convolve(shares, y * (y - 1) * shares) - np.convolve(y * shares, y * shares)
@@ -130,18 +127,11 @@ class Correlation(_OnSample):
         )
         above = 1 - np.cumsum(sample.fitted)
         expected = np.sum(
-            [
-                special.betainc(sample.n - rank + 1, rank, tail)
-                for tail in above[(above > 1e-13) & (above < 1 - 1e-13)]
-            ],
+            [special.betainc(sample.n - rank + 1, rank, tail) for tail in above[(above > 1e-13) & (above < 1 - 1e-13)]],
             axis=0,
         )
         # Equal values have no correlation with anything.
-        return (
-            float(sample.n * (1 - np.corrcoef(ordered, expected)[0, 1] ** 2))
-            if np.ptp(ordered)
-            else float(sample.n)
-        )
+        return float(sample.n * (1 - np.corrcoef(ordered, expected)[0, 1] ** 2)) if np.ptp(ordered) else float(sample.n)
 
 
 @glmgof.hookimpl

@@ -9,9 +9,7 @@ import glmgof
 from glmgof.testing import check_statistic
 
 SPARROWS = np.repeat(np.arange(5), [9, 22, 6, 2, 1])  # Zar (1974)
-POLONIUM = np.repeat(
-    np.arange(15), [57, 203, 383, 525, 532, 408, 273, 139, 45, 27, 10, 4, 0, 1, 1]
-)  # Hoaglin (1980)
+POLONIUM = np.repeat(np.arange(15), [57, 203, 383, 525, 532, 408, 273, 139, 45, 27, 10, 4, 0, 1, 1])  # Hoaglin (1980)
 
 
 def value(statistic, y=SPARROWS, family="poisson", **options):

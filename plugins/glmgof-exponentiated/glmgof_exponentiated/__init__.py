@@ -20,9 +20,7 @@ class Exponentiated(glmgof.Family):
 
     def __init__(self, base: Any, name: str = "exponentiated"):
         if not all(end == 0 or np.isinf(end) for end in base.support()):
-            raise glmgof.GofError(
-                "G must end at 0 or infinity: the tests do not hold if the scale moves the support."
-            )
+            raise glmgof.GofError("G must end at 0 or infinity: the tests do not hold if the scale moves the support.")
         self.base, self.name = base, name
 
     def support(self, at: Parameters) -> tuple[Any, Any]:
@@ -33,11 +31,7 @@ class Exponentiated(glmgof.Family):
         return np.where(above < 0.5, np.log1p(-np.minimum(above, 0.5)), self.base.logcdf(y / at.scale))
 
     def logpdf(self, y: Array, at: Parameters) -> Array:
-        return (
-            np.log(at.kappa / at.scale)
-            + self.base.logpdf(y / at.scale)
-            + (at.kappa - 1) * self._log_base(y, at)
-        )
+        return np.log(at.kappa / at.scale) + self.base.logpdf(y / at.scale) + (at.kappa - 1) * self._log_base(y, at)
 
     def cdf(self, y: Array, at: Parameters) -> Array:
         return np.exp(at.kappa * self._log_base(y, at))

@@ -9,12 +9,7 @@ from glmgof.testing import check_family
 
 @pytest.mark.parametrize(
     ("family", "simulations"),
-    [
-        ("weibull", 40),
-        ("exponentiated_exponential", 40),
-        ("exponentiated_rayleigh", 0),
-        (Exponentiated(stats.norm), 0),
-    ],
+    [("weibull", 40), ("exponentiated_exponential", 40), ("exponentiated_rayleigh", 0), (Exponentiated(stats.norm), 0)],
 )
 def test_conformance(family, simulations):
     assert check_family(family, simulations=simulations)
@@ -42,9 +37,7 @@ def test_weibull_has_the_extreme_value_points_of_stephens_1977():
 
 def test_the_law_depends_on_kappa_alone():
     def point(scale, kappa):
-        model = glmgof.hypothetical(
-            "exponentiated_exponential", scale=scale, kappa=kappa, estimated=["scale", "kappa"]
-        )
+        model = glmgof.hypothetical("exponentiated_exponential", scale=scale, kappa=kappa, estimated=["scale", "kappa"])
         return glmgof.critical_values(model, "W2")
 
     assert point(1, 2) == pytest.approx(point(1000, 2), rel=1e-5)

@@ -45,10 +45,7 @@ class Tweedie(Family):
         spread = np.sqrt(likeliest / (1 + self.shape))
         # The terms form a bell, which strides of half its spread add up exactly.
         stride = np.where(spread > 8, np.floor(spread / 2), 1)
-        first, slope = (
-            np.maximum(np.floor(likeliest - 8 * spread - 3), 1),
-            np.log(rate) + self.shape * np.log(x),
-        )
+        first, slope = (np.maximum(np.floor(likeliest - 8 * spread - 3), 1), np.log(rate) + self.shape * np.log(x))
 
         def log_term(j: Array) -> Array:
             return j * slope - special.gammaln(j + 1) - special.gammaln(j * self.shape)
@@ -81,9 +78,7 @@ class Tweedie(Family):
         stride = np.where(first > 1, np.maximum(np.floor(np.sqrt(rate / (1 + self.shape)) / 2), 1), 1)
         steps = ((rate + 8 * np.sqrt(rate) + 10 - first) / stride).max()
         if not steps < MOST_TERMS:
-            raise UnsupportedModelError(
-                f"The Tweedie series needs more than its limit of {MOST_TERMS:,} terms."
-            )
+            raise UnsupportedModelError(f"The Tweedie series needs more than its limit of {MOST_TERMS:,} terms.")
         for step in range(int(steps)):
             j = first + step * stride
             yield j, stride * np.exp(j * np.log(rate) - rate - special.gammaln(j + 1))
@@ -98,8 +93,7 @@ class Tweedie(Family):
     def sf(self, y: Array, at: Parameters) -> Array:
         x = y / self._scale(at)
         return sum(
-            (chance * special.gammaincc(j * self.shape, x) for j, chance in self._numbers(at)),
-            np.zeros(x.shape),
+            (chance * special.gammaincc(j * self.shape, x) for j, chance in self._numbers(at)), np.zeros(x.shape)
         )
 
     def sample(self, at: Parameters, rng: np.random.Generator) -> Array:

@@ -23,16 +23,10 @@ def test_conformance(power, mean, dispersion):
 
 def test_adapter_gives_the_likelihood_of_the_plain_series():
     fit = tweedie_fit()
-    dispersion, y, amounts = (
-        glmgof.as_model(fit).at.dispersion[0],
-        fit.model.endog,
-        np.arange(1, 200)[:, None],
-    )
+    dispersion, y, amounts = (glmgof.as_model(fit).at.dispersion[0], fit.model.endog, np.arange(1, 200)[:, None])
     rate, scale = 2 * fit.mu**0.5 / dispersion, 0.5 * dispersion * fit.mu**0.5
     density = (stats.poisson.pmf(amounts, rate) * stats.gamma.pdf(y, amounts, scale=scale)).sum(axis=0)
-    assert check_adapter(
-        "statsmodels-glm-tweedie", fit, log_likelihood=np.where(y > 0, np.log(density), -rate).sum()
-    )
+    assert check_adapter("statsmodels-glm-tweedie", fit, log_likelihood=np.where(y > 0, np.log(density), -rate).sum())
     assert dispersion == pytest.approx(1, abs=0.2)
 
 

@@ -10,6 +10,7 @@ import warnings
 import checkmodel
 import numpy as np
 import statsmodels.api as sm
+from running import heading, marked, row
 from scipy.special import expit
 
 import glmgof
@@ -57,32 +58,31 @@ def megabytes(work):
 
 def measure(family):
     """Each ratio, with its target and whether that is a ceiling."""
-    fitting, test, check, memory = {}, {}, {}, {}
+    fitting, test, check, printed, memory = {}, {}, {}, {}, {}
     for rows in (10**5, 10**6):
         refit = problem(family, rows)
         fit, runs = refit(), 5 if rows < 10**6 else 2
         fitting[rows] = seconds(refit, runs)
         test[rows] = seconds(lambda fit=fit: glmgof.gof_test(fit), runs)
         check[rows] = seconds(lambda fit=fit: glmgof.check(fit), runs)
-        memory[rows] = megabytes(lambda fit=fit: glmgof.check(fit))
+        printed[rows] = seconds(lambda fit=fit: str(glmgof.check(fit)), runs)
+        memory[rows] = megabytes(lambda fit=fit: str(glmgof.check(fit)))
     large, small, base = (problem(family, rows)() for rows in (10**5, 1000, 2000))
     tiny = problem(family, 200)
     resampled = tiny()
+    peer = {fit: seconds(lambda fit=fit: checkmodel.check_model(fit), runs) for fit, runs in ((large, 1), (small, 15))}
+    bootstrap = seconds(lambda: glmgof.gof_test(resampled, method=glmgof.Bootstrap(progress=False), rng=0), 3)
     figures = {
         "`gof_test` / fit, 10⁵ rows": (test[10**5] / fitting[10**5], 0.4),
         "`gof_test` / fit, 10⁶ rows": (test[10**6] / fitting[10**6], 0.2),
         "`check` / fit, 10⁶ rows": (check[10**6] / fitting[10**6], 1),
-        "`check`, MB above the fit, 10⁶ rows": (memory[10**6], 400),
-        "`check` / checkmodel, 10⁵ rows": (check[10**5] / seconds(lambda: checkmodel.check_model(large), 1), 0.1),
-        "`check` / checkmodel, 1,000 rows": (
-            seconds(lambda: glmgof.check(small), 15) / seconds(lambda: checkmodel.check_model(small), 15),
-            2,
-        ),
-        "bootstrap / 999 fits, 200 rows": (
-            seconds(lambda: glmgof.gof_test(resampled, method="bootstrap", rng=0), 3)
-            / seconds(lambda: [tiny() for _ in range(999)], 3),
-            1,
-        ),
+        "the same, printed": (printed[10**6] / fitting[10**6], 1),
+        "`check` printed, MB above the fit, 10⁶ rows": (memory[10**6], 400),
+        "`check` / checkmodel, 10⁵ rows": (check[10**5] / peer[large], 0.1),
+        "the same at 10⁵, printed": (printed[10**5] / peer[large], 0.1),
+        "`check` / checkmodel, 1,000 rows": (seconds(lambda: glmgof.check(small), 15) / peer[small], 2),
+        "the same at 1,000, printed": (seconds(lambda: str(glmgof.check(small)), 15) / peer[small], 2),
+        "bootstrap / 999 fits, 200 rows": (bootstrap / seconds(lambda: [tiny() for _ in range(999)], 3), 1),
         "`check` time, 10⁶ / 10⁵ rows": (check[10**6] / check[10**5], 12),
         "`check` memory, 10⁶ / 10⁵ rows": (memory[10**6] / memory[10**5], 12),
     }
@@ -108,14 +108,13 @@ def heavy_imports_of_help():
 def main():
     warnings.simplefilter("ignore")
     results = {family: measure(family) for family in sys.argv[1:] or FAMILIES}
-    print("| Measure | At most | " + " | ".join(results) + " |\n|---|--:|" + "--:|" * len(results))
+    heading("Measure", "At most", *results)
     for name, (_, target) in next(iter(results.values())).items():
         values = [figures.get(name, (None,))[0] for figures in results.values()]
         cells = [
-            "" if value is None else f"{value:.{2 if value < 10 else 3}g}" + " **miss**" * (value > target)
-            for value in values
+            "" if value is None else marked(f"{value:.{2 if value < 10 else 3}g}", value <= target) for value in values
         ]
-        print(f"| {name} | {target} | " + " | ".join(cells) + " |")
+        row(name, target, *cells)
     print(
         "\n`glmgof --help` imports: "
         f"{', '.join(heavy_imports_of_help()) or 'none of statsmodels, pandas and matplotlib'}"

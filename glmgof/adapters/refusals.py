@@ -23,7 +23,7 @@ def refusal(fit: Any) -> UnsupportedModelError:
     source = getattr(getattr(fit, "_results", fit), "model", None)
     if source is None:
         hint = "Call .fit() on it first." if hasattr(fit, "fit") and statsmodels_name(fit) else HELD_OUT
-        return UnsupportedModelError(f"A {type(fit).__name__} is not a fitted statsmodels model. {hint}")
+        return UnsupportedModelError(f"This {type(fit).__name__} is not a fitted statsmodels model. {hint}")
     ancestors = {ancestor.__name__ for ancestor in type(source).__mro__}
     reason = next((reason for name, reason in REASONS.items() if name in ancestors), None)
     if reason is None and statsmodels_name(source) == "GLM":

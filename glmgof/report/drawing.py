@@ -26,6 +26,8 @@ def draw(panel: Panel, ax: Axes | None = None) -> Axes:
     dashes = cycle(["-", "--", ":", "-."])
     for layer in panel.layers:
         _draw_layer(layer, ax, next(dashes) if layer.mark == "line" else "-")
+    if all(float(x).is_integer() for layer in panel.layers for x in layer.x):
+        ax.locator_params(axis="x", integer=True)
     # Column names are text, even with dollar signs in them.
     ax.set_title(textwrap.fill(printable(panel.title), 46), loc="left", fontsize=11, parse_math=False)
     ax.set_xlabel(printable(panel.xlabel), parse_math=False)
@@ -48,7 +50,6 @@ def _draw_layer(layer: Layer, ax: Axes, dashes: str) -> None:
         ax.bar(x, np.subtract(y, layer.low), width, bottom=layer.low, color=colour, alpha=0.5, label=label)
         ax.axhline(0, color="0.2", linewidth=0.8)
         ax.use_sticky_edges = min(layer.low) == 0
-        ax.locator_params(axis="x", integer=all(float(value).is_integer() for value in x))
     elif layer.mark == "ranges":
         ax.vlines(x, layer.low, y, color=colour, alpha=0.4, linewidth=4, label=label)
     elif layer.mark == "points":

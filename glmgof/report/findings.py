@@ -73,7 +73,7 @@ def findings(model: Model, evidence: list[Evidence], tolerances: dict[str, float
             if item.kind in tolerances
             else bool(small and first and first.tolerated)
         )
-        caveat = "if it outlasts a cure for the first finding, " if first else ""
+        caveat = "if it outlasts the first finding, " if first else ""
         message = f"{seen}, a {size} effect; {caveat}{advice}."
         found[item.kind, variable] = Finding(item.kind, variable, effect, message, size, item.adjusted, tolerated)
     return list(found.values())
@@ -84,7 +84,7 @@ def _place(model: Model, item: Evidence) -> int:
     if item.kind == "outlier":
         mean, variance = moments(model)
         squares = np.sort(model.repeats * (model.response - mean) ** 2 / variance)
-        excess = max(squares.sum() - model.n_observations, 0.2 * model.n_observations)
+        excess = max(squares.sum() - model.n_observations, 0.4 * model.n_observations)
         return 0 if squares[-1 - len(squares) // 500 :].sum() > 0.6 * excess else 4
     if item.kind not in ("link", "nonlinearity"):
         return 2

@@ -189,10 +189,10 @@ def z_plot(model: Model, statistic: Any, process: Any, components: Sequence[int]
     layers = [_layer("points" if len(t) <= MOST_BARS else "step", "observed", t, z, label="Z")]
     positions = spectrum.blocks.average(curve.t)
     inside = (positions >= t[0] - 1e-9) & (positions <= t[-1] + 1e-9)
-    # Cells count one each, as in the paper; blocks of any other curve count by their length.
-    lengths = 1 if shown.name == "untransformed" else np.bincount(spectrum.blocks.of_point, curve.measure)
+    # Cells show the paper's weights. Elsewhere those spike at the ends, so the shape that they pick out is shown.
+    weights = 1 if shown.name == "untransformed" else spectrum.root**2
     for number in numbers:
-        pattern = (spectrum.pattern(curve.values, number) / lengths)[inside]
+        pattern = (spectrum.pattern(curve.values, number) / weights)[inside]
         scaled = pattern * np.abs(z).max() / np.abs(pattern).max()
         layers.append(_layer("line", "expected", positions[inside], scaled, label=f"component {number}"))
     caption = "A component is large when the cumulative excess Z follows its line."

@@ -23,12 +23,12 @@ class Planned:
 # Shares of the level for: counts, 0/1 data, ordered categories, continuous data.
 # The "nonlinearity" shares are split evenly among the covariates.
 SHARES = {
-    ("A2", "g", "shape"): (7, 0, 15, 30),
+    ("A2", "g", "shape"): (6, 0, 15, 30),
     ("W2", "g", "link"): (0, 4, 0, 0),
     ("A2", "untransformed", "shape"): (4, 0, 15, 0),
-    ("overdispersion", None, "overdispersion"): (26, 0, 0, 15),
-    ("underdispersion", None, "underdispersion"): (20, 0, 0, 15),
-    ("excess_zeros", None, "excess_zeros"): (9, 0, 0, 10),
+    ("overdispersion", None, "overdispersion"): (30, 0, 0, 15),
+    ("underdispersion", None, "underdispersion"): (18, 0, 0, 15),
+    ("excess_zeros", None, "excess_zeros"): (8, 0, 0, 10),
     ("too_few_zeros", None, "too_few_zeros"): (2, 0, 0, 5),
     ("variance_trend", None, "shape"): (3, 0, 10, 15),
     ("outlier", None, "outlier"): (3, 2, 2, 10),

@@ -1,0 +1,44 @@
+"""What the benchmarks share: repeating a simulation on all processors, and printing a table."""
+
+import warnings
+import zlib
+
+import joblib
+import numpy as np
+
+import glmgof
+
+
+def _batch(trial, seeds):
+    outcomes = []
+    for seed in seeds:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            try:
+                outcomes.append(trial(np.random.default_rng(seed)))
+            except (glmgof.UnsupportedModelError, glmgof.NotApplicableError):
+                continue
+    return outcomes
+
+
+def repeat(trial, times, name):
+    """The outcomes of `trial(rng)` for the data sets that could be tested. The name sets the seed."""
+    seeds = np.random.SeedSequence(zlib.crc32(name.encode())).spawn(times)
+    batches = joblib.Parallel(n_jobs=-1)(joblib.delayed(_batch)(trial, seeds[start::20]) for start in range(20))
+    return np.array([outcome for batch in batches for outcome in batch])
+
+
+def percent(events):
+    return f"{100 * np.mean(events):.1f}"
+
+
+def marked(text, met):
+    return text if met else f"{text} **miss**"
+
+
+def heading(*titles):
+    print("\n| " + " | ".join(titles) + " |\n|---|" + "--:|" * (len(titles) - 1))
+
+
+def row(*cells):
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)

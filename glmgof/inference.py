@@ -21,7 +21,7 @@ from glmgof.statistics.quadratic import QuadraticStatistic
 from glmgof.variables import LINEAR_PREDICTOR, with_variable
 
 METHODS = ("auto", "asymptotic", "corrected", "finite", "bootstrap")
-# The rule of `auto`; docs/methods.md gives the simulations behind it.
+# The rule of `auto`; benchmarks/methods.py has the simulations behind it.
 NEGLIGIBLE_LEVERAGE = 1 / 400
 ENOUGH_BINARY_ROWS = 20_000
 FEWEST_ROWS_PER_PARAMETER = 3
@@ -63,7 +63,8 @@ class GofResult:
             f" along {self.variable}" if self.variable else ""
         )
         error = f" ± {self.monte_carlo_error:.2g}" if self.n_resamples else ""
-        outcome = f"{self.statistic:.4g}, p = {self.pvalue:.3g}{error} ({self.method})"
+        pvalue = "< 1e-300" if self.pvalue < 1e-300 else f"= {self.pvalue:.3g}"
+        outcome = f"{self.statistic:.4g}, p {pvalue}{error} ({self.method})"
         return f"{self.name}{where}: {outcome}. {self.note}".rstrip()
 
 

@@ -10,6 +10,7 @@ from glmgof.errors import GofError
 from glmgof.model import Model, is_binary, moments
 from glmgof.report.evidence import Evidence, described
 from glmgof.report.records import Finding
+from glmgof.residuals import outliers
 from glmgof.statistics.classical import pearson
 from glmgof.statistics.curvature import inflation
 
@@ -85,7 +86,8 @@ def _place(model: Model, item: Evidence) -> int:
         mean, variance = moments(model)
         squares = np.sort(model.repeats * (model.response - mean) ** 2 / variance)
         excess = max(squares.sum() - model.n_observations, 0.4 * model.n_observations)
-        return 0 if squares[-1 - len(squares) // 500 :].sum() > 0.6 * excess else 4
+        few = int(np.clip(len(outliers(model)), 1, 1 + len(squares) // 500))
+        return 0 if squares[-few:].sum() > 0.6 * excess else 4
     if item.kind not in ("link", "nonlinearity"):
         return 2
     if is_binary(model) or item.result.null is None:

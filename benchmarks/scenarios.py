@@ -116,7 +116,7 @@ WRONG = {
     "Bernoulli, missing square": Scenario(500, trials=1, square=0.3, cause="nonlinearity", peers=(0, 0.5)),
     "Bernoulli, wrong link": Scenario(2000, trials=1, inverse_link=cloglog, cause="link", peers=(0, 11)),
 }
-# These played no part in choosing the verdict's tests or their shares.
+# Other designs, as a guard against fitting the verdict to those above.
 FURTHER_RIGHT = {
     "Poisson, skewed covariates": Scenario(150, 4, 0.5, design=skewed),
     "Poisson, factors only": Scenario(80, 4, 1.5, design=two_valued),

@@ -101,10 +101,8 @@ def _observed_information(model: Model) -> Array:
     observed = np.zeros((len(model.response), k, k))
     for index in estimated(model):
         typical = np.sqrt(np.average(scores(model)[index] ** 2, weights=model.repeats))
-        parameter = model.family.parameters[index]
-        room = model.at._room(parameter) / np.abs(slopes(model)[index])
-        size = (1 + np.abs(model.predictors[index].eta)) * (1e6 if parameter.domain == REAL else 1)
-        step = 1e-4 * np.fmin(np.fmin(1 / typical, room), size)
+        room = model.at._room_in_eta(model.family.parameters[index], model.predictors[index].eta, slopes(model)[index])
+        step = 1e-4 * np.fmin(1 / typical, room)
         moved = with_etas(model, [p.eta + step * (a == index) for a, p in enumerate(model.predictors)])
         for other, (after, before) in enumerate(zip(scores(moved), scores(model), strict=True)):
             observed[:, index, other] = (before - after) / step

@@ -44,6 +44,13 @@ def test_one_wild_count_is_named(held_out):
     assert report.findings[0].kind == "outlier" and "Row r17 has 1,000,000" in report.findings[0].message
 
 
+def test_a_wild_count_that_drives_the_other_means_to_zero():
+    data = survey(seed=15)
+    data.loc["r15", "y"] = 10**6
+    model = glmgof.from_formula("y ~ x + z + group", data)
+    assert model.at.mean.min() < 1e-150 and sound_report(model).pvalue < 1e-100
+
+
 def test_means_from_1e_minus_12_to_1e9():
     rng, x = np.random.default_rng(0), np.linspace(np.log(1e-12), np.log(1e9), 300)
     right = glmgof.from_formula("y ~ x", {"y": rng.poisson(np.exp(x)), "x": x})

@@ -34,6 +34,12 @@ def test_a_missing_term_ranks_above_the_overdispersion_that_it_causes():
     assert kinds.index("nonlinearity") < kinds.index("overdispersion")
 
 
+def test_a_large_missing_square_ranks_above_the_outliers_that_it_causes():
+    rng, design, eta = regression(100, columns=4, intercept=2)
+    fits = [poisson_fit(rng.poisson(np.exp(eta + 0.3 * design[:, 1] ** 2)), design) for _ in range(10)]
+    assert {glmgof.check(fit).findings[0].variable for fit in fits} == {"x1"}
+
+
 def test_effects_are_the_plain_figures():
     spread, zeros = CAUSES["overdispersion"], CAUSES["excess_zeros"]
     assert glmgof.check(spread).findings[0].effect == pytest.approx(spread.pearson_chi2 / spread.df_resid)

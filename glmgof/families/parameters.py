@@ -59,6 +59,11 @@ class Parameters:
         value = self._values[parameter.name]
         return np.minimum(value - low, self.one_minus(parameter.name) if high == 1 else high - value)
 
+    def _room_in_eta(self, parameter: Parameter, eta: Array, slope: Array) -> Array:
+        """The same on the scale of the link. The cap is for values that underflow, whose slope is 0."""
+        cap = (1 + np.abs(eta)) * (1e6 if parameter.domain == REAL else 1)
+        return np.fmin(self._room(parameter) / np.abs(slope), cap)
+
     def _is_inside(self, parameter: Parameter) -> bool:
         (low, high), value = parameter.domain, self._values[parameter.name]
         return value.min() > low and (self.one_minus(parameter.name).min() > 0 if high == 1 else value.max() < high)

@@ -81,17 +81,17 @@ def findings(model: Model, evidence: list[Evidence], tolerances: dict[str, float
 
 
 def _place(model: Model, item: Evidence) -> int:
-    """Wild rows explain everything, a wrong mean explains a wrong spread, and the rest go by strength."""
+    """A wrong mean explains wild rows, both explain a wrong spread, and the rest go by strength."""
     if item.kind == "outlier":
         mean, variance = moments(model)
         squares = np.sort(model.repeats * (model.response - mean) ** 2 / variance)
-        excess = max(squares.sum() - model.n_observations, 0.4 * model.n_observations)
+        excess = max(squares.sum() - model.n_observations, 0.6 * model.n_observations)
         few = int(np.clip(len(outliers(model)), 1, 1 + len(squares) // 500))
-        return 0 if squares[-few:].sum() > 0.6 * excess else 4
+        return 1 if squares[-few:].sum() > 0.4 * excess else 4
     if item.kind not in ("link", "nonlinearity"):
         return 2
     if is_binary(model) or item.result.null is None:
-        return 1
+        return 0
     # A bend that accounts for next to none of the extra variance is not its cause.
     rows = model.n_observations
     if item.strength**2 < 0.03 * (pearson(model) - rows - 3 * np.sqrt(2 * rows)):
@@ -102,4 +102,4 @@ def _place(model: Model, item: Evidence) -> int:
         robust = item.result.null.pvalue(item.result.statistic / np.sqrt(factor), "two-sided")
     else:
         robust = item.result.null.sf(item.result.statistic / factor)
-    return 1 if robust <= item.threshold else 3
+    return 0 if robust <= item.threshold else 3

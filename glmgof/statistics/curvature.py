@@ -32,17 +32,15 @@ class Curvature(Statistic):
 
 
 def inflation(subject: Subject) -> float:
-    """How much more a score along the variable varies in the data than the model says; at least 1."""
+    """How much more the scores vary than the model says, once it is given the square; at least 1."""
     model = subject.model
-    squares, expected = (
-        model.repeats * scores(model)[0] ** 2,
-        model.repeats * information.row_information(model)[:, 0, 0],
-    )
-    factor = squares.sum() / expected.sum()
+    score, expected = scores(model)[0], information.row_information(model)[:, 0, 0]
+    weights = [model.repeats]
     with suppress(NotApplicableError):
-        left = _square(subject)[1]
-        factor = max(factor, squares @ left**2 / (expected @ left**2))
-    return max(float(factor), 1.0)
+        _, left, variance = _square(subject)
+        score = score - expected * left * (model.repeats * left @ score) / variance
+        weights.append(model.repeats * left**2)
+    return max(1.0, *(float(weight @ score**2 / (weight @ expected)) for weight in weights))
 
 
 def _square(subject: Subject) -> tuple[Array, Array, float]:

@@ -65,9 +65,8 @@ class Groups:
     @cached_property
     def reach(self) -> Array:
         """How far each eta can move before the distribution, or the room left for it, changes much."""
-        room = np.stack([self.at._room(parameter) for parameter in self.model.family.parameters], axis=1)
-        reach = np.fmin(np.einsum("gaa->ga", self.information) ** -0.5, room / np.abs(self.slopes))
-        return np.where(np.isfinite(reach), reach, 1)
+        room = list(map(self.at._room_in_eta, self.model.family.parameters, self.etas, self.slopes.T))
+        return np.fmin(np.einsum("gaa->ga", self.information) ** -0.5, np.transpose(room))
 
     @cached_property
     def design_sums(self) -> list[Array]:

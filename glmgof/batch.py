@@ -63,16 +63,16 @@ class Comparison:
         rows = []
         for name in self.outcomes:
             report = checked.get(name)
-            first = report.findings[0] if report and report.findings else None
+            first = report.findings[0] if report is not None and report.findings else None
             rows.append(
                 {
                     "model": name,
-                    "pvalue": report.pvalue if report else None,
+                    "pvalue": None if report is None else report.pvalue,
                     "adjusted_pvalue": adjustment.get(name),
                     "passed": report is not None and (report.passed or adjustment[name] > self.alpha),
                     "finding": wording.finding_title(first) if first else None,
                     "effect": first.effect if first else None,
-                    "observations": report.model["observations"] if report else None,
+                    "observations": None if report is None else report.model["observations"],
                     "error": errors.get(name),
                 }
             )
@@ -104,7 +104,7 @@ class Comparison:
         except OSError as error:
             raise GofError(f"Cannot make the folder {folder}: {error.strerror}.") from error
         files, reports = _file_names(list(self.reports)), self.reports
-        pages = in_parallel(Report.to_html, [(report,) for report in reports.values()], n_jobs, True, "page")
+        pages = in_parallel(Report.to_html, [(report,) for report in reports.values()], n_jobs, True, "Writing pages")
         for (name, report), page in zip(reports.items(), pages, strict=True):
             written(page, folder / f"{files[name]}.html")
             report.to_json(folder / f"{files[name]}.json")
@@ -115,6 +115,9 @@ class Comparison:
         written(json.dumps(summary, allow_nan=False, indent=1) + "\n", folder / "summary.json")
         written(render.html("index.html", comparison=self, rows=self._cells(), files=files), folder / "index.html")
         return folder / "index.html"
+
+    def __bool__(self) -> bool:
+        return self.passed
 
     def __repr__(self) -> str:
         headings = ("model", "result", "p", "adjusted p", "first finding, or reason")
@@ -162,7 +165,7 @@ def check_many(
     outcomes = {name: fit if callable(fit) else _attempt(_portable, fit) for name, fit in fits.items()}
     pending = [name for name, outcome in outcomes.items() if not isinstance(outcome, str)]
     tasks = [(_check_one, outcomes[name], options) for name in pending]
-    outcomes.update(zip(pending, in_parallel(_attempt, tasks, n_jobs, progress, "model"), strict=True))
+    outcomes.update(zip(pending, in_parallel(_attempt, tasks, n_jobs, progress, "Checking models"), strict=True))
     return Comparison(outcomes, alpha)
 
 

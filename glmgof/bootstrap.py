@@ -49,14 +49,14 @@ def check_jobs(n_jobs: int) -> None:
 
 
 def in_parallel(
-    function: Callable[..., Any], tasks: Sequence[Iterable[Any]], n_jobs: int, progress: bool, unit: str
+    function: Callable[..., Any], tasks: Sequence[Iterable[Any]], n_jobs: int, progress: bool, title: str
 ) -> Iterator[Any]:
     """The results of the tasks in order, from joblib's current backend."""
     import joblib
     from tqdm import tqdm
 
     results = joblib.Parallel(n_jobs=n_jobs, return_as="generator")(joblib.delayed(function)(*task) for task in tasks)
-    return iter(tqdm(results, total=len(tasks), unit=unit, delay=3, leave=False, disable=not progress))
+    return iter(tqdm(results, total=len(tasks), desc=title, delay=3, leave=False, disable=not progress))
 
 
 def resample(
@@ -67,7 +67,7 @@ def resample(
     sizes = np.diff(np.append(np.arange(0, settings.n_resamples, BATCH), settings.n_resamples))
     seeds = np.random.SeedSequence(rng.integers(2**63, size=2).tolist()).spawn(len(sizes))
     tasks = [(template, recipes, size, seed) for size, seed in zip(sizes, seeds, strict=True)]
-    batches = list(in_parallel(_batch, tasks, settings.n_jobs, settings.progress, "batch"))
+    batches = list(in_parallel(_batch, tasks, settings.n_jobs, settings.progress, "Bootstrapping"))
     return np.vstack([values for values, _ in batches]), sum((causes for _, causes in batches), Counter())
 
 

@@ -37,6 +37,8 @@ class Origin:
     positions: Array
     source_rows: int
     frame: pd.DataFrame | None = None
+    #: The frame's column that is the response as it stands, if there is one.
+    response_name: str | None = None
 
     def take(self, rows: Array) -> "Origin":
         return replace(self, labels=self.labels[rows], positions=self.positions[rows])

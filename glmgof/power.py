@@ -134,7 +134,7 @@ def simulated_power(
     if not 1 <= n_simulations <= MOST_RESAMPLES:
         raise GofError(f"n_simulations must be from 1 to the limit of {MOST_RESAMPLES:,}, not {n_simulations}.")
     tasks = [(sampler, statistic, process, method, draws) for draws in generator(rng).spawn(n_simulations)]
-    outcomes = list(in_parallel(_simulate, tasks, n_jobs, True, "fit"))
+    outcomes = list(in_parallel(_simulate, tasks, n_jobs, True, "Simulating"))
     pvalues = np.array([outcome for outcome in outcomes if isinstance(outcome, float) and not np.isnan(outcome)])
     if not len(pvalues):
         raise GofError(f"No simulated fit could be tested. The first gave: {outcomes[0]}")

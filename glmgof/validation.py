@@ -57,18 +57,19 @@ def checked_data(model: Model) -> Model:
         raise UnsupportedModelError("The number of trials must be a whole number on every row.")
     y = model.response
     inside = (y >= low if family.discrete or family.atom else y > low) & (y <= high if family.discrete else y < high)
-    _refuse_rows(model, ~inside, f"is outside the support of the {family.name} family")
+    cure = "Code a 0/1 response as 0 and 1, or give the trials" if "trials" in family.constants else None
+    _refuse_rows(model, ~inside, f"is outside the support of the {family.name} family", cure)
     if np.any(low == high):  # a row with no trials
         return checked_data(replace(model, repeats=model.repeats * (low != high)))
     return replace(model, repeats=np.rint(model.repeats))
 
 
-def _refuse_rows(model: Model, bad: Array, problem: str) -> None:
+def _refuse_rows(model: Model, bad: Array, problem: str, cure: str | None = None) -> None:
     if bad.any():
         row = int(np.argmax(bad))
         raise UnsupportedModelError(
             f"The response {model.response[row]:g} in row {model.origin.labels[row]} {problem} "
-            f"({int(bad.sum()):,} such rows). Correct the data or choose another family."
+            f"({int(bad.sum()):,} such rows). {cure or 'Correct the data or choose another family'}."
         )
 
 

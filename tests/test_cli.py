@@ -112,7 +112,7 @@ def test_an_interrupt_stops_the_workers_and_leaves_no_file(file, stop):
     long_work = ["--method", "bootstrap", "--resamples", "200000", "--jobs", "2", "--json", file.parent / "a.json"]
     command = [sys.executable, "-m", "glmgof", "check", file, "--formula", "y ~ x", *long_work]
     with psutil.Popen(command, stderr=subprocess.PIPE, text=True) as process:
-        while "batch" not in process.stderr.read(80):  # the progress bar shows that the workers are busy
+        while "Bootstrapping" not in process.stderr.read(80):  # the progress bar shows that the workers are busy
             assert process.poll() is None
         workers = process.children(recursive=True)
         process.send_signal(stop)

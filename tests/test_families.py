@@ -184,6 +184,10 @@ def test_predictions_have_nothing_estimated():
         (lambda: glmgof.from_predictions(pd.Series(SPREAD), "poisson", mean=pd.Series(MEAN)[::-1]), "index"),
         (lambda: glmgof.from_formula("y ~ aa", {"y": SPREAD, "a": TIME}), "Did you mean 'a'"),
         (lambda: by_formula(SPREAD, family="poisson", link="logit"), "for probabilities"),
+        (lambda: by_formula(np.array(list("dcba"))[LEVELS], family="ordinal"), "no order"),
+        (lambda: glmgof.from_formula("y ~ a + a**2", {"y": SPREAD, "a": TIME}), r"Write the power as I\(a"),
+        (lambda: glmgof.from_formula("y ~ (1|a)", {"y": SPREAD, "a": TIME}), "Random effects"),
+        (lambda: by_formula(SPREAD, exposure=TIME * (np.arange(ROWS) != 7)), "is 0 in row 7"),
         (lambda: by_formula(SPREAD, family="binomial"), "outside the support"),
         (lambda: by_formula(SPREAD, family="poisson", trials=3), "takes no trials"),
     ],
@@ -191,3 +195,23 @@ def test_predictions_have_nothing_estimated():
 def test_bad_input_names_its_cause(make, cause):
     with pytest.raises(glmgof.GofError, match=cause):
         make()
+
+
+def test_ordered_labels_are_their_places():
+    labels, order = np.array(list("dcba"))[LEVELS], list("dcba")
+    data = {"y": labels, "a": X[:, 1], "b": X[:, 2]}
+    wanted = answers(by_formula(LEVELS, family="ordinal"))
+    assert answers(by_formula(pd.Categorical(labels, order, ordered=True), family="ordinal")) == wanted
+    assert answers(glmgof.from_formula(f"C(y, levels={order}) ~ a + b", data, "ordinal")) == wanted
+
+
+def test_a_fixed_scale_is_known_unless_declared_estimated():
+    fit = sm.GLM(REALS, X).fit(scale=4.0)
+    assert glmgof.as_model(fit).log_likelihood == pytest.approx(stats.norm.logpdf(REALS, fit.mu, 2).sum())
+    assert glmgof.check(fit).findings[0].kind == "underdispersion"
+    assert answers(fit, estimated="scale") == answers(sm.OLS(REALS, X).fit())
+
+
+def test_rows_on_which_a_formula_is_undefined_are_not_called_missing():
+    with pytest.warns(glmgof.GofWarning, match=f"On {np.sum(REALS < 0)} of them.*undefined"):
+        glmgof.from_formula("y ~ np.log(a)", {"y": SPREAD, "a": REALS})

@@ -159,3 +159,15 @@ def test_quantile_residuals_lie_within_their_rows_cells():
 def test_bad_options_name_their_cause(options, cause):
     with pytest.raises(glmgof.GofError, match=cause):
         glmgof.gof_test(right_poisson(), **options)
+
+
+@pytest.mark.parametrize("formula", ["y ~ x", "y ~ np.tanh(x)"])
+def test_a_frame_sorted_after_fitting_is_never_misaligned(formula):
+    data = survey().reset_index(drop=True)
+    fit = smf.glm(formula, data, family=sm.families.Poisson()).fit()
+    wanted = glmgof.gof_test(fit, "W2", by="z").statistic
+    data.sort_values("x", inplace=True)
+    assert glmgof.gof_test(fit, "W2", by="z").statistic == wanted
+    data.reset_index(drop=True, inplace=True)
+    with pytest.raises(glmgof.GofError, match="sorted or edited"):
+        glmgof.gof_test(fit, "W2", by="z")

@@ -155,6 +155,7 @@ def test_response_labels(read, labels, event, expected):
         ("x,y,x\n1,2,3\n", {}, "more than once"),
         ("x,y\n1,2\n1,2\nx,y\n", {}, "Row 4 repeats the header"),
         ("x,y\na,2\nb,3\nTotal,5\n", {}, "Row 4 holds the total"),
+        ("x,y\n" + "a,2\n" * 12 + ",24\n", {}, "Row 14 holds the total"),
         ("x1,y\n1,2\n", {}, "Did you mean 'x1'"),
         ("a,b,c\nx,y,3\nu,v,4\n", {}, "no column 'x'.*--header-row"),
         ("x;y\n1,234;1\n5;0\n", {}, "'1,234' on row 2 is ambiguous.*--decimal.*--thousands"),

@@ -1,9 +1,10 @@
 """One verdict, with its findings sized and ranked."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
-from examples import binomial_fit, poisson_fit, regression, right_poisson
+from examples import binomial_fit, poisson_fit, regression, right_poisson, survey
 from scipy import special, stats
 
 import glmgof
@@ -122,3 +123,38 @@ def test_the_one_line_assertion():
 def test_bad_options_name_their_cause(options, cause):
     with pytest.raises(glmgof.GofError, match=cause):
         glmgof.check(right_poisson(), **options)
+
+
+def test_a_report_is_true_only_if_it_passed():
+    assert glmgof.check(right_poisson()) and not glmgof.check(CAUSES["overdispersion"])
+
+
+def test_predictions_are_checked_along_labels_and_dates():
+    rng, place = np.random.default_rng(0), np.arange(600)
+    covariates = pd.DataFrame({"site": np.array(list("abc"))[place % 3], "day": pd.date_range("2020", periods=600)})
+    for chance, variable in [(np.where(place % 3 == 1, 0.8, 0.35), "site[b]"), (0.2 + place / 1000, "day")]:
+        model = glmgof.from_predictions(rng.binomial(1, chance), "binomial", mean=0.5, covariates=covariates)
+        assert glmgof.check(model).findings[0].variable == variable
+
+
+@pytest.mark.parametrize("family", ["binomial", "poisson"])
+def test_a_gross_error_in_a_rare_rate_is_not_small(family):
+    rng = np.random.default_rng(0)
+    chance = special.expit(rng.normal(-6, 0.5, 100_000))
+    events = rng.binomial(1, 1.8 * chance)
+    report = glmgof.check(glmgof.from_predictions(events, family, mean=chance), tolerances="small")
+    first = report.findings[0]
+    assert (report.passed, first.kind, first.size) == (False, "link", "large")
+    assert first.effect == pytest.approx(0.8 / 2, rel=0.25) and f"total {events.sum()} for" in first.message
+
+
+def test_advice_names_a_sentinel_value_and_the_family_of_a_0_1_response():
+    data = survey()
+    data.loc["r9", "x"] = -999
+    assert "row r9, whose x of -999" in glmgof.check(glmgof.from_formula("y ~ x", data)).findings[0].message
+    report = glmgof.check(glmgof.from_formula("y ~ z", data.assign(y=data.y.clip(upper=1))))
+    assert "try the binomial family" in report.findings[0].message
+
+
+def test_a_wrong_link_is_one_finding():
+    assert [finding.kind for finding in glmgof.check(CAUSES["link"]).findings].count("link") == 1

@@ -63,6 +63,12 @@ def _ambiguous(other: str, meaning: str) -> UnsupportedModelError:
     )
 
 
+def _taken_as_known(name: str, value: float) -> str:
+    return (
+        f"{name} = {value:.4g} is taken as known. If it came from these data, use as_model(fit, estimated=[{name!r}])."
+    )
+
+
 class PoissonGLM(_OneFamily):
     name, source = "statsmodels-glm-poisson", "Poisson"
 
@@ -153,10 +159,7 @@ class NegativeBinomialGLM(_OneFamily):
                 "A negative binomial with var_weights is no distribution of counts. Refit the counts with exposure=."
             )
         if not declared.estimated:
-            fit.notes.append(
-                f"alpha = {alpha:.4g} is taken as known. "
-                "If it came from these data, use as_model(fit, estimated=['alpha'])."
-            )
+            fit.notes.append(_taken_as_known("alpha", alpha))
         elif declared.estimated != ("alpha",):
             raise UnsupportedModelError(f"Only 'alpha' can be declared estimated, not {declared.estimated}.")
         predictors = [mean, constant(links.Log(), alpha, fit.rows, estimated=False)]
@@ -193,9 +196,14 @@ class GLMAdapter(_OneFamily):
         weights, repeats = fit.column("var_weights", 1), fit.column("freq_weights", 1)
         if declared.weights == "repeats":
             weights, repeats = np.ones(fit.rows), repeats * weights
-        else:
+        elif declared.weights or set(declared.estimated) - {"scale"}:
             refuse_declarations(declared)
-        return with_scale(fit, family, mean, self.dispersion_power, weights, repeats)
+        if fit.source.scaletype != fit.result.scale or declared.estimated:
+            return with_scale(fit, family, mean, self.dispersion_power, weights, repeats)
+        fit.notes.append(_taken_as_known("scale", fit.result.scale))
+        dispersion = (fit.result.scale / np.where(weights > 0, weights, 1)) ** self.dispersion_power
+        spread = constant(links.Log(), dispersion, fit.rows, estimated=False)
+        return fit.checked(fit.model(family, [mean, spread], repeats=repeats * (weights > 0)))
 
 
 def with_scale(fit: Fit, family: Family, mean: Predictor, power: float, weights: Array, repeats: Array) -> Model:

@@ -139,6 +139,8 @@ class Fit:
         unique = [name if name not in names[:index] else f"{name}.{index}" for index, name in enumerate(names)]
         label = self.source.endog_names
         origin = self.origin()
+        if np.array_equal(changes.get("response", self.y), self.y) and not family.categorical:
+            origin = replace(origin, response_name=str(label))
         fields: dict[str, Any] = {
             "response": self.y,
             "repeats": np.ones(self.rows),

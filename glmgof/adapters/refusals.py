@@ -20,8 +20,8 @@ REASONS = {
 
 
 def refusal(fit: Any) -> UnsupportedModelError:
-    source = getattr(getattr(fit, "_results", fit), "model", None)
-    if source is None:
+    source: Any = getattr(getattr(fit, "_results", fit), "model", None)
+    if not hasattr(source, "endog"):
         hint = "Call .fit() on it first." if hasattr(fit, "fit") and statsmodels_name(fit) else HELD_OUT
         return UnsupportedModelError(f"This {type(fit).__name__} is not a fitted statsmodels model. {hint}")
     ancestors = {ancestor.__name__ for ancestor in type(source).__mro__}

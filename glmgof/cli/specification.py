@@ -28,7 +28,7 @@ class Specification:
     @classmethod
     def of(cls, settings: Mapping[str, Any]) -> "Specification":
         """From options or the keys of a batch file; those that are not a model's are passed over."""
-        given = {key: value for key, value in settings.items() if value is not None}
+        given = {key: value for key, value in settings.items() if value not in (None, "")}
         reading: dict[str, Any] = {
             key: tuple(value) if isinstance(value, list) else value for key, value in given.items() if key in READ_KEYS
         }

@@ -98,12 +98,15 @@ def _interpret(raw: RawTable, options: ReadOptions, notes: list[str]) -> dict[st
 
 def _refuse_totals(raw: RawTable, columns: dict[str, Column]) -> None:
     """A spreadsheet's row of totals would otherwise pass as one huge observation."""
-    if len(raw.row_numbers) < 3 or not any(_TOTAL_LABEL.fullmatch(folded(cell)) for cell in raw.last_row):
-        return
-    for name, column in columns.items():
-        values = column.values
-        if values.dtype != object and values[-1] and np.isclose(values[-1], values[:-1].sum(), 1e-3, 0):
-            raise GofError(f"Row {raw.row_numbers[-1]} holds the total of {name!r}, not data. Remove the row.")
+    numeric = {name: column.values for name, column in columns.items() if column.values.dtype != object}
+    summed = [name for name, each in numeric.items() if each[-1] and np.isclose(each[-1], each[:-1].sum(), 1e-3, 0)]
+    labelled = len(raw.row_numbers) > 2 and any(_TOTAL_LABEL.fullmatch(folded(cell)) for cell in raw.last_row)
+    # Without a label, a sum counts only where it is no likely accident.
+    towering = len(raw.row_numbers) > 10 and any(
+        abs(numeric[name][-1]) > 5 * np.abs(numeric[name][:-1]).max() for name in summed
+    )
+    if summed and (labelled or towering):
+        raise GofError(f"Row {raw.row_numbers[-1]} holds the total of {summed[0]!r}, not data. Remove the row.")
 
 
 def _complete_rows(columns: dict[str, Column], row_numbers: np.ndarray, notes: list[str]) -> pd.DataFrame:

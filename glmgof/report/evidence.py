@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from glmgof.inference import GofResult
-from glmgof.model import Model
+from glmgof.model import Model, moments
 from glmgof.nulls.mixture import ChiSquareMixture
 from glmgof.residuals import outliers
 from glmgof.statistics.base import Subject
 from glmgof.statistics.classical import pearson
-from glmgof.statistics.scores import chance_of_zero
+from glmgof.statistics.scores import chance_of_zero, weighted_dispersion
 from glmgof.tables.groups import table_groups
 
 
@@ -51,7 +51,10 @@ def described(model: Model, item: Evidence) -> Description:
     if item.result.name == "variance_trend":
         return _trend(model, item)
     describers = {"dispersion": _dispersion, "zeros": _zeros, "outlier": _outlier, "shape": _shape}
-    return next((describer for end, describer in describers.items() if item.kind.endswith(end)), _bend)(model, item)
+    found = next((describer for end, describer in describers.items() if item.kind.endswith(end)), _bend)(model, item)
+    if item.kind in ("underdispersion", "too_few_zeros", "shape") and np.isin(model.response, (0, 1)).all():
+        return found._replace(advice="the response is 0/1, so try the binomial family")
+    return found
 
 
 def _dispersion(model: Model, item: Evidence) -> Description:
@@ -66,7 +69,12 @@ def _dispersion(model: Model, item: Evidence) -> Description:
         advice = "check whether the trials are independent and alike"
     else:
         advice = "try a Conway-Maxwell-Poisson family, or check for a cap on the counts"
-    seen = f"The response varies {'more' if over else 'less'} than the model allows (dispersion ratio {ratio:.3g})"
+    where = ""
+    if (ratio > 1) != over:  # Pearson's ratio is swayed by rows that the test counts for little
+        ratio, where = weighted_dispersion(model, over), " on the rows that show it best"
+    seen = (
+        f"The response varies {'more' if over else 'less'} than the model allows (dispersion ratio {ratio:.3g}{where})"
+    )
     return Description(ratio, seen, advice)
 
 
@@ -74,6 +82,8 @@ def _zeros(model: Model, item: Evidence) -> Description:
     zeros = model.repeats[model.response == 0].sum()
     expected = max(table_groups(model).count @ chance_of_zero(model), 1e-12)
     seen = f"There are {zeros:,.0f} zeros where the model expects {expected:,.1f}"
+    if abs(zeros - expected) < np.sqrt(expected) or (zeros > expected) != (item.kind == "excess_zeros"):
+        seen += ", but on other rows than it expects them"
     other = "zero-inflated" if item.kind == "excess_zeros" else "zero-truncated"
     return Description(float(zeros / expected), seen, f"try a {other} or hurdle model")
 
@@ -96,6 +106,8 @@ def _trend(model: Model, item: Evidence) -> Description:
         f"The spread {'grows' if item.result.statistic > 0 else 'shrinks'} along the linear predictor "
         f"against the model's (gap in probability {gap:.2g})"
     )
+    if model.family.categorical:
+        return Description(gap, seen, "try another link, or effects that differ between the levels")
     return Description(gap, seen, "try a family with another variance function, or a formula for the dispersion")
 
 
@@ -106,10 +118,31 @@ def _shape(model: Model, item: Evidence) -> Description:
 
 
 def _bend(model: Model, item: Evidence) -> Description:
-    bend, variable = item.distance / model.n_observations**0.5, item.result.variable
+    (mean, variance), rows, family = moments(model), model.n_observations, model.family
+    bend, (low, high) = item.distance / rows**0.5, family.support(model.at)
+    size = f"by {bend:.2g} standard deviations of the response"
+    # A gross error in the rate of rare events is a small part of their standard deviation.
+    rarity = np.sqrt(rows * model.repeats @ variance) / (model.repeats @ np.minimum(mean - low, high - mean))
+    if (family.discrete or family.atom) and not family.categorical and rarity > 2:
+        bend *= rarity / 2
+        size = f"by about {200 * bend:.0f}% of the rate of the rare outcome"
+    seen = (
+        f"The mean strays from the fit along {'the linear predictor' if item.kind == 'link' else item.result.variable}"
+    )
+    if not model.n_parameters:
+        totals = f"the responses total {model.repeats @ model.response:,.6g} for {model.repeats @ mean:,.6g} predicted"
+        return Description(float(bend), f"{seen} ({size}; {totals})", "recalibrate the predictions")
+    return Description(float(bend), f"{seen} ({size})", _bend_advice(model, item))
+
+
+def _bend_advice(model: Model, item: Evidence) -> str:
+    name, by = str(item.result.variable), item.subject.by
+    squares = (by - np.median(by)) ** 2
+    if len(by) >= 30 and squares.max() > 0.6 * model.repeats @ squares:
+        row = squares.argmax()
+        return f"check row {model.origin.labels[row]}, whose {name} of {by[row]:.4g} lies far from the rest"
     if item.kind == "link":
-        variable, advice = "the linear predictor", "try another link, or an interaction"
-    else:
-        advice = f"try a square or a spline of {variable}"
-    seen = f"The mean strays from the fit along {variable} (by {bend:.2g} standard deviations of the response)"
-    return Description(bend, seen, advice if model.n_parameters else "recalibrate the predictions")
+        return "try another link or an interaction, and check any offset"
+    if set(name) & set("(:["):
+        return "try a more flexible form of that term"
+    return f"try a spline of {name}" if item.result.process else f"try a square or a spline of {name}"

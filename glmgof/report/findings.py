@@ -13,6 +13,7 @@ from glmgof.report.records import Finding
 from glmgof.residuals import outliers
 from glmgof.statistics.classical import pearson
 from glmgof.statistics.curvature import inflation
+from glmgof.variables import LINEAR_PREDICTOR
 
 # The effects that are still small, and those that are large. Ratios count by their distance from 1.
 SIZES = {
@@ -60,7 +61,8 @@ def findings(model: Model, evidence: list[Evidence], tolerances: dict[str, float
     )
     found: dict[tuple[str, str | None], Finding] = {}
     for item in (evidence[index] for index in order):
-        variable = item.result.variable or ("linear predictor" if item.result.name == "variance_trend" else None)
+        along = item.kind == "link" or item.result.name == "variance_trend"
+        variable = LINEAR_PREDICTOR if along else item.result.variable
         if known := found.get((item.kind, variable)):
             found[item.kind, variable] = replace(known, pvalue=min(known.pvalue, item.adjusted))
             continue

@@ -37,6 +37,8 @@ SHARES = {
     ("curvature", None, "nonlinearity"): (13, 38, 26, 21),
     ("W2", "cumulative", "nonlinearity"): (5, 14, 10, 8),
 }
+# Where nothing was fitted to these rows, the commonest misfit is a mean that is off throughout.
+SHARE_OF_CALIBRATION = 40
 
 
 def verdict_tests(model: Model) -> list[Planned]:
@@ -47,13 +49,16 @@ def verdict_tests(model: Model) -> list[Planned]:
         name for name, values in model.covariates.items() if _distinct_values(values) > (2 if model.n_parameters else 1)
     ]
     planned = []
-    for (statistic, process, kind), shares in SHARES.items():
-        if process == "untransformed" and shares[column] and isolated(model):
+    shares = {test: each[column] for test, each in SHARES.items() if each[column]}
+    if not model.n_parameters:
+        shares["W2", "cumulative", "link"] = SHARE_OF_CALIBRATION
+    for (statistic, process, kind), share in shares.items():
+        if process == "untransformed" and isolated(model):
             continue
         if kind == "nonlinearity":
-            planned += [Planned(statistic, process, kind, shares[column] / len(variables), name) for name in variables]
-        elif shares[column] and (family.discrete or family.atom or "zeros" not in kind):
-            planned.append(Planned(statistic, process, kind, shares[column]))
+            planned += [Planned(statistic, process, kind, share / len(variables), name) for name in variables]
+        elif family.discrete or family.atom or "zeros" not in kind:
+            planned.append(Planned(statistic, process, kind, share))
     return planned
 
 

@@ -111,6 +111,8 @@ class Report:
             stored = json.loads(
                 source if isinstance(source, str) and source.lstrip().startswith("{") else Path(source).read_bytes()
             )
+            if "models" in stored:
+                raise ValueError("it is the summary of a batch, whose reports lie beside it")
             if stored["schema_version"] != SCHEMA_VERSION:
                 raise ValueError(f"its schema_version is {stored['schema_version']!r}, which needs a later glmgof")
             panels = [
@@ -141,6 +143,9 @@ class Report:
 
     def __getstate__(self) -> dict[str, Any]:
         return self._finished().__dict__
+
+    def __bool__(self) -> bool:
+        return self.passed
 
     def __repr__(self) -> str:
         return render.text(self)

@@ -16,6 +16,7 @@ from glmgof.families.parameters import Parameter
 from glmgof.links import Link
 from glmgof.model import Model, Origin, Predictor, describe, estimated
 from glmgof.registry import registry
+from glmgof.variables import as_covariates
 
 
 def by_parameter(family: Family, given: Mapping[str, Any] | None, *, constants: bool = False) -> dict[str, Any]:
@@ -75,7 +76,6 @@ def assemble(
     frame = None if covariates is None else pd.DataFrame(covariates)
     if frame is not None and len(frame) != rows:
         raise GofError(f"covariates has {len(frame)} rows, but the response has {rows}.")
-    numeric = {} if frame is None else dict(frame.select_dtypes(["number", "bool"]).items())
     return Model(
         family=family,
         response=response,
@@ -85,7 +85,7 @@ def assemble(
             name: np.array(per_row(constants.get(name, default), rows, name))
             for name, default in family.constants.items()
         },
-        covariates={str(name): as_floats(column, str(name)) for name, column in numeric.items()},
+        covariates={} if frame is None else as_covariates(frame),
         origin=origin or Origin(labels, np.arange(rows), rows),
         description=describe(title, family, predictors[0].link),
     )
@@ -111,7 +111,7 @@ def from_predictions(
     """Any model's predicted distributions, on rows that it was not fitted to.
 
     Give each of the family's parameters and constants by name, as a number or one for each row.
-    `covariates`, a data frame, holds variables along which to look for misfit.
+    `covariates`, a data frame, holds numbers, dates or labels along which to look for misfit.
     """
     family = family_of(family)
     given, rows = by_parameter(family, parameters, constants=True), len(response_vector(y))

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from glmgof.arrays import Array, as_floats
+from glmgof.arrays import as_floats
 from glmgof.errors import GofError
 from glmgof.families.base import Family
 from glmgof.links import Link
-from glmgof.model import Model, Origin, Predictor
-from glmgof.registry import lookup, registry
-from glmgof.sources.assembly import assemble, by_parameter, estimate, given_predictor, link_of
-from glmgof.variables import suggestion
+from glmgof.model import Model, Predictor
+from glmgof.registry import lookup
+from glmgof.sources.assembly import assemble, by_parameter, estimate, family_of, given_predictor, link_of
+from glmgof.sources.designs import Designs, build_designs
 
 
 def from_formula(
@@ -40,117 +40,29 @@ def from_formula(
     with a missing value are dropped.
     """
     names = patsy.EvalEnvironment.capture(1).with_outer_namespace({"np": np, "numpy": np})
-    with np.errstate(all="ignore"):
-        source = data if isinstance(data, pd.DataFrame) else pd.DataFrame(data)
-        frame, chosen = _plain(source), lookup("family", family)
-        constants = {name: value for name, value in constants.items() if value is not None}
-        if stray := set(constants) - set(chosen.constants):
-            raise GofError(f"The {chosen.name} family takes no {', '.join(sorted(stray))}.")
-        if not isinstance(formula, str) or not formula.partition("~")[0].strip() or "~" not in formula:
-            raise GofError(f"The formula must read 'response ~ terms', not {formula!r}.")
-        left, right = _matrices(patsy.dmatrices, formula, frame, names)
-        sides = {name: _matrices(patsy.dmatrix, side, frame, names) for name, side in (formulas or {}).items()}
-        given = {"offset": offset, "exposure": exposure, "repeats": repeats, **constants}
-        columns = pd.DataFrame(
-            {name: _column(value, source, name) for name, value in given.items() if value is not None},
-            index=frame.index,
-        )
-        kept = left.index
-        for other in (*sides.values(), columns.dropna()):
-            kept = kept[kept.isin(other.index)]
-        if kept.empty:
-            raise GofError("No rows are left once those with missing values are dropped.")
-        values = {str(name): as_floats(column, str(name)) for name, column in columns.loc[kept].items()}
-        y, notes = _response(left, kept, chosen, values)
-        chosen, first_link = chosen.configure(y, None if link is None else registry().find("link", link))
-        designs = {chosen.parameters[0].name: right} | by_parameter(chosen, sides)
-        designs = {name: design.loc[kept] for name, design in designs.items()}
-        chosen_links = {chosen.parameters[0].name: first_link} | by_parameter(chosen, links)
-        predictors = _predictors(chosen, designs, chosen_links, by_parameter(chosen, known), values, len(kept))
-        origin = Origin(source.index[kept], kept.to_numpy(), len(source), source.copy(deep=False))
-        covariates = {name: column.to_numpy() for name, column in right.loc[kept].items()}
+    chosen, frame = family_of(family), data if isinstance(data, pd.DataFrame) else pd.DataFrame(data)
+    given = {"offset": offset, "exposure": exposure, "repeats": repeats, **constants}
+    given = {name: value for name, value in given.items() if value is not None}
+    if stray := set(given) & set(constants) - set(chosen.constants):
+        raise GofError(f"The {chosen.name} family takes no {', '.join(sorted(stray))}.")
+    with np.errstate(all="ignore"):  # not `quietly`, whose frame would hide the caller's names
+        built = build_designs(formula, formulas or {}, given, frame, chosen, names)
+        chosen, first_link = chosen.configure(built.response, None if link is None else lookup("link", link))
+        first, main = chosen.parameters[0].name, built.matrices[None]
+        designs = {first: main} | by_parameter(chosen, {name: built.matrices[name] for name in formulas or {}})
+        chosen_links = {first: first_link} | by_parameter(chosen, links)
         model = assemble(
-            y,
+            built.response,
             chosen,
-            predictors,
-            repeats=values.get("repeats"),
-            constants=values,
-            covariates=covariates or None,
+            _predictors(chosen, designs, chosen_links, by_parameter(chosen, known), built),
+            repeats=built.values.get("repeats"),
+            constants=built.values,
+            covariates=main,
             title=formula,
-            origin=origin,
+            origin=built.origin,
         )
-        if len(kept) < len(source):
-            notes += (f"{len(source) - len(kept):,} of {len(source):,} rows were dropped for missing values.",)
-        fitted = estimate(replace(model, notes=notes))
+        fitted = estimate(replace(model, notes=built.notes))
         return replace(fitted, coefficients=_coefficients(model, fitted, designs))
-
-
-def _plain(data: pd.DataFrame) -> pd.DataFrame:
-    """The data with rows numbered from 0, in types that patsy reads."""
-    frame = data.reset_index(drop=True)
-    for name, kind in frame.dtypes.items():
-        if (
-            isinstance(kind, pd.api.extensions.ExtensionDtype)
-            and not isinstance(kind, pd.CategoricalDtype)
-            and frame.columns.is_unique
-        ):
-            numeric = pd.api.types.is_numeric_dtype(kind)
-            frame[name] = pd.Series(
-                frame[name].to_numpy(dtype=float if numeric else object, na_value=np.nan),
-                dtype=float if numeric else object,
-            )
-    return frame
-
-
-def _matrices(build: Any, formula: str, frame: pd.DataFrame, names: patsy.EvalEnvironment) -> Any:
-    try:
-        return build(formula, frame, eval_env=names, return_type="dataframe")
-    except (patsy.PatsyError, SyntaxError) as error:
-        missing = getattr(error.__cause__, "name", None)
-        hint = f" {suggestion(missing, frame.columns)}" if isinstance(error.__cause__, NameError) and missing else ""
-        raise GofError(f"The formula {formula!r} cannot be used: {getattr(error, 'message', error)}.{hint}") from error
-
-
-def _column(value: Any, data: pd.DataFrame, what: str) -> Array:
-    if isinstance(value, str):
-        if value not in data.columns:
-            raise GofError(
-                f"{what} names the column {value!r}, which is not in the data. {suggestion(value, data.columns)}"
-            )
-        value = data[value]
-    elif isinstance(value, pd.Series) and not value.index.equals(data.index):
-        raise GofError(f"The index of {what} differs from the data's. Align them, or pass a plain array.")
-    try:
-        plain = (
-            value.to_numpy(dtype=float, na_value=np.nan)
-            if isinstance(value, pd.Series)
-            else np.asarray(value, dtype=float)
-        )
-        return np.broadcast_to(plain, len(data))
-    except (TypeError, ValueError) as error:
-        raise GofError(f"{what} must be numeric, with one value or one for each of the {len(data)} rows.") from error
-
-
-def _response(
-    left: pd.DataFrame, kept: pd.Index, family: Family, values: dict[str, Array]
-) -> tuple[Array, tuple[str, ...]]:
-    """The response and notes on it. Successes and failures also put their trials into `values`."""
-    factors = list(left.design_info.factor_infos.values())
-    matrix = as_floats(left.loc[kept], "The response")
-    if len(factors) == 1 and factors[0].type == "categorical":
-        levels = factors[0].categories
-        if len(levels) == 2:
-            return matrix[:, 1], (f"The event modelled is {left.columns[1]}.",)
-        if not family.categorical:
-            raise GofError(f"The response has {len(levels)} labels, but the {family.name} family needs numbers.")
-        return matrix.argmax(axis=1).astype(float), (
-            f"The levels, from low to high, are: {', '.join(map(str, levels))}.",
-        )
-    if matrix.shape[1] == 2 and "trials" in family.constants and "trials" not in values:
-        values["trials"] = matrix.sum(axis=1)
-    elif matrix.shape[1] != 1:
-        raise GofError("The response must be one column or, for a family with trials, 'successes + failures'.")
-    return matrix[:, 0], ()
 
 
 def _predictors(
@@ -158,10 +70,9 @@ def _predictors(
     designs: dict[str, pd.DataFrame],
     links: dict[str, Any],
     known: dict[str, Any],
-    values: dict[str, Array],
-    rows: int,
+    built: Designs,
 ) -> list[Predictor]:
-    predictors = []
+    predictors, values, rows = [], built.values, len(built.response)
     for parameter in family.parameters:
         link = link_of(parameter, links.get(parameter.name))
         if link.domain[1] < parameter.domain[1]:
@@ -181,8 +92,11 @@ def _predictors(
             )
     offset = values.get("offset", np.zeros(rows))
     if "exposure" in values:
-        if predictors[0].link.name != "log" or not (values["exposure"] > 0).all():
-            raise GofError("An exposure needs the log link, and must be positive on every row.")
+        if predictors[0].link.name != "log":
+            raise GofError(f"An exposure needs the log link, but this model has the {predictors[0].link.name} link.")
+        if (lowest := values["exposure"].min()) <= 0:
+            row = built.origin.labels[values["exposure"].argmin()]
+            raise GofError(f"An exposure must be positive, but is {lowest:g} in row {row}.")
         offset = offset + np.log(values["exposure"])
     return [replace(predictors[0], eta=offset), *predictors[1:]]
 

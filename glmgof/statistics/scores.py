@@ -72,6 +72,13 @@ def _squares(model: Model, weight: Array) -> Term:
     return lambda y, z, group: weight[group] * (z * (z - skewness[group]) - 1)
 
 
+def weighted_dispersion(model: Model, over: bool) -> float:
+    """The ratio of variances as the test for over- or underdispersion weighs the rows."""
+    groups = table_groups(model)
+    weight = model.family.dispersion_weight(groups.at) * groups.sd**2 if over else _usable_squares(model)
+    return max(1 + moments.observed_sum(model, _squares(model, weight)) / float(groups.count @ weight), 0.0)
+
+
 class Dispersion(ScoreStatistic):
     """Dean's (1992) P_B for Poisson and N_A for binomial counts, and their like for any family."""
 

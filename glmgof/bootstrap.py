@@ -90,6 +90,8 @@ def _template(model: Model, variables: list[str]) -> Model:
     )
     if (
         model.family.discrete
+        # A statistic that forgets the repeats must not meet them in resamples alone.
+        and model.n_observations > len(model.response)
         and merged.repeats.mean() >= 20
         and len(fine_groups(merged)) <= 5000
         and windows(fine_groups(merged), NEGLIGIBLE_TAIL).listed.all()

@@ -45,7 +45,9 @@ def maximise(model: Model, tolerance: float = 1e-12) -> Model:
             if reached >= likelihood or (gain < 1e-4 and reached > likelihood - 1e-2):
                 break
         else:
-            raise _no_maximum("no step raises the likelihood, as when it peaks on the boundary of a parameter")
+            raise _no_maximum(
+                "no step raises the likelihood, as when it peaks at a kink or on the boundary of a parameter"
+            )
         model, likelihood = trial, reached
     raise _no_maximum("the search did not converge")
 

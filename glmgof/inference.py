@@ -10,9 +10,9 @@ import pandas as pd
 
 from glmgof.arrays import Array, Seed, generator, quietly
 from glmgof.bootstrap import Bootstrap, resample
-from glmgof.errors import GofError, GofWarning, NotApplicableError
+from glmgof.errors import GofError, GofWarning, NotApplicableError, PluginError
 from glmgof.model import Model, is_binary
-from glmgof.nulls.base import Null, Simulated
+from glmgof.nulls.base import Null, Simulated, check_alternative
 from glmgof.processes.base import Process
 from glmgof.registry import registry
 from glmgof.sources.fits import as_model
@@ -86,9 +86,8 @@ def gof_test(
     "two-sided") replaces the statistic's own. `rng` serves the random process and the bootstrap.
     """
     check_method(method)
-    if alternative not in (None, "greater", "less", "two-sided"):
-        raise GofError(f"alternative must be 'greater', 'less' or 'two-sided', not {alternative!r}.")
     chosen, subject = prepare(with_data(fit), statistic, process, by, rng)
+    check_alternative(alternative or chosen.alternative)
     result = analytic(chosen, subject, method, alternative)
     if isinstance(result, GofResult):
         if np.isnan(result.pvalue) or "may be inaccurate" in result.note:
@@ -170,6 +169,8 @@ def analytic(
         corrected = False
     seen = subject._as(corrected)
     null = statistic.null(seen)  # it also tells, before any bootstrap, whether there is anything to test
+    if not isinstance(null, Null | None):
+        raise PluginError(f"The null of {statistic.name} must be a glmgof.Null, such as ChiSquare, or None.")
     if isinstance(method, Bootstrap) or method == "bootstrap":
         return ""
     doubt = statistic.doubt(seen) or (f"{statistic.name} has no known large-sample law." if null is None else "")

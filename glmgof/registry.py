@@ -81,7 +81,7 @@ class Registry:
                     problems += self._enter(Entry(kind, name, package, release, item))
                 else:
                     problems.append(
-                        f"The plugin {package} offers {type(item).__name__} as a {kind}, "
+                        f"The plugin {package} offers {item!r} as a {kind}, "
                         f"but it must be a named instance of glmgof.{base.__name__}."
                     )
         return problems
@@ -134,6 +134,8 @@ class Registry:
         """The registered thing of that name, or `wanted` itself if it is such a thing already."""
         if isinstance(wanted, KINDS[kind][1]):
             return wanted
+        if isinstance(wanted, type):
+            raise GofError(f"Pass an instance, {wanted.__name__}(), not the class.")
         if isinstance(wanted, str) and (entry := self._named.get((kind, _key(wanted)))):
             return entry.item
         names = [entry.name for entry in self.entries if entry.kind == kind]

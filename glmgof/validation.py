@@ -148,10 +148,10 @@ def _refuse_boundary(model: Model) -> None:
         overshoot = np.abs(moves[index] * slopes(model)[index]) / model.at._room(parameter)
         if np.linalg.norm(information.standardized_score(model)) > 1e-3 and overshoot.max() > 3:
             value = getattr(model.at, parameter.name)[np.argmax(overshoot)]
+            example = " (Poisson, in place of a negative binomial or a zero-inflated Poisson)" * model.family.discrete
             raise UnsupportedModelError(
-                f"The estimate of {parameter.name} is at the boundary of its range ({value:.2g}), where the "
-                "tests do not hold. The data do not call for it: test the simpler model without it "
-                "(Poisson, in place of a negative binomial or a zero-inflated Poisson)."
+                f"The estimate of {parameter.name}, {value:.2g}, is at the boundary of its range {parameter.domain}, "
+                f"where the tests do not hold. Test the simpler model without it{example}."
             )
 
 

@@ -67,7 +67,7 @@ def _aligned(model: Model, by: Any) -> pd.Series:
 
 def _require_unedited(model: Model, frame: pd.DataFrame) -> None:
     """statsmodels keeps the user's own frame, which may have been sorted or edited since."""
-    known = {**model.covariates, model.origin.response_name: model.response}
+    known: dict[Any, Array] = {**model.covariates, model.origin.response_name: model.response}
     for name in frame.columns[frame.columns.isin(known) & ~frame.columns.duplicated(keep=False)]:
         if frame[name].dtype.kind in "iuf" and not np.allclose(_aligned(model, frame[name]).astype(float), known[name]):
             raise GofError(f"The fit's data frame was sorted or edited afterwards ({name!r} differs). Refit the model.")
@@ -89,7 +89,7 @@ def _as_numbers(column: pd.Series, what: str) -> Array:
 
 def as_covariates(frame: pd.DataFrame) -> dict[str, Array]:
     """Each column as numbers, with a 0/1 column for each of a few labels."""
-    covariates = {}
+    covariates: dict[str, Array] = {}
     for name, column in frame.items():
         numbers = _as_numbers(column, str(name))
         if _is_labels(column) and 2 < column.nunique() <= MOST_SEPARATE_LABELS:

@@ -77,6 +77,26 @@ class CdfOnly(glmgof.Family):
         return special.pdtr(y, at.mean)
 
 
+class DensityOnly(glmgof.Family):
+    def __init__(self, name):
+        self.name, self.known = f"{name} density", glmgof.lookup("family", name)
+        self.parameters, self.support, self.logpdf = self.known.parameters, self.known.support, self.known.logpdf
+
+
+class Skellam(glmgof.ScipyFamily):
+    name, discrete, parameters = "skellam", True, (glmgof.Parameter("gain"), glmgof.Parameter("loss"))
+
+    def distribution(self, at):
+        return stats.skellam(at.gain, at.loss)
+
+
+class StudentT(glmgof.ScipyFamily):
+    name, parameters = "t", (glmgof.Parameter("centre", "identity"), glmgof.Parameter("scale"))
+
+    def distribution(self, at):
+        return stats.t(2.5, at.centre, at.scale)
+
+
 class FromScipy(glmgof.ScipyFamily):
     name, discrete, parameters = "from_scipy", True, (glmgof.Parameter("mean"),)
 
@@ -97,6 +117,52 @@ def test_a_family_that_gives_little_gets_the_built_in_answer(family):
     assert (found.statistic, found.pvalue) == pytest.approx((wanted.statistic, wanted.pvalue), rel=1e-4)
     with pytest.raises(glmgof.GofError, match="no family called"):
         glmgof.lookup("family", family.name)
+
+
+@pytest.mark.parametrize("name", ["gaussian", "gamma", "beta"])
+def test_a_density_alone_gets_the_built_in_answer(name):
+    data = survey(100).assign(y=lambda frame: special.expit(frame.x + frame.z))
+    found, wanted = (glmgof.gof_test(glmgof.from_formula("y ~ x", data, each)) for each in (DensityOnly(name), name))
+    assert (found.statistic, found.pvalue) == pytest.approx((wanted.statistic, wanted.pvalue), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("family", "values"),
+    [(CdfOnly(), {"mean": 3}), (Skellam(), {"gain": 3, "loss": 40}), (StudentT(), {"centre": -4})],
+    ids=repr,
+)
+def test_the_kit_passes_unusual_but_sound_families(family, values):
+    assert "the test holds its level" in testing.check_family(family, simulations=3, **values)
+
+
+def test_a_parameters_link_and_domain_follow_from_each_other():
+    assert glmgof.Parameter("p", "probit").domain == (0, 1)
+    assert glmgof.Parameter("centre", domain=(-np.inf, np.inf)).link == "identity"
+
+
+class Unfrozen(StudentT):
+    def distribution(self, at):
+        return stats.norm
+
+
+class Idle(MassOnly):
+    parameters = (glmgof.Parameter("mean"), glmgof.Parameter("idle"))
+
+
+class Unweighted(glmgof.Statistic):
+    name, processes = "unweighted", ()
+
+    def value(self, subject):
+        return np.mean((subject.model.response - subject.model.at.mean) ** 2)
+
+
+class Misspelt(Unweighted):
+    alternative = "two_sided"
+
+
+def test_resamples_of_unweighted_data_are_unweighted():
+    spread = glmgof.from_sample(np.random.default_rng(0).negative_binomial(5, 5 / 8, 200), "poisson")
+    assert glmgof.gof_test(spread, Unweighted(), method=glmgof.Bootstrap(n_resamples=99), rng=0).pvalue == 0.01
 
 
 class Leaky(MassOnly):
@@ -170,6 +236,10 @@ class Greedy(glmgof.Adapter):
         (lambda: testing.check_family(WrongScore()), "the score has mean zero"),
         (lambda: testing.check_family(WrongSampler()), "samples follow the distribution"),
         (lambda: testing.check_family(Unpicklable()), "it pickles"),
+        (lambda: testing.check_family(Unfrozen()), "frozen distribution"),
+        (lambda: testing.check_family(Idle()), "every parameter matters"),
+        (lambda: testing.check_statistic(Unweighted()), "weights equal repeated rows"),
+        (lambda: testing.check_statistic(Misspelt()), "alternative must be"),
         (lambda: testing.check_link(WrongInverse()), "the link inverts"),
         (lambda: testing.check_statistic(Liberal(), simulations=60), "the test holds its level"),
         (lambda: testing.check_statistic(FirstRow()), "row order changes nothing"),

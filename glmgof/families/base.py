@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from glmgof.arrays import Array
-from glmgof.errors import NotApplicableError
+from glmgof.errors import NotApplicableError, PluginError
 from glmgof.families import numerical, quadrature
 from glmgof.families.parameters import Parameter, Parameters
 from glmgof.links import Link
@@ -103,24 +103,37 @@ class ScipyFamily(Family):
         """The frozen distribution at these parameter values."""
         raise NotImplementedError
 
+    def _frozen(self, at: Parameters) -> Any:
+        frozen = self.distribution(at)
+        if not hasattr(frozen, "dist"):
+            raise PluginError(
+                f"The family {self.name!r} must return a frozen distribution, like stats.expon(0, at.scale)."
+            )
+        if hasattr(frozen.dist, "pmf") != self.discrete:
+            raise PluginError(
+                f"The family {self.name!r} must set discrete = {not self.discrete}, as its distribution is."
+            )
+        return frozen
+
     def support(self, at: Parameters) -> tuple[Any, Any]:
-        return self.distribution(at).support()
+        return self._frozen(at).support()
 
     def logpdf(self, y: Array, at: Parameters) -> Array:
-        frozen = self.distribution(at)
+        frozen = self._frozen(at)
         return frozen.logpmf(y) if self.discrete else frozen.logpdf(y)
 
     def cdf(self, y: Array, at: Parameters) -> Array:
-        return self.distribution(at).cdf(y)
+        return self._frozen(at).cdf(y)
 
     def sf(self, y: Array, at: Parameters) -> Array:
-        return self.distribution(at).sf(y)
+        return self._frozen(at).sf(y)
 
     def ppf(self, u: Array, at: Parameters) -> Array:
-        return self.distribution(at).ppf(u)
+        # SciPy searches for a discrete quantile one value at a time, and can loop forever.
+        return super().ppf(u, at) if self.discrete else self._frozen(at).ppf(u)
 
     def mean(self, at: Parameters) -> Array:
-        return self.distribution(at).mean()
+        return self._frozen(at).mean()
 
     def variance(self, at: Parameters) -> Array:
-        return self.distribution(at).var()
+        return self._frozen(at).var()

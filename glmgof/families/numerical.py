@@ -1,15 +1,15 @@
 """Numerical stand-ins for what a family leaves out."""
 
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy import integrate, special
+from scipy import special
 from scipy.optimize import elementwise
 
 from glmgof.arrays import Array, sum_after
 from glmgof.errors import GofError, PluginError
 from glmgof.families import quadrature
+from glmgof.families.integration import integrated_quantile, integrated_tail, real_line
 from glmgof.families.parameters import Parameter, Parameters
 
 if TYPE_CHECKING:
@@ -62,7 +62,7 @@ def _between(family: "Family", start: Array, end: Array, at: Parameters) -> Arra
 
 def tail_from_logpdf(family: "Family", y: Array, at: Parameters, upper: bool) -> Array:
     spread, flat, shape = at._spread(y)
-    return (_summed_tail if family.discrete else _integrated_tail)(family, spread, flat, upper).reshape(shape)
+    return (_summed_tail if family.discrete else integrated_tail)(family, spread, flat, upper).reshape(shape)
 
 
 def _all_counts(family: "Family", at: Parameters) -> Any:
@@ -92,39 +92,6 @@ def _summed_tail(family: "Family", y: Array, at: Parameters, upper: bool) -> Arr
     return tail
 
 
-def _on_real_line(family: "Family", at: Parameters) -> Callable[[Array], Array]:
-    """A rising map from the real line onto the support, under which scales become shifts."""
-    low, high = (float(np.ravel(end)[0]) for end in family.support(at))
-    if np.isfinite(low) and np.isfinite(high):
-        return lambda x: low + (high - low) * special.expit(x)
-    if np.isfinite(low):
-        return lambda x: low + np.exp(x)
-    return (lambda x: high - np.exp(-x)) if np.isfinite(high) else np.sinh
-
-
-def _integrated_tail(family: "Family", y: Array, at: Parameters, upper: bool) -> Array:
-    rows = np.broadcast_to(np.arange(len(at))[:, None], y.shape)
-
-    def density(x: Array, rows: Array) -> Array:
-        index = np.broadcast_to(rows, x.shape).astype(np.intp).ravel()
-        return np.nan_to_num(np.exp(family.logpdf(x.ravel(), at[index])), posinf=0).reshape(x.shape)
-
-    low, high = family.support(at[:, None])
-    lower = integrate.tanhsinh(density, low, y, args=(rows,), rtol=1e-10).integral
-    higher = integrate.tanhsinh(density, y, high, args=(rows,), rtol=1e-10).integral
-    if family.atom:
-        lower = lower + np.exp(family.logpdf(low + np.zeros(y.shape), at[:, None]))
-    # A far tail can be integrated even where the other side misses the peak, so the smaller
-    # side is trusted if the density falls away along it.
-    nudge = 1e-6 * (np.abs(y) + 1e-300)
-    rising = density(y + nudge, rows) > density(y - nudge, rows)
-    whole = np.abs(lower + higher - 1) < 1e-6
-    if not (whole | (np.where(rising, lower, higher) < 0.5)).all():
-        raise PluginError(f"The density of {family.name!r} does not integrate to one. Give it a cdf.")
-    from_lower = np.where(whole, lower < higher, rising)
-    return np.where(from_lower, 1 - lower, higher) if upper else np.where(from_lower, lower, 1 - higher)
-
-
 def quantile(family: "Family", u: Array, at: Parameters) -> Array:
     spread, flat, shape = at._spread(u)
     return (_count_quantile if family.discrete else _solved_quantile)(family, spread, flat).reshape(shape)
@@ -148,7 +115,9 @@ def _count_quantile(family: "Family", u: Array, at: Parameters) -> Array:
 
 
 def _solved_quantile(family: "Family", u: Array, at: Parameters) -> Array:
-    to_support = _on_real_line(family, at)
+    if not overrides(family, "cdf"):
+        return integrated_quantile(family, u, at)
+    to_support = real_line(family, at)[0]
 
     def excess(x: Array, rows: Array, target: Array) -> Array:
         level = below(family, to_support(x).ravel(), at[rows.astype(np.intp).ravel()]).reshape(x.shape)
@@ -176,21 +145,28 @@ def score(family: "Family", y: Array, at: Parameters, parameter: Parameter) -> A
         if 1e-6 < typical < 1e-2 or (typical <= 1e-6 and np.isfinite(room).all()):
             break
         step = np.minimum(step * 1e-4 / typical, 1e-4 * room)
-    return slope
+    return np.where(np.isfinite(slope), slope, 0)  # a probability may have rounded to zero
+
+
+def _outer_end(family: "Family", at: Parameters, tail: float, start: Array, limit: Array, side: int) -> Array:
+    """Go from `start` toward an infinite `limit`, until the probabilities are small and falling."""
+    end, rows, reach = limit.copy(), np.flatnonzero(np.isinf(limit)), 64.0
+    while len(rows) and reach < 1e16:
+        counts = start[rows, None] + side * np.array([0, reach / 2, reach])
+        first, middle, last = family.logpdf(counts, at[rows, None]).T
+        done = ((last < middle) | (first > -30)) & (last < np.log(tail / reach))
+        end[rows] = counts[:, 2]
+        rows, reach = rows[~done], 2 * reach
+    return end
 
 
 def window(family: "Family", at: Parameters, tail: float) -> tuple[Array, Array]:
     """Close in on each row's window from the probabilities at a few counts."""
     bottom, top = (end + np.zeros(len(at)) for end in family.support(at))
-    low, high, rows = bottom.copy(), top.copy(), np.arange(len(at))
-    reach = 64.0
-    while len(rows) and reach < 1e16:  # outward, until the probabilities are small and falling
-        ends = np.minimum(bottom[rows, None] + [reach / 2, reach], top[rows, None])
-        log_mass = family.logpdf(ends, at[rows, None])
-        falling = (log_mass[:, 1] < log_mass[:, 0]) | (family.logpdf(bottom[rows], at[rows]) > -30)
-        done = (falling & (log_mass[:, 1] < np.log(tail / reach))) | np.isfinite(top[rows])
-        high[rows] = np.where(np.isfinite(top[rows]), top[rows], ends[:, 1])
-        rows, reach = rows[~done], 2 * reach
+    start = bottom
+    if np.isinf(bottom).any():
+        start = np.minimum(np.nan_to_num(np.rint(family.mean(at))) if overrides(family, "mean") else 0, top)
+    low, high = _outer_end(family, at, tail, start, bottom, -1), _outer_end(family, at, tail, start, top, 1)
     rows = np.arange(len(at))
     for _ in range(12):  # inward, while that halves the window
         span = (high - low)[rows, None]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from glmgof.arrays import Array
-from glmgof.links import Link
+from glmgof.links import LINKS, Link
 
 REAL = (-np.inf, np.inf)
 POSITIVE = (0.0, np.inf)
@@ -16,12 +16,23 @@ UNIT = (0.0, 1.0)
 
 @dataclass(frozen=True)
 class Parameter:
-    """One parameter of a family: its name, its default link and the open interval it lies in."""
+    """One parameter of a family: its name, its default link and the open interval it lies in.
+
+    Either of the last two follows from the other. With neither, it is positive and has a log link.
+    """
 
     name: str
-    link: str | Link = "log"
-    domain: tuple[float, float] = POSITIVE
+    link: str | Link = ""
+    domain: tuple[float, float] = (np.nan, np.nan)
     aliases: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        domain = self.domain
+        if np.isnan(domain[0]):
+            link = next((link for link in LINKS if link.name == self.link), self.link)
+            domain = link.domain if isinstance(link, Link) else POSITIVE
+        object.__setattr__(self, "domain", tuple(map(float, domain)))
+        object.__setattr__(self, "link", self.link or {POSITIVE: "log", UNIT: "logit"}.get(self.domain, "identity"))
 
 
 class Parameters:

@@ -131,7 +131,7 @@ def quantile_knots(family: "Family", at: Parameters, z: Array) -> tuple[Array, A
 
 def _continuous_nodes(family: "Family", at: Parameters, members: Array) -> Nodes:
     """The trapezoid rule in the normal score, which converges geometrically."""
-    z = np.linspace(-6.6, 6.6, 45)
+    z = np.linspace(-6.6, 6.6, 46)  # no node at the median, where a density may have a kink
     y, atom = quantile_knots(family, at, z)
     mass = (1 - atom) * special.softmax(-(z**2) / 2)
     mass = np.hstack([atom, mass]) if family.atom else mass

@@ -31,6 +31,7 @@ class Null:
         return _each(self._point, p)
 
     def pvalue(self, x: float, alternative: str) -> float:
+        check_alternative(alternative)
         if alternative == "two-sided":
             return min(2 * min(self.sf(x), self.cdf(x)), 1.0)
         return self.sf(x) if alternative == "greater" else self.cdf(x)
@@ -57,6 +58,11 @@ class Null:
         if not excess(low) > 0 > excess(high):
             return low if excess(low) <= 0 else high
         return optimize.brentq(excess, low, high, xtol=1e-300 if self.lowest >= 0 else 1e-13, rtol=1e-12)
+
+
+def check_alternative(alternative: str) -> None:
+    if alternative not in ("greater", "less", "two-sided"):
+        raise GofError(f"alternative must be 'greater', 'less' or 'two-sided', not {alternative!r}.")
 
 
 @quietly

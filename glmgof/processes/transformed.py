@@ -84,7 +84,7 @@ class Transformed(Process):
         return replace(curve, smoothed_out=ratio(lost[:-1], points.measure))
 
     def _exact_steps(self, model: Model, tables: Iterable[Table]) -> Curve:
-        parts, least = [np.array([[-FARTHEST, FARTHEST], [0, 0], [0, 0]])], 1e-7 * rarest(model)
+        parts, least = [np.array([[-FARTHEST, FARTHEST], [0, 0], [0, 0]])], 1e-9 * rarest(model)
         for table in tables:
             chosen, row, column = _cells_observed(model, table)
             seen = np.bincount(row * table.mass.shape[1] + column, outcomes(model).count[chosen], table.mass.size)

@@ -80,7 +80,7 @@ def _dispersion(model: Model, item: Evidence) -> Description:
 
 def _zeros(model: Model, item: Evidence) -> Description:
     zeros = model.repeats[model.response == 0].sum()
-    expected = max(table_groups(model).count @ chance_of_zero(model), 1e-12)
+    expected = max(float(table_groups(model).count @ chance_of_zero(model)), 1e-12)
     seen = f"There are {zeros:,.0f} zeros where the model expects {expected:,.1f}"
     if abs(zeros - expected) < np.sqrt(expected) or (zeros > expected) != (item.kind == "excess_zeros"):
         seen += ", but on other rows than it expects them"
@@ -118,7 +118,8 @@ def _shape(model: Model, item: Evidence) -> Description:
 
 
 def _bend(model: Model, item: Evidence) -> Description:
-    (mean, variance), rows, family = moments(model), model.n_observations, model.family
+    mean, variance = moments(model)
+    rows, family = model.n_observations, model.family
     bend, (low, high) = item.distance / rows**0.5, family.support(model.at)
     size = f"by {bend:.2g} standard deviations of the response"
     # A gross error in the rate of rare events is a small part of their standard deviation.
@@ -126,9 +127,8 @@ def _bend(model: Model, item: Evidence) -> Description:
     if (family.discrete or family.atom) and not family.categorical and rarity > 2:
         bend *= rarity / 2
         size = f"by about {200 * bend:.0f}% of the rate of the rare outcome"
-    seen = (
-        f"The mean strays from the fit along {'the linear predictor' if item.kind == 'link' else item.result.variable}"
-    )
+    along = "the linear predictor" if item.kind == "link" else item.result.variable
+    seen = f"The mean strays from the fit along {along}"
     if not model.n_parameters:
         totals = f"the responses total {model.repeats @ model.response:,.6g} for {model.repeats @ mean:,.6g} predicted"
         return Description(float(bend), f"{seen} ({size}; {totals})", "recalibrate the predictions")

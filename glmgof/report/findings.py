@@ -11,8 +11,8 @@ from glmgof.model import Model, is_binary, moments
 from glmgof.report.evidence import Evidence, described
 from glmgof.report.records import Finding
 from glmgof.residuals import outliers
-from glmgof.statistics.classical import pearson
 from glmgof.statistics.curvature import inflation
+from glmgof.statistics.scores import extra_variance
 from glmgof.variables import LINEAR_PREDICTOR
 
 # The effects that are still small, and those that are large. Ratios count by their distance from 1.
@@ -95,8 +95,7 @@ def _place(model: Model, item: Evidence) -> int:
     if is_binary(model) or item.result.null is None:
         return 0
     # A bend that accounts for next to none of the extra variance is not its cause.
-    rows = model.n_observations
-    if item.strength**2 < 0.03 * (pearson(model) - rows - 3 * np.sqrt(2 * rows)):
+    if np.isfinite(moments(model)[1].sum()) and item.strength**2 < 0.03 * extra_variance(model):
         return 3
     # Extra variance inflates every test of the mean, so a cause must survive allowing for it.
     factor = inflation(item.subject)

@@ -1,6 +1,6 @@
 """Models from arrays: with parameters given, estimated elsewhere, or to be estimated here."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import product
 from typing import Any
@@ -10,9 +10,9 @@ import pandas as pd
 
 from glmgof import fitting, validation
 from glmgof.arrays import Array, as_floats, per_row, quietly
-from glmgof.errors import GofError, UnsupportedModelError
+from glmgof.errors import GofError, PluginError, UnsupportedModelError
 from glmgof.families.base import Family
-from glmgof.families.parameters import Parameter
+from glmgof.families.parameters import Parameter, Parameters
 from glmgof.links import Link
 from glmgof.model import Model, Origin, Predictor, describe, estimated
 from glmgof.registry import registry
@@ -32,7 +32,10 @@ def by_parameter(family: Family, given: Mapping[str, Any] | None, *, constants: 
 
 
 def family_of(chosen: str | Family) -> Family:
-    return registry().find("family", chosen)
+    family = registry().find("family", chosen)
+    if not isinstance(getattr(family, "parameters", None), tuple | list):
+        raise PluginError(f"The parameters of {family.name!r} must be a tuple; a lone one needs a comma after it.")
+    return family
 
 
 def link_of(parameter: Parameter, chosen: str | Link | None = None) -> Link:
@@ -185,15 +188,14 @@ def estimate(model: Model, *, search_start: bool = True) -> Model:
     possible = [start for start in starts if fitting.in_domain(start)]
     validation.checked_data((possible or starts)[0])
     best = validation.checked_data(max(possible, key=fitting.log_likelihood))
-    _refuse_moving_support(best)
+    refuse_moving_support(best.family, best.at[:1], [best.family.parameters[index] for index in estimated(best)])
     if not best.family.discrete and np.ptp(best.response) == 0 and best.n_parameters > 1:
         raise UnsupportedModelError("Every response is the same, so its spread cannot be estimated.")
     return validation.checked_estimates(fitting.maximise(best), near=np.inf)
 
 
-def _refuse_moving_support(model: Model) -> None:
-    family, at = model.family, model.at[:1]
-    for parameter in (family.parameters[index] for index in estimated(model)):
+def refuse_moving_support(family: Family, at: Parameters, parameters: Iterable[Parameter]) -> None:
+    for parameter in parameters:
         moved = at._moved(parameter.name, 1e-3 * np.minimum(at._room(parameter), 1))
         if not np.array_equal(np.hstack(family.support(at)), np.hstack(family.support(moved))):
             raise UnsupportedModelError(

@@ -13,8 +13,15 @@ from glmgof.families.base import Family
 from glmgof.families.categories import Cells
 from glmgof.links import Identity
 from glmgof.model import Model, Predictor
-from glmgof.registry import lookup
-from glmgof.sources.assembly import assemble, by_parameter, estimate, given_predictor, link_of, response_vector
+from glmgof.sources.assembly import (
+    assemble,
+    by_parameter,
+    estimate,
+    family_of,
+    given_predictor,
+    link_of,
+    response_vector,
+)
 
 MOST_CELLS = 100_000
 
@@ -29,7 +36,7 @@ def from_sample(
     `trials`, go by name.
     """
     y = response_vector(values, "values")
-    chosen, link = lookup("family", family).configure(y, None)
+    chosen, link = family_of(family).configure(y, None)
     if misplaced := set(by_parameter(chosen, constants, constants=True)) - set(chosen.constants):
         raise GofError(f"Give {', '.join(sorted(misplaced))} in known={{...}}.")
     given = by_parameter(chosen, known, constants=True)

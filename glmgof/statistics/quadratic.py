@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import special
 
 from glmgof.arrays import Array, ratio
-from glmgof.errors import NotApplicableError
+from glmgof.errors import GofError, NotApplicableError
 from glmgof.model import remembered
 from glmgof.nulls.base import Null
 from glmgof.nulls.finite import FiniteSample
@@ -57,7 +57,9 @@ class Spectrum:
         left = left[left > 1e-12 * np.trace(self.matrix)]
         if not len(left):
             return left
-        df = round(REMAINDER_DF * left.sum() ** 2 / (left @ left))
+        if not left.sum() < np.trace(self.matrix):
+            raise NotApplicableError("The weights are too uneven for the statistic's law to be computed.")
+        df = round(REMAINDER_DF / np.sum((left / left.sum()) ** 2))
         return np.full(df, left.sum() / df)
 
     @cached_property
@@ -144,7 +146,7 @@ class QuadraticStatistic(Statistic):
         return self._spectrum(subject).null
 
     def _spectrum(self, subject: Subject) -> Spectrum:
-        return spectrum(subject, self.weights(subject).tobytes(), self.centred)
+        return spectrum(subject, np.asarray(self.weights(subject), dtype=float).tobytes(), self.centred)
 
 
 @remembered
@@ -158,6 +160,8 @@ def spectrum(subject: Subject, weights: bytes, centred: bool) -> Spectrum:
 @remembered
 def _project(curve: Curve, packed_weights: bytes, most: int) -> tuple[Blocks, Array, Projection]:
     weights = np.frombuffer(packed_weights)
+    if not 0 <= weights.min() <= weights.max() < np.inf:
+        raise GofError("The weights of a quadratic statistic must be finite, and none negative.")
     if not weights.any():
         raise nothing_to_test()
     label = np.arange(len(weights))

@@ -79,6 +79,11 @@ def weighted_dispersion(model: Model, over: bool) -> float:
     return max(1 + moments.observed_sum(model, _squares(model, weight)) / float(groups.count @ weight), 0.0)
 
 
+def extra_variance(model: Model) -> float:
+    """The sum of squared standardized residuals that neither chance nor a shift of the mean explains."""
+    return moments.observed_sum(model, _squares(model, _usable_squares(model))) - 3 * (2 * model.n_observations) ** 0.5
+
+
 class Dispersion(ScoreStatistic):
     """Dean's (1992) P_B for Poisson and N_A for binomial counts, and their like for any family."""
 

@@ -13,8 +13,7 @@ from glmgof.families.base import Family
 from glmgof.families.parameters import Parameters
 from glmgof.inference import gof_test
 from glmgof.model import Model, Predictor
-from glmgof.registry import lookup
-from glmgof.sources.assembly import assemble, by_parameter, estimate, given_predictor
+from glmgof.sources.assembly import assemble, by_parameter, estimate, family_of, given_predictor, refuse_moving_support
 from glmgof.testing.promises import FALSE_ALARM, holds_level, keep, require, require_close
 
 
@@ -23,7 +22,7 @@ def check_family(family: str | Family, *, simulations: int = 200, **values: floa
 
     The level is checked on `simulations` regressions of 200 rows around those values; 0 skips it.
     """
-    chosen: Family = lookup("family", family)
+    chosen = family_of(family)
     given = by_parameter(chosen, values, constants=True)
     for parameter in chosen.parameters:
         low, high = parameter.domain
@@ -32,6 +31,10 @@ def check_family(family: str | Family, *, simulations: int = 200, **values: floa
         given.setdefault(parameter.name, low + 0.3 * (high - low) if np.isfinite(high) else max(low, -1) + 1.5)
     point = FamilyAt(chosen, {**chosen.constants, **given})
     promises = {
+        "the support does not move with the parameters": lambda: refuse_moving_support(
+            chosen, point.at(1), chosen.parameters
+        ),
+        "every parameter matters": lambda: require(np.diag(point.covariance) > 0, "one has no effect"),
         "probabilities sum to one": point.sums_to_one,
         "cdf and sf match the probabilities": point.tails_match,
         "ppf inverts cdf": point.ppf_inverts,
@@ -69,9 +72,10 @@ class FamilyAt:
         family, at = self.family, self.column
         if family.discrete:
             window = quadrature.windows(family, self.at(1), 1e-14)
+            require(window.width < 1e7, "the probabilities do not fall away within 10,000,000 counts")
             y, width = np.arange(window.low[0], window.high[0] + 1)[None], np.ones(1)
         else:
-            knots = quadrature.quantile_knots(family, at, np.linspace(-6.2, 6.2, 250))[0][0, int(family.atom) :]
+            knots = quadrature.quantile_knots(family, at, np.linspace(-6.2, 6.2, 251))[0][0, int(family.atom) :]
             x, weights = special.roots_legendre(6)
             y = (knots[:-1, None] + np.diff(knots)[:, None] * (x + 1) / 2).reshape(1, -1)
             width = (np.diff(knots)[:, None] * weights / 2).ravel()
@@ -128,10 +132,13 @@ class FamilyAt:
 
     def moments_match(self) -> None:
         (y, mass), variance = self.nodes, self.family.variance(self.at(1))
-        if np.isfinite(variance).all():
-            mean = mass @ y[0]
+        mean = mass @ y[0]
+        squares = mass * (y[0] - mean) ** 2
+        outermost = np.minimum(np.cumsum(mass), np.cumsum(mass[::-1])[::-1]) < 1e-7
+        # Under a heavy tail, these sums cannot reach the moments.
+        if np.isfinite(variance).all() and squares @ outermost < 0.005 * squares.sum():
             require_close(self.family.mean(self.at(1)), mean, 1e-4 * np.sqrt(variance))
-            require_close(variance, mass @ (y[0] - mean) ** 2, 1e-2 * variance)
+            require_close(variance, squares.sum(), 1e-2 * variance)
 
     def samples_follow(self) -> None:
         sample = np.sort(self.family.sample(self.at(2000), np.random.default_rng(0)))

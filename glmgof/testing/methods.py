@@ -33,14 +33,16 @@ def _ignores_order(model: Model, value: Callable[[Model], float]) -> None:
 
 
 def _weights_repeat(model: Model, value: Callable[[Model], float]) -> None:
-    rows = np.arange(len(model.response))
-    repeated = value(model._take(np.tile(rows, 2)))
-    require_close(value(model._take(rows, repeats=2 * model.repeats)), repeated, 1e-6 * abs(repeated) + 1e-12)
+    rows, times = np.arange(len(model.response)), 1 + np.arange(len(model.response)) % 3
+    repeated = value(model._take(np.repeat(rows, times)))
+    require_close(value(model._take(rows, repeats=times * model.repeats)), repeated, 1e-6 * abs(repeated) + 1e-12)
 
 
 def _invariances(example: Callable[[], Model], value: Callable[[Model], float]) -> dict[str, Callable[[], Any]]:
     return {
-        "the value is finite": lambda: require(np.isfinite(value(example())), "it is not"),
+        "the value is finite": lambda: require(
+            np.isfinite(found := value(example())) & (np.ndim(found) == 0), "it is not one finite number"
+        ),
         "row order changes nothing": lambda: _ignores_order(example(), value),
         "weights equal repeated rows": lambda: _weights_repeat(example(), value),
     }

@@ -10,21 +10,24 @@ from glmgof import ChiSquareMixture
 
 @dataclass
 class Plain:
-    """A Poisson-log or binomial-logit GLM fit, with a row of probabilities for each of its rows."""
+    """A Poisson-log, negative binomial-log or binomial-logit GLM fit, with the probabilities of each row."""
 
     fit: object
 
     def __post_init__(self):
         source, mean = self.fit.model, self.fit.fittedvalues[:, None]
-        if type(source.family).__name__ == "Poisson":
+        damping = 1 / (1 + getattr(source.family, "alpha", 0) * mean)
+        if type(source.family).__name__ == "NegativeBinomial":
+            self.y, law = source.endog, stats.nbinom(1 / source.family.alpha, damping)
+        elif type(source.family).__name__ == "Poisson":
             self.y, law = source.endog, stats.poisson(mean)
         else:
             self.y, law = np.rint(source.endog * source.n_trials), stats.binom(source.n_trials[:, None], mean)
         self.counts = np.maximum(law.ppf(1e-13), 0) + np.arange((law.isf(1e-13) - law.ppf(1e-13)).max() + 1)
         self.mass, self.top = law.pmf(self.counts), law.cdf(self.counts)
-        self.residual = self.counts - law.mean()
+        self.residual = damping * (self.counts - law.mean())
         self.design, self.n = source.exog, len(self.y)
-        self.inverse = np.linalg.inv(self.design.T @ (law.var() * self.design) / self.n)
+        self.inverse = np.linalg.inv(self.design.T @ (damping**2 * law.var() * self.design) / self.n)
 
     def jumps(self, process):
         return {"untransformed": self.counts, "f": self.top, "g": self.top - self.mass}[process]

@@ -171,3 +171,9 @@ def test_a_frame_sorted_after_fitting_is_never_misaligned(formula):
     data.reset_index(drop=True, inplace=True)
     with pytest.raises(glmgof.GofError, match="sorted or edited"):
         glmgof.gof_test(fit, "W2", by="z")
+
+
+def test_one_seed_gives_each_data_set_its_own_draws():
+    fits = [right_poisson(500, seed, intercept=-3) for seed in range(40)]
+    pvalues = [glmgof.gof_test(fit, "W2", process="random", rng=0).pvalue for fit in fits]
+    assert stats.kstest(pvalues, "uniform").pvalue > 0.001

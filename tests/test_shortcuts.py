@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import statsmodels.api as sm
 from examples import binomial_fit, poisson_fit, regression
 from plain import Plain
 from scipy import special, stats
@@ -23,6 +24,12 @@ def successes(rows, most_trials):
     return binomial_fit(np.column_stack([wins, trials - wins]), design)
 
 
+def long_tailed(rows, alpha):
+    rng, design, eta = regression(rows, intercept=3.5, slope=0.2)
+    y = rng.negative_binomial(1 / alpha, 1 / (1 + alpha * np.exp(eta)))
+    return sm.GLM(y, design, family=sm.families.NegativeBinomial(alpha=alpha)).fit()
+
+
 # Each fit is there for the shortcuts in its name.
 FITS = {
     "blocks of steps": lambda: counts(60, 1),
@@ -31,6 +38,7 @@ FITS = {
     "coarse groups": lambda: counts(1500, 1.4),
     "fine groups and a grid": lambda: counts(9000, 1.4),
     "runs of counts": lambda: counts(600, 11, slope=0.05),
+    "runs after single counts": lambda: long_tailed(400, 7.0),
     "0/1": lambda: successes(300, 1),
     "0/1, fine groups": lambda: successes(20_000, 1),
     "unequal trials": lambda: successes(6000, 40),
@@ -54,15 +62,31 @@ def test_stepped_processes(name, process):
             glmgof.gof_test(fit, process=process)
         return
     plain = Plain(fit)
-    if process == "untransformed" and name == "runs of counts":  # a note says that its cells were merged
-        path = glmgof.residual_process(fit, process)
-        inner = slice(5, -5)
-        assert "merged" in glmgof.gof_test(fit, process=process).note
-        assert path.expected == pytest.approx(plain.totals(process, path.t, plain.mass).mean(axis=0), abs=1e-7)
-        assert path.covariance()[inner, inner] == pytest.approx(plain.covariance(process, path.t[inner]), abs=1e-6)
+    if process == "untransformed" and name.startswith("runs"):  # a note says that its cells were merged
+        test, t = (
+            glmgof.gof_test(fit, "W2", process=process, method="asymptotic"),
+            glmgof.residual_process(fit, process).t,
+        )
+        w, seen = (
+            plain.totals(process, t, mass).mean(axis=0) for mass in (plain.mass, plain.counts == plain.y[:, None])
+        )
+        cells = np.diff(w, prepend=0).clip(min=0)
+        eigenvalues = np.linalg.eigvalsh(np.sqrt(np.outer(cells, cells)) * plain.covariance(process, t))
+        assert "merged" in test.note
+        agree(test, plain.n * cells @ (seen - w) ** 2, glmgof.ChiSquareMixture(eigenvalues.clip(min=0)))
         return
     for statistic in ("A2", "W2", "U2") if process == "g" else ("A2",):
         agree(glmgof.gof_test(fit, statistic, process=process, method="asymptotic"), *plain.test(statistic, process))
+
+
+@pytest.mark.parametrize("family", ["zip", "hurdle_poisson"])
+def test_runs_of_counts_beyond_a_gap(family, monkeypatch):
+    rng, design, eta = regression(300, intercept=9.5, slope=0.02)
+    data = {"y": rng.poisson(np.exp(eta)) * (rng.random(300) > 0.2), "a": design[:, 1], "b": design[:, 2]}
+    test = glmgof.gof_test(glmgof.from_formula("y ~ a + b", data, family), method="asymptotic")
+    monkeypatch.setattr("glmgof.families.quadrature.LISTED_BUDGET", 10**8)
+    listed = glmgof.gof_test(glmgof.from_formula("y ~ a + b", data, family), method="asymptotic")
+    agree(test, listed.statistic, listed.null)
 
 
 @pytest.mark.parametrize("rows", [80, 700])

@@ -23,6 +23,7 @@ CHUNK_ROWS = 4096
 # A window is listed in full if it is this narrow, or if all windows together fit the budget.
 LISTED_WIDTH = 400
 LISTED_BUDGET = 2_000_000
+FIRST_COUNTS = 16
 
 
 @dataclass
@@ -42,6 +43,8 @@ class Windows:
     low: Array
     high: Array
     at_bottom: Array
+    #: Where the probabilities resume, if a gap follows the first counts, as under zero inflation; else 0.
+    body: Array
 
     @property
     def width(self) -> Array:
@@ -59,17 +62,36 @@ class Windows:
         for _ in range(4):  # until the first step is one count
             growth = np.log1p(growth * np.maximum(span / count, 1.1))
         stretched = np.expm1(growth * share) / np.expm1(growth)
-        return low + np.rint(span * np.where(self.at_bottom[members, None], stretched, share))
+        knots = low + np.rint(span * np.where(self.at_bottom[members, None], stretched, share))
+        if (gapped := self.body[members] > 0).any():
+            rows = members[gapped]
+            body = np.linspace(self.body[rows], self.high[rows], count - FIRST_COUNTS, axis=1)
+            knots[gapped] = np.hstack([low[gapped] + np.arange(FIRST_COUNTS), np.rint(body)])
+        return knots
 
 
 def windows(family: "Family", at: Parameters, tail: float = NEGLIGIBLE_TAIL) -> Windows:
     bottom, top = family.support(at)
     low, high = family.window(at, tail)
     short = top - bottom <= 64
-    low = np.where(short | (low < bottom + 16), bottom, np.floor(low))
+    low = np.where(short | (low < bottom + FIRST_COUNTS), bottom, np.floor(low))
     high = np.where(short, top, np.minimum(np.ceil(high), top))
     zeros = np.zeros(len(at))
-    return Windows(low + zeros, high + zeros, low + zeros == bottom)
+    found = Windows(low + zeros, high + zeros, low + zeros == bottom, zeros)
+    if len(rows := np.flatnonzero(found.at_bottom & ~found.listed)):
+        found.body[rows] = _end_of_gap(family, at[rows], found.low[rows] + FIRST_COUNTS, found.high[rows])
+    return found
+
+
+def _end_of_gap(family: "Family", at: Parameters, low: Array, high: Array) -> Array:
+    """The first count from `low` that is about as likely as `high`; 0 if there is no gap to cross."""
+    floor = np.minimum(family.logpdf(high, at) - 5, np.log(NEGLIGIBLE_TAIL / high))
+    gapped = family.logpdf(low, at) < floor
+    while (gapped & (high - low > 1)).any():
+        middle = np.ceil((low + high) / 2)
+        reached = family.logpdf(middle, at) >= floor
+        low, high = np.where(reached, low, middle), np.where(reached, middle, high)
+    return np.where(gapped, low, 0)
 
 
 def chunks(members: Array, width: Array) -> Iterator[Array]:

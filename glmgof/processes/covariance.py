@@ -14,7 +14,7 @@ from functools import cached_property
 
 import numpy as np
 
-from glmgof.arrays import Array, sum_after
+from glmgof.arrays import Array, ratio, sum_after
 from glmgof.information import whitener
 from glmgof.model import Model, coefficient_slices, is_binary
 from glmgof.processes.base import Blocks, Covariance, Projection, loadings
@@ -91,7 +91,7 @@ class Ramps:
         column = np.bincount((ended + size * rows).ravel(), minlength=size * len(start)).reshape(-1, size)
         column = np.minimum(np.cumsum(column, axis=1)[:, :-1], start.shape[1] - 1) + start.shape[1] * rows
         width = length(start, end).take(column)
-        inside = np.clip(np.nan_to_num(length(start.take(column), nodes) / width), 0, 1)
+        inside = np.clip(ratio(length(start.take(column), nodes), width), 0, 1)
 
         def up_to(mass: Array) -> Array:
             return np.cumsum(mass, axis=1).take(column) - (1 - inside) * mass.take(column)

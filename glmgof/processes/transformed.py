@@ -7,6 +7,7 @@ Where counts are too many to list, f and g spread each count over its own short 
 half a cell. The expected curve is then exactly a ramp, whatever the number of rows.
 """
 
+import zlib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
@@ -212,5 +213,7 @@ def draw_positions(model: Model, rng: np.random.Generator) -> tuple[Array, Array
     seen, counts = tails(model), outcomes(model).count.astype(np.intp)
     outcome = np.repeat(np.arange(len(counts)), counts)
     mass = seen.mass[outcome]
-    part = rng.random(len(outcome)) * mass
+    # Sparse data are mostly draws, so a seed alone would give every such data set the same p-value.
+    salt = zlib.crc32(np.stack([outcomes(model).group, outcomes(model).y + 0.0, counts]).data)
+    part = np.random.default_rng([rng.integers(2**63), salt]).random(len(outcome)) * mass
     return logit(seen.under[outcome] + part, seen.over[outcome] + (mass - part)), outcome

@@ -94,7 +94,8 @@ def _outlier(model: Model, item: Evidence) -> Description:
         seen = "The most extreme row is more so than in data drawn from the model"
         return Description(0.0, seen, "look at quantile_residuals")
     row, count = worst.iloc[0], int((worst.pvalue <= item.threshold).sum())
-    seen = f"Row {worst.index[0]} has {row.observed:,.{15 if model.family.discrete else 4}g} where the model expects {row.expected:,.4g}"
+    digits = 15 if model.family.discrete else 4
+    seen = f"Row {worst.index[0]} has {row.observed:,.{digits}g} where the model expects {row.expected:,.4g}"
     seen += f" (the worst of {count:,} improbable rows)" if count > 1 else ""
     return Description(min(abs(float(row.residual)), 1e300), seen, "check that row's data")
 

@@ -152,8 +152,10 @@ class QuadraticStatistic(Statistic):
 @remembered
 def spectrum(subject: Subject, weights: bytes, centred: bool) -> Spectrum:
     # The remainder ignores estimation, so it must be smaller where rows are few to a parameter.
-    crowded = subject.model.n_observations < 15 * subject.model.n_parameters
-    blocks, root, projection = _project(subject.curve, weights, 2 * BLOCKS if crowded else BLOCKS)
+    # Runs of counts are sampled within a block, not averaged over it, and need more blocks too.
+    lost = subject.curve.smoothed_out
+    finer = subject.model.n_observations < 15 * subject.model.n_parameters or (lost is not None and lost.any())
+    blocks, root, projection = _project(subject.curve, weights, 2 * BLOCKS if finer else BLOCKS)
     return Spectrum(blocks, root, centred, projection, subject._inflation)
 
 
@@ -237,4 +239,5 @@ class Modified(CramerVonMises):
         return np.diff(t, append=t[-1] + 1)
 
     def doubt(self, subject: Subject) -> str:
-        return "Am2 approaches its limit very slowly." if self.standardized else ""
+        slow = self.standardized or subject.curve.note  # merged cells in a long tail weigh most
+        return f"{self.name} approaches its limit very slowly here." if slow else ""

@@ -12,6 +12,11 @@ from glmgof.arrays import Array
 from glmgof.model import Model
 from glmgof.tables.tilts import Tilt, leverage
 
+#: A quadratic form's value for each row of block averages.
+Size = Callable[[Array], Array]
+#: Counts of rows, the excess kurtosis of their part in the curve, and that part's mean size.
+Leaps = tuple[Array, Array, Array]
+
 
 @dataclass(eq=False)
 class Blocks:
@@ -40,6 +45,11 @@ class Blocks:
         starts = np.flatnonzero(np.diff(self.of_point, prepend=-1))
         return np.add.reduceat(self.share[:, None] * values, starts)[: self.count]
 
+    def reached(self, place: Array) -> Array:
+        """For each point in `place`, a row with the share of each block that lies at or after it."""
+        block, earlier = np.append(self.of_point, self.count)[place, None], np.append(self.earlier, 0)[place, None]
+        return np.clip(np.arange(self.count) - block + 1 - earlier, 0, 1)
+
     def within(self, variance: Array) -> Array:
         """The mean variance about its block's average of a walk with this running variance."""
         spread = np.diff(variance, prepend=variance[0]) * self.earlier * (1 - self.earlier)
@@ -65,9 +75,8 @@ class Covariance:
     def project(self, blocks: Blocks) -> Projection:
         raise NotImplementedError
 
-    def influences(self, blocks: Blocks, projection: Projection) -> Iterator[tuple[Array, Array, Array]]:
-        """For a curve that is linear in the residuals: chunks of groups of rows, as their counts, the
-        excess kurtosis of their residuals, and what a residual of one sd adds to each block."""
+    def leaps(self, blocks: Blocks, projection: Projection, size: Size) -> Iterator[Leaps]:
+        """Terms whose count * kurtosis * size**2 add up to a quadratic form's variance beyond its limit's."""
         return iter(())
 
 

@@ -9,15 +9,15 @@ exactly over each block. Ramps are smooth enough to be taken at its centre.
 """
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from glmgof.arrays import Array, ratio, sum_after
+from glmgof.arrays import Array, ratio, row_slices, sum_after
 from glmgof.information import whitener
-from glmgof.model import Model, coefficient_slices, is_binary
-from glmgof.processes.base import Blocks, Covariance, Projection, loadings
+from glmgof.model import Model, coefficient_slices
+from glmgof.processes.base import Blocks, Covariance, Leaps, Projection, Size, loadings
 from glmgof.processes.pieces import Pieces, Points, expit, length, logit
 from glmgof.tables.cells import Table
 
@@ -138,19 +138,30 @@ class TableCovariance(Covariance):
         known = np.triu(product) + np.triu(product, 1).T
         return Projection(known / total, loadings(self.model, gradient), remainder / total)
 
-    def influences(self, blocks: Blocks, projection: Projection) -> Iterator[tuple[Array, Array, Array]]:
-        if not is_binary(self.model):
+    def leaps(self, blocks: Blocks, projection: Projection, size: Size) -> Iterator[Leaps]:
+        """They matter only where each row has a few likely values, so that a rare one stands out."""
+        if not self.keep or any(isinstance(layout, Ramps) for layout in self._kept):
+            return
+        total = self.model.n_observations
+        if sum(layout.table.count[:, 0] @ layout.table.mass.max(axis=1) for layout in self._kept) < total / 3:
             return
         places, root = coefficient_slices(self.model), whitener(self.model)
-        for layout in self._kept if self.keep else self.layouts():
-            table = layout.table
-            if isinstance(layout, Ramps):
-                continue
-            # A residual of one sd moves probability from one value to the other, as a tilt by z would.
-            part = Jumps(replace(table, mass=table.mass * table.z, _cache={}), layout.place).on(blocks)
-            influence = part.below / np.sqrt(self.model.n_observations)
-            for index in table.derivatives:
-                design = table.groups.design_sums[index][table.members] / table.count
-                pull = table.expect(table.z * table.scores[index])[:, None] * design @ root[places[index]]
-                influence = influence - pull @ projection.loadings.T
-            yield table.count[:, 0], table.expect(table.z**4) - 3, influence
+        for layout in self._kept:
+            assert isinstance(layout, Jumps)
+            table, expected = layout.table, layout.on(blocks).below
+            pulls = {
+                index: table.groups.design_sums[index][table.members] / table.count @ root[places[index]]
+                for index in table.derivatives
+            }
+            cells, sums = np.argwhere(table.mass > 1e-7), np.zeros(len(table.mass))
+            for part in row_slices(len(cells), blocks.count):
+                group, column = cells[part].T
+                place = np.broadcast_to(layout.place, table.mass.shape)[group, column]
+                influence = (blocks.reached(place) - expected[group]) / np.sqrt(total)
+                for index, pull in pulls.items():
+                    influence -= table.scores[index][group, column, None] * pull[group] @ projection.loadings.T
+                mass = table.mass[group, column]
+                sizes = mass * size(influence)
+                sums += np.bincount(group, sizes, len(sums))
+                yield table.count[group, 0], 1 / mass, sizes
+            yield table.count[:, 0], np.full(len(sums), -3.0), sums

@@ -10,7 +10,7 @@ from glmgof import information
 from glmgof.arrays import Array, renumber, row_slices, sum_after
 from glmgof.errors import NotApplicableError
 from glmgof.model import Model, coefficient_slices, estimated, moments, remembered, slopes
-from glmgof.processes.base import Blocks, Covariance, Curve, Process, Projection, Request, loadings
+from glmgof.processes.base import Blocks, Covariance, Curve, Leaps, Process, Projection, Request, Size, loadings
 from glmgof.tables.cells import node_tables
 from glmgof.tables.groups import row_adder, table_groups
 from glmgof.tables.tilts import Tilt, change_in_expectation
@@ -114,17 +114,15 @@ class Walk(Covariance):
         known = np.minimum.outer(variance, variance) - np.diag(within)
         return Projection(known, loadings(self.model, self._gradient(blocks)), within)
 
-    def influences(self, blocks: Blocks, projection: Projection) -> Iterator[tuple[Array, Array, Array]]:
+    def leaps(self, blocks: Blocks, projection: Projection, size: Size) -> Iterator[Leaps]:
         model, groups = self.model, table_groups(self.model)
         kurtosis, sd = np.empty(len(groups)), np.sqrt(np.maximum(moments(model)[1], 1e-280))
         for table in node_tables(groups):
             kurtosis[table.members] = table.expect(table.z**4) - 3
         places, root = coefficient_slices(model), information.whitener(model)
         for rows in row_slices(len(sd), blocks.count):
-            place = self.place[rows, None]
-            reached = np.clip(np.arange(blocks.count) - blocks.of_point[place] + 1 - blocks.earlier[place], 0, 1)
-            influence = reached * sd[rows, None] / np.sqrt(model.n_observations)
+            influence = blocks.reached(self.place[rows]) * sd[rows, None] / np.sqrt(model.n_observations)
             for index, slope in mean_slopes(model).items():
                 pull = (slope[rows] / sd[rows])[:, None] * model.predictors[index].design[rows] @ root[places[index]]
                 influence -= pull @ projection.loadings.T
-            yield model.repeats[rows], kurtosis[groups.of_row[rows]], influence
+            yield model.repeats[rows], kurtosis[groups.of_row[rows]], size(influence)

@@ -20,7 +20,7 @@ MOST_UNMERGED_POINTS = 200
 BLOCKS = 96
 # What is left within a block is like a Brownian bridge's square, which has about 3 degrees of freedom.
 REMAINDER_DF = 3
-LONGEST_LEAP = 6
+LONGEST_LEAP = 3
 
 
 @dataclass(eq=False)
@@ -74,8 +74,8 @@ class Spectrum:
         """
         weights, extra = self.null.weights, 0.0
         mean = weights.sum()
-        for count, kurtosis, influence in covariance.influences(self.blocks, self.projection):
-            size = (self.weigh(influence.T) ** 2).sum(axis=0)
+        leaps = covariance.leaps(self.blocks, self.projection, lambda rows: (self.weigh(rows.T) ** 2).sum(axis=0))
+        for count, kurtosis, size in leaps:
             # A leap far past every critical value counts no more than one just past them.
             extra += count @ (kurtosis * np.minimum(size, LONGEST_LEAP * mean / np.maximum(kurtosis, 1)) ** 2)
         direction = np.append(mean - weights[0], -weights[1:])

@@ -158,3 +158,10 @@ def test_advice_names_a_sentinel_value_and_the_family_of_a_0_1_response():
 
 def test_a_wrong_link_is_one_finding():
     assert [finding.kind for finding in glmgof.check(CAUSES["link"]).findings].count("link") == 1
+
+
+@pytest.mark.parametrize("tolerances", ["small", {"overdispersion": 1.1}])
+def test_the_few_extra_zeros_of_a_tolerated_dispersion_do_not_fail_it(tolerances):
+    counts = np.random.default_rng(0).negative_binomial(80, 80 / 84, size=50_000)
+    report = glmgof.check(glmgof.from_sample(counts, "poisson"), tolerances=tolerances)
+    assert report.passed and {finding.kind: finding.effect for finding in report.findings}["excess_zeros"] > 1.1

@@ -215,5 +215,5 @@ def draw_positions(model: Model, rng: np.random.Generator) -> tuple[Array, Array
     mass = seen.mass[outcome]
     # Sparse data are mostly draws, so a seed alone would give every such data set the same p-value.
     salt = zlib.crc32(np.stack([outcomes(model).group, outcomes(model).y + 0.0, counts]).data)
-    part = np.random.default_rng([rng.integers(2**63), salt]).random(len(outcome)) * mass
+    part = np.random.default_rng([int(rng.integers(2**63)), salt]).random(len(outcome)) * mass
     return logit(seen.under[outcome] + part, seen.over[outcome] + (mass - part)), outcome

@@ -45,6 +45,8 @@ class Description(NamedTuple):
     effect: float
     seen: str
     advice: str
+    #: Whether it concerns so few of the rows that a moderate ratio is still a small matter.
+    slight: bool = False
 
 
 def described(model: Model, item: Evidence) -> Description:
@@ -85,7 +87,8 @@ def _zeros(model: Model, item: Evidence) -> Description:
     if abs(zeros - expected) < np.sqrt(expected) or (zeros > expected) != (item.kind == "excess_zeros"):
         seen += ", but on other rows than it expects them"
     other = "zero-inflated" if item.kind == "excess_zeros" else "zero-truncated"
-    return Description(float(zeros / expected), seen, f"try a {other} or hurdle model")
+    slight = abs(zeros - expected) < 0.005 * model.n_observations
+    return Description(float(zeros / expected), seen, f"try a {other} or hurdle model", slight)
 
 
 def _outlier(model: Model, item: Evidence) -> Description:

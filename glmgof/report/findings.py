@@ -66,16 +66,15 @@ def findings(model: Model, evidence: list[Evidence], tolerances: dict[str, float
         if known := found.get((item.kind, variable)):
             found[item.kind, variable] = replace(known, pvalue=min(known.pvalue, item.adjusted))
             continue
-        effect, seen, advice = described(model, item)
-        small, large = (_within(item.kind, effect, limit) for limit in SIZES[item.kind])
-        size: Literal["small", "moderate", "large"] = "small" if small else "moderate" if large else "large"
+        effect, seen, advice, slight = described(model, item)
+        small, moderate = (_within(item.kind, effect, limit) for limit in SIZES[item.kind])
+        small = small or (moderate and slight)
+        size: Literal["small", "moderate", "large"] = "small" if small else "moderate" if moderate else "large"
         first = next(iter(found.values()), None)
-        # A small symptom of a tolerated cause is tolerated with it.
-        tolerated = (
-            _within(item.kind, effect, tolerances[item.kind])
-            if item.kind in tolerances
-            else bool(small and first and first.tolerated)
-        )
+        if (limit := tolerances.get(item.kind)) is None:  # a small symptom of a tolerated cause goes with it
+            tolerated = bool(small and first and first.tolerated)
+        else:
+            tolerated = _within(item.kind, effect, limit) or (small and _within(item.kind, SIZES[item.kind][0], limit))
         caveat = "if it outlasts the first finding, " if first else ""
         message = f"{seen}, a {size} effect; {caveat}{advice}."
         found[item.kind, variable] = Finding(item.kind, variable, effect, message, size, item.adjusted, tolerated)

@@ -6,6 +6,7 @@ import os
 import signal
 import subprocess
 import sys
+from functools import partial
 
 import psutil
 import pytest
@@ -111,7 +112,9 @@ def test_help_imports_nothing_heavy(option, shown):
 def test_an_interrupt_stops_the_workers_and_leaves_no_file(file, stop):
     long_work = ["--method", "bootstrap", "--resamples", "200000", "--jobs", "2", "--json", file.parent / "a.json"]
     command = [sys.executable, "-m", "glmgof", "check", file, "--formula", "y ~ x", *long_work]
-    with psutil.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+    # A shell starts background jobs with Ctrl-C ignored, and the command would inherit that.
+    as_in_a_terminal = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with psutil.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=as_in_a_terminal) as process:
         while "Bootstrapping" not in process.stderr.read(80):  # the progress bar shows that the workers are busy
             assert process.poll() is None
         workers = process.children(recursive=True)

@@ -148,7 +148,7 @@ def _refuse_boundary(model: Model) -> None:
         overshoot = np.abs(moves[index] * slopes(model)[index]) / model.at._room(parameter)
         if np.linalg.norm(information.standardized_score(model)) > 1e-3 and overshoot.max() > 3:
             value = getattr(model.at, parameter.name)[np.argmax(overshoot)]
-            example = " (Poisson, in place of a negative binomial or a zero-inflated Poisson)" * model.family.discrete
+            example = " (say, Poisson in place of a negative binomial or zero-inflated one)" * model.family.discrete
             raise UnsupportedModelError(
                 f"The estimate of {parameter.name}, {value:.2g}, is at the boundary of its range {parameter.domain}, "
                 f"where the tests do not hold. Test the simpler model without it{example}."

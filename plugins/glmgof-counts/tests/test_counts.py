@@ -28,7 +28,7 @@ def test_beta_binomial_fit_is_scipys_maximum():
 
 
 def test_beta_binomial_on_underdispersed_data_is_at_its_boundary():
-    with pytest.raises(glmgof.UnsupportedModelError, match="correlation is at the boundary"):
+    with pytest.raises(glmgof.UnsupportedModelError, match="correlation, .*, is at the boundary"):
         glmgof.from_sample([4, 5, 6] * 20, "beta_binomial", trials=10)
 
 

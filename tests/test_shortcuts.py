@@ -8,6 +8,7 @@ from plain import Plain
 from scipy import special, stats
 
 import glmgof
+from glmgof.registry import lookup
 
 LEVELS = np.array([0.95, 0.7, 0.5, 0.3, 0.1, 0.05, 0.01, 1e-3, 1e-5, 1e-8])
 
@@ -155,3 +156,29 @@ def test_score_tests_are_deans_and_van_den_broeks(rows, intercept):
         score = np.sum((y == 0) * np.exp(mean) - 1) / np.sqrt(np.sum(np.expm1(mean) - mean))
         pvalue = glmgof.gof_test(fit, "zeros", method="asymptotic").pvalue
         assert pvalue == pytest.approx(2 * stats.norm.sf(abs(score)), abs=0.002)
+
+
+@pytest.mark.parametrize(
+    "name, mean, trials",
+    [("poisson", mean, None) for mean in (1e5, 1e7)]
+    + [("binomial", p, n) for p, n in ((0.5, 20_001), (0.1, 1e5), (0.3, 1e6), (0.99, 1e6), (2e-5, 1e9))],
+)
+def test_tails_of_huge_counts_equal_sums_of_probabilities(name, mean, trials):
+    law = stats.binom(int(trials), mean) if trials else stats.poisson(mean)
+    y = np.arange(np.floor(law.mean() - 12 * law.std()), law.mean() + 12 * law.std())
+    mass, inner = law.pmf(y), np.abs(y - law.mean()) < 7 * law.std()
+    family, at = (
+        lookup("family", name),
+        glmgof.Parameters({"mean": np.array([mean]), "trials": np.array([trials or 1.0])}),
+    )
+    # The cube root is the rougher of the two formulas.
+    tolerance = 1e-6 if trials else 1e-3
+    assert family.cdf(y, at)[inner] == pytest.approx(np.cumsum(mass)[inner], rel=tolerance, abs=0)
+    assert family.sf(y - 1, at)[inner] == pytest.approx(np.cumsum(mass[::-1])[::-1][inner], rel=tolerance, abs=0)
+
+
+@pytest.mark.parametrize("p, below", [(1e-200, 1), (1e-9, 1), (1 - 1e-9, 0)])
+def test_a_huge_count_far_from_its_binomial_mean_has_tails_of_0_and_1(p, below):
+    family, y = lookup("family", "binomial"), np.array([2e4, 5e5])
+    at = glmgof.Parameters({"mean": np.array([p]), "trials": np.array([1e6])})
+    assert list(family.cdf(y, at)) == list(1 - family.sf(y, at)) == [below, below]

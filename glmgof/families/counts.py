@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from glmgof.arrays import Array
+from glmgof.arrays import Array, quietly
 from glmgof.families.base import Family
 from glmgof.families.parameters import UNIT, Parameter, Parameters
 
@@ -21,6 +21,23 @@ def _bernstein_window(mean: Array, variance: Array, scale: Any, tail: float) -> 
 def _shared(values: Array) -> Array:
     """One row of `values` if all rows agree, so that special functions of it are computed once."""
     return values[:1] if (values == values[:1]).all() else values
+
+
+@quietly
+def _beta_cdf(a: Array, b: Array, x: Array, rest: Array) -> Array:
+    """The beta cdf at x = 1 - rest. SciPy is slow at huge shapes, where Peizer and Pratt (1968) give 9 decimals."""
+    huge = np.minimum(a, b) > 1e4
+    if not np.any(huge):
+        return special.betainc(a, b, x)
+
+    def bend(u: Array) -> Array:
+        return np.where(np.abs(u) < 1e-5, 1 - u / 3, 2 * ((1 + 1 / u) * np.log1p(u) - 1) / u)
+
+    n = a + b - 1
+    gap = np.where(x < 0.5, n * x - (a - 0.5), (b - 0.5) - n * rest)
+    centred = gap + (x - rest) / 6 + 0.02 * (x / b - rest / a + (x - 0.5) / (n + 1))
+    z = centred * np.sqrt((bend(gap / (n * rest)) / rest + bend(-gap / (n * x)) / x) / (n + 1 / 6))
+    return special.betainc(a, b, x, out=np.asarray(special.ndtr(z)), where=~huge)
 
 
 class Poisson(Family):
@@ -92,10 +109,10 @@ class Binomial(Family):
         return ways + y * np.log(at.mean) + (n - y) * np.log(at.one_minus("mean"))
 
     def cdf(self, y: Array, at: Parameters) -> Array:
-        return special.betainc(at.trials - y, y + 1, at.one_minus("mean"))
+        return _beta_cdf(at.trials - y, y + 1, at.one_minus("mean"), at.mean)
 
     def sf(self, y: Array, at: Parameters) -> Array:
-        return special.betainc(y + 1, at.trials - y, at.mean)
+        return _beta_cdf(y + 1, at.trials - y, at.mean, at.one_minus("mean"))
 
     def sample(self, at: Parameters, rng: np.random.Generator) -> Array:
         return rng.binomial(at.trials.astype(np.int64), at.mean)

@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from glmgof.adapters.base import Adapter, Declarations
     from glmgof.adapters.glm import GLMAdapter
-    from glmgof.batch import Comparison, check_many
-    from glmgof.bootstrap import Bootstrap
+    from glmgof.diagnosis.records import Finding
     from glmgof.errors import (
         GofError,
         GofWarning,
@@ -21,22 +20,23 @@ if TYPE_CHECKING:
         UnsupportedModelError,
     )
     from glmgof.families.base import Family, ScipyFamily
+    from glmgof.families.links import DistributionLink, Link
     from glmgof.families.parameters import Parameter, Parameters
-    from glmgof.hookspecs import hookimpl
-    from glmgof.inference import GofResult, gof_test
-    from glmgof.links import DistributionLink, Link
-    from glmgof.model import Model, Predictor
+    from glmgof.inference.bootstrap import Bootstrap
+    from glmgof.inference.curves import ResidualProcess, residual_process
+    from glmgof.inference.power import SimulatedPower, asymptotic_power, critical_values, sample_size, simulated_power
+    from glmgof.inference.residuals import outliers, quantile_residuals
+    from glmgof.inference.single import GofResult, gof_test
+    from glmgof.model.snapshot import Model, Predictor
     from glmgof.nulls.base import ChiSquare, Null
     from glmgof.nulls.finite import FiniteSample
     from glmgof.nulls.mixture import ChiSquareMixture
-    from glmgof.paths import ResidualProcess, residual_process
-    from glmgof.power import SimulatedPower, asymptotic_power, critical_values, sample_size, simulated_power
     from glmgof.processes.base import Curve, MatrixCovariance, Process, Request
-    from glmgof.registry import lookup, register, unregister
+    from glmgof.registry.hookspecs import hookimpl
+    from glmgof.registry.loading import lookup, register, unregister
+    from glmgof.report.batch import Comparison, check_many
     from glmgof.report.checking import assert_fits, check
-    from glmgof.report.records import Finding
     from glmgof.report.report import Report
-    from glmgof.residuals import outliers, quantile_residuals
     from glmgof.sources.assembly import from_estimates, from_predictions, hypothetical
     from glmgof.sources.fits import as_model
     from glmgof.sources.formulas import from_formula
@@ -108,26 +108,26 @@ __all__ = [
 _HOMES = {
     "adapters.base": "Adapter Declarations",
     "adapters.glm": "GLMAdapter",
-    "batch": "Comparison check_many",
-    "bootstrap": "Bootstrap",
+    "report.batch": "Comparison check_many",
+    "inference.bootstrap": "Bootstrap",
     "errors": "GofError GofWarning NotApplicableError PluginError PluginWarning UnsupportedModelError",
     "families.base": "Family ScipyFamily",
     "families.parameters": "Parameter Parameters",
-    "hookspecs": "hookimpl",
-    "inference": "GofResult gof_test",
-    "links": "DistributionLink Link",
-    "model": "Model Predictor",
+    "registry.hookspecs": "hookimpl",
+    "inference.single": "GofResult gof_test",
+    "families.links": "DistributionLink Link",
+    "model.snapshot": "Model Predictor",
     "nulls.base": "ChiSquare Null",
     "nulls.finite": "FiniteSample",
     "nulls.mixture": "ChiSquareMixture",
-    "paths": "ResidualProcess residual_process",
-    "power": "SimulatedPower asymptotic_power critical_values sample_size simulated_power",
+    "inference.curves": "ResidualProcess residual_process",
+    "inference.power": "SimulatedPower asymptotic_power critical_values sample_size simulated_power",
     "processes.base": "Curve MatrixCovariance Process Request",
-    "registry": "lookup register unregister",
+    "registry.loading": "lookup register unregister",
     "report.checking": "assert_fits check",
-    "report.records": "Finding",
+    "diagnosis.records": "Finding",
     "report.report": "Report",
-    "residuals": "outliers quantile_residuals",
+    "inference.residuals": "outliers quantile_residuals",
     "sources.assembly": "from_estimates from_predictions hypothetical",
     "sources.fits": "as_model",
     "sources.formulas": "from_formula",

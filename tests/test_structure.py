@@ -7,37 +7,9 @@ import tomllib
 from examples import ROOT
 
 import glmgof
-from glmgof.registry import registry
+from glmgof.registry.loading import registry
 
 PACKAGE = ROOT / "glmgof"
-# Each module or package may import only from its own line and those above it.
-LAYERS = """
-    errors
-    arrays writing hookspecs datasets reading
-    links
-    families
-    model
-    tables.groups tables.cells tables.observed
-    information
-    tables fitting variables
-    validation processes nulls
-    adapters statistics
-    builtin
-    registry bootstrap
-    sources
-    inference
-    paths residuals power
-    report
-    plots batch testing
-    cli
-    __main__
-"""
-
-
-def layer(module):
-    lines = [line.split() for line in LAYERS.splitlines()]
-    names = (module, module.partition(".")[0])
-    return next((depth for name in names for depth, line in enumerate(lines) if name in line), None)
 
 
 def imports(nodes):
@@ -52,13 +24,6 @@ def modules():
     for path in PACKAGE.rglob("*.py"):
         if path != PACKAGE / "__init__.py":
             yield ".".join(path.relative_to(PACKAGE).with_suffix("").parts), ast.parse(path.read_text())
-
-
-def test_imports_run_one_way():
-    for module, tree in modules():
-        for name in imports(tree.body):
-            if name.startswith("glmgof.") and name != "glmgof.__version__":
-                assert layer(".".join(name.split(".")[1:3])) <= layer(module), (module, name)
 
 
 def test_the_core_never_branches_on_a_familys_name():

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from glmgof.model import Model
+from glmgof.model.snapshot import Model
 
 
 @dataclass(frozen=True)

@@ -5,16 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from glmgof import fitting, links, validation
 from glmgof.adapters.base import Adapter, Declarations
-from glmgof.adapters.reading import Fit, constant, read_link, refuse_declarations, statsmodels_name
+from glmgof.adapters.stored import Fit, constant, read_link, refuse_declarations, statsmodels_name
 from glmgof.arrays import Array, is_whole
 from glmgof.errors import UnsupportedModelError
+from glmgof.families import links
 from glmgof.families.base import Family
 from glmgof.families.continuous import Gamma, Gaussian, InverseGaussian
 from glmgof.families.counts import Binomial, NegativeBinomial, Poisson
 from glmgof.families.parameters import Parameters
-from glmgof.model import Model, Predictor
+from glmgof.model import fitting, validation
+from glmgof.model.snapshot import Model, Predictor
 
 
 class _OneFamily(Adapter):

@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from glmgof import links
 from glmgof.adapters.base import Adapter, Declarations
 from glmgof.adapters.glm import with_scale
-from glmgof.adapters.reading import (
+from glmgof.adapters.stored import (
     NAMED_LINKS,
     Fit,
     constant,
@@ -19,12 +18,13 @@ from glmgof.adapters.reading import (
     statsmodels_name,
 )
 from glmgof.errors import UnsupportedModelError
+from glmgof.families import links
 from glmgof.families.base import Family
 from glmgof.families.categories import Ordinal
 from glmgof.families.continuous import Beta, Gaussian
 from glmgof.families.counts import Binomial, GeneralizedPoisson, NegativeBinomial, Poisson
 from glmgof.families.modified import Hurdle, Truncated, ZeroInflated
-from glmgof.model import Model, Predictor
+from glmgof.model.snapshot import Model, Predictor
 
 OFFSETS = ("offset", "exposure")
 

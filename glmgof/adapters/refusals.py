@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from glmgof.adapters.reading import statsmodels_name
+from glmgof.adapters.stored import statsmodels_name
 from glmgof.errors import UnsupportedModelError
 
 HELD_OUT = "Its predictions on held-out, independent rows can be tested with from_predictions."

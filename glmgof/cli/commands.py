@@ -7,14 +7,14 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from glmgof.batch import check_many
-from glmgof.bootstrap import Bootstrap
 from glmgof.cli.batch_file import read_batch
 from glmgof.cli.specification import Specification
+from glmgof.diagnosis.findings import read_tolerances
 from glmgof.errors import GofError
-from glmgof.registry import KINDS, registry
+from glmgof.inference.bootstrap import Bootstrap
+from glmgof.registry.loading import KINDS, registry
 from glmgof.report import checking, render
-from glmgof.report.findings import read_tolerances
+from glmgof.report.batch import check_many
 from glmgof.report.report import Report
 
 FORMS = {"json": Report.to_json, "html": Report.to_html, "markdown": Report.to_markdown}

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
-from glmgof.model import Model
-from glmgof.reading import ReadOptions, formula_columns, read_table
-from glmgof.registry import lookup
+from glmgof.cli.files import ReadOptions, formula_columns, read_table
+from glmgof.model.snapshot import Model
+from glmgof.registry.loading import lookup
 from glmgof.sources.formulas import from_formula
 
 READ_KEYS = [option.name for option in fields(ReadOptions)]

@@ -7,8 +7,8 @@ import numpy as np
 from glmgof.arrays import Array
 from glmgof.errors import NotApplicableError, PluginError
 from glmgof.families import numerical, quadrature
+from glmgof.families.links import Link
 from glmgof.families.parameters import Parameter, Parameters
-from glmgof.links import Link
 
 
 class Family:

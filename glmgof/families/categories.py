@@ -8,8 +8,8 @@ import numpy as np
 from glmgof.arrays import Array
 from glmgof.errors import GofError
 from glmgof.families.base import Family
+from glmgof.families.links import Link, Logit
 from glmgof.families.parameters import REAL, Parameter, Parameters
-from glmgof.links import Link, Logit
 
 MOST_LEVELS = 100
 

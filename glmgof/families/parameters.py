@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from glmgof.arrays import Array
-from glmgof.links import LINKS, Link
+from glmgof.families.links import LINKS, Link
 
 REAL = (-np.inf, np.inf)
 POSITIVE = (0.0, np.inf)

@@ -7,10 +7,10 @@ from typing import Literal
 
 import numpy as np
 
-from glmgof import information
 from glmgof.arrays import Array
-from glmgof.model import Model
-from glmgof.tables.tilts import Tilt, leverage
+from glmgof.model import information
+from glmgof.model.snapshot import Model
+from glmgof.model.tilts import Tilt, leverage
 
 #: A quadratic form's value for each row of block averages.
 Size = Callable[[Array], Array]

@@ -15,11 +15,11 @@ from functools import cached_property
 import numpy as np
 
 from glmgof.arrays import Array, ratio, row_slices, sum_after
-from glmgof.information import whitener
-from glmgof.model import Model, coefficient_slices
+from glmgof.model.information import whitener
+from glmgof.model.snapshot import Model, coefficient_slices
+from glmgof.model.tables import Table
 from glmgof.processes.base import Blocks, Covariance, Leaps, Projection, Size, loadings
 from glmgof.processes.pieces import Pieces, Points, expit, length, logit
-from glmgof.tables.cells import Table
 
 
 @dataclass(eq=False)

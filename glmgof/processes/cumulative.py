@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from glmgof import information
 from glmgof.arrays import Array, renumber, row_slices, sum_after
 from glmgof.errors import NotApplicableError
-from glmgof.model import Model, coefficient_slices, estimated, moments, remembered, slopes
+from glmgof.model import information
+from glmgof.model.groups import row_adder, table_groups
+from glmgof.model.snapshot import Model, coefficient_slices, estimated, moments, remembered, slopes
+from glmgof.model.tables import node_tables
+from glmgof.model.tilts import Tilt, change_in_expectation
 from glmgof.processes.base import Blocks, Covariance, Curve, Leaps, Process, Projection, Request, Size, loadings
-from glmgof.tables.cells import node_tables
-from glmgof.tables.groups import row_adder, table_groups
-from glmgof.tables.tilts import Tilt, change_in_expectation
 
 MOST_POINTS = 2048
 CELLS = 2**15

@@ -17,14 +17,14 @@ from glmgof.arrays import Array, ratio, row_slices, sum_after
 from glmgof.errors import GofError
 from glmgof.families import numerical
 from glmgof.families.quadrature import NEGLIGIBLE_TAIL
-from glmgof.model import Model, remembered
+from glmgof.model.groups import coarse_groups, fine_groups, table_groups
+from glmgof.model.observed import outcomes, rarest, tail_to_tabulate, tails
+from glmgof.model.snapshot import Model, remembered
+from glmgof.model.tables import Runs, Table, cell_tables, windows
+from glmgof.model.tilts import Tilt
 from glmgof.processes.base import Curve, Process, Request
 from glmgof.processes.covariance import Jumps, Ramps, TableCovariance
 from glmgof.processes.pieces import FARTHEST, SAME_POSITION, Pieces, Points, expit, gauss_points, grid, length, logit
-from glmgof.tables.cells import Runs, Table, cell_tables, windows
-from glmgof.tables.groups import coarse_groups, fine_groups, table_groups
-from glmgof.tables.observed import outcomes, rarest, tail_to_tabulate, tails
-from glmgof.tables.tilts import Tilt
 
 MOST_EXACT_STEPS = 150_000
 MOST_EXACT_BREAKS = 100_000

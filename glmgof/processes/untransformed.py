@@ -7,14 +7,14 @@ import numpy as np
 from glmgof.arrays import Array
 from glmgof.errors import NotApplicableError
 from glmgof.families import quadrature
-from glmgof.model import Model, remembered
+from glmgof.model.groups import Groups, coarse_groups, fine_groups
+from glmgof.model.observed import DEEPEST_TAIL, outcomes, tail_to_tabulate
+from glmgof.model.snapshot import Model, remembered
+from glmgof.model.tables import Runs, Table, cell_tables, listed_tables, windows
+from glmgof.model.tilts import Tilt
 from glmgof.processes.base import Curve, Process, Request
 from glmgof.processes.covariance import Jumps, TableCovariance
 from glmgof.processes.pieces import jump_totals
-from glmgof.tables.cells import Runs, Table, cell_tables, listed_tables, windows
-from glmgof.tables.groups import Groups, coarse_groups, fine_groups
-from glmgof.tables.observed import DEEPEST_TAIL, outcomes, tail_to_tabulate
-from glmgof.tables.tilts import Tilt
 
 MOST_COUNTS = 500_000
 MERGED_CELLS = 200

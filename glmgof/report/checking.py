@@ -11,16 +11,16 @@ from typing import Any
 import numpy as np
 
 from glmgof.arrays import Seed, check_level, generator, quietly
-from glmgof.bootstrap import Bootstrap
+from glmgof.diagnosis import panels
+from glmgof.diagnosis.evidence import Evidence
+from glmgof.diagnosis.findings import Tolerances, findings, read_tolerances
+from glmgof.diagnosis.plan import Planned, adjusted, further_tests, verdict_tests
+from glmgof.diagnosis.records import Row
 from glmgof.errors import GofError, GofWarning, NotApplicableError
-from glmgof.inference import GofResult, analytic, bootstrapped, check_method, crowding, prepare, with_data
-from glmgof.model import Model
-from glmgof.registry import registry
-from glmgof.report import panels
-from glmgof.report.evidence import Evidence
-from glmgof.report.findings import Tolerances, findings, read_tolerances
-from glmgof.report.plan import Planned, adjusted, further_tests, verdict_tests
-from glmgof.report.records import Row
+from glmgof.inference.bootstrap import Bootstrap
+from glmgof.inference.single import GofResult, analytic, bootstrapped, check_method, crowding, prepare, with_data
+from glmgof.model.snapshot import Model
+from glmgof.registry.loading import registry
 from glmgof.report.report import Report
 from glmgof.statistics.base import Statistic, Subject
 

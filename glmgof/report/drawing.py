@@ -11,7 +11,7 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from glmgof.report.records import Layer, Panel
+from glmgof.diagnosis.records import Layer, Panel
 from glmgof.report.wording import printable
 
 COLOURS = {"observed": "#1f5fa8", "expected": "#c2571a"}

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from glmgof.diagnosis.records import Finding, Layer, Panel, Row
 from glmgof.errors import GofError
 from glmgof.report import render
-from glmgof.report.records import Finding, Layer, Panel, Row
 from glmgof.report.wording import p_equals
-from glmgof.writing import Destination, written
+from glmgof.report.writing import Destination, written
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

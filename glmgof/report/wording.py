@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from glmgof.report.records import Finding, Row
+from glmgof.diagnosis.records import Finding, Row
 
 HEADINGS = ("statistic", "process", "along", "value", "p", "method")
 

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from glmgof import fitting, validation
 from glmgof.arrays import Array, as_floats, per_row, quietly
 from glmgof.errors import GofError, PluginError, UnsupportedModelError
 from glmgof.families.base import Family
+from glmgof.families.links import Link
 from glmgof.families.parameters import Parameter, Parameters
-from glmgof.links import Link
-from glmgof.model import Model, Origin, Predictor, describe, estimated
-from glmgof.registry import registry
-from glmgof.variables import as_covariates
+from glmgof.model import fitting, validation
+from glmgof.model.snapshot import Model, Origin, Predictor, describe, estimated
+from glmgof.model.variables import as_covariates
+from glmgof.registry.loading import registry
 
 
 def by_parameter(family: Family, given: Mapping[str, Any] | None, *, constants: bool = False) -> dict[str, Any]:

@@ -7,8 +7,8 @@ from glmgof.adapters.base import Declarations
 from glmgof.adapters.refusals import refusal
 from glmgof.arrays import quietly
 from glmgof.errors import GofError, PluginError
-from glmgof.model import Model
-from glmgof.registry import registry
+from glmgof.model.snapshot import Model
+from glmgof.registry.loading import registry
 
 
 @quietly

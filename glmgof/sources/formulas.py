@@ -11,9 +11,9 @@ import patsy
 from glmgof.arrays import as_floats
 from glmgof.errors import GofError
 from glmgof.families.base import Family
-from glmgof.links import Link
-from glmgof.model import Model, Predictor
-from glmgof.registry import lookup
+from glmgof.families.links import Link
+from glmgof.model.snapshot import Model, Predictor
+from glmgof.registry.loading import lookup
 from glmgof.sources.assembly import assemble, by_parameter, estimate, family_of, given_predictor, link_of
 from glmgof.sources.designs import Designs, build_designs
 

@@ -11,8 +11,8 @@ from glmgof.arrays import Array, as_floats, is_whole, per_row, quietly
 from glmgof.errors import GofError
 from glmgof.families.base import Family
 from glmgof.families.categories import Cells
-from glmgof.links import Identity
-from glmgof.model import Model, Predictor
+from glmgof.families.links import Identity
+from glmgof.model.snapshot import Model, Predictor
 from glmgof.sources.assembly import (
     assemble,
     by_parameter,

@@ -4,15 +4,15 @@ from contextlib import suppress
 
 import numpy as np
 
-from glmgof import information
 from glmgof.arrays import Array
 from glmgof.errors import NotApplicableError
-from glmgof.model import Model, remembered, scores
+from glmgof.model import information
+from glmgof.model.groups import table_groups
+from glmgof.model.snapshot import Model, remembered, scores
+from glmgof.model.tables import node_tables
+from glmgof.model.tilts import change_in_expectation, leverage
 from glmgof.nulls.base import Normal, Null
 from glmgof.statistics.base import Statistic, Subject
-from glmgof.tables.cells import node_tables
-from glmgof.tables.groups import table_groups
-from glmgof.tables.tilts import change_in_expectation, leverage
 
 # The square stops growing this many standard deviations out, so that no one row decides the test.
 REACH = 3.0

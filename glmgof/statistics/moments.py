@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from glmgof import information
 from glmgof.arrays import Array
 from glmgof.errors import NotApplicableError
-from glmgof.model import Model, coefficient_slices, estimated, remembered
-from glmgof.tables.cells import Table, node_tables
-from glmgof.tables.groups import fine_groups, table_groups
-from glmgof.tables.observed import outcomes
-from glmgof.tables.tilts import hat_values, leverage
+from glmgof.model import information
+from glmgof.model.groups import fine_groups, table_groups
+from glmgof.model.observed import outcomes
+from glmgof.model.snapshot import Model, coefficient_slices, estimated, remembered
+from glmgof.model.tables import Table, node_tables
+from glmgof.model.tilts import hat_values, leverage
 
 #: A function of the response y and its standardized residual z, in the table groups given last.
 Term = Callable[[Array, Array, Array], Array]

@@ -9,7 +9,7 @@ from scipy import special
 
 from glmgof.arrays import Array, ratio
 from glmgof.errors import GofError, NotApplicableError
-from glmgof.model import remembered
+from glmgof.model.snapshot import remembered
 from glmgof.nulls.base import Null
 from glmgof.nulls.finite import FiniteSample
 from glmgof.nulls.mixture import ChiSquareMixture

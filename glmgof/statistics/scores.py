@@ -4,16 +4,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from glmgof import information
 from glmgof.arrays import Array, rank_with_ties
 from glmgof.errors import NotApplicableError
-from glmgof.model import Model, estimated, is_binary, remembered
+from glmgof.model import information
+from glmgof.model.groups import table_groups
+from glmgof.model.snapshot import Model, estimated, is_binary, remembered
 from glmgof.nulls.base import Normal, Null
 from glmgof.processes.cumulative import mean_slopes
 from glmgof.statistics import moments
 from glmgof.statistics.base import Statistic, Subject
 from glmgof.statistics.moments import Cumulants, Term
-from glmgof.tables.groups import table_groups
 
 # With less of the variance left than this, terms of higher order swamp the normal limit.
 LEAST_SHARE_LEFT = 0.3

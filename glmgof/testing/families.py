@@ -11,8 +11,8 @@ from glmgof.errors import GofError
 from glmgof.families import numerical, quadrature
 from glmgof.families.base import Family
 from glmgof.families.parameters import Parameters
-from glmgof.inference import gof_test
-from glmgof.model import Model, Predictor
+from glmgof.inference.single import gof_test
+from glmgof.model.snapshot import Model, Predictor
 from glmgof.sources.assembly import assemble, by_parameter, estimate, family_of, given_predictor, refuse_moving_support
 from glmgof.testing.promises import FALSE_ALARM, holds_level, keep, require, require_close
 

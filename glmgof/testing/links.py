@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from glmgof.links import Link
-from glmgof.registry import lookup
+from glmgof.families.links import Link
+from glmgof.registry.loading import lookup
 from glmgof.testing.promises import keep, require, require_close
 
 

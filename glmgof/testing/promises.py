@@ -10,7 +10,7 @@ from scipy import stats
 
 from glmgof.arrays import quietly
 from glmgof.errors import GofWarning, PluginError, UnsupportedModelError
-from glmgof.model import Model
+from glmgof.model.snapshot import Model
 
 # How often a sound plugin may fail one simulated check.
 FALSE_ALARM = 1e-4

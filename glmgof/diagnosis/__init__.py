@@ -1,0 +1,1 @@
+"""The checks, the verdict that joins them, and repairs."""

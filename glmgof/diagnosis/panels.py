@@ -1,0 +1,224 @@
+"""The numbers behind each plot. A panel stays small however many rows there are."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from glmgof.arrays import Array, Seed, rank_with_ties
+from glmgof.diagnosis.records import Layer, Panel, Row
+from glmgof.errors import GofError, NotApplicableError
+from glmgof.inference.curves import ResidualProcess, path_of
+from glmgof.inference.residuals import quantile_residuals
+from glmgof.inference.single import needs_correction, prepare
+from glmgof.model.snapshot import Model, is_binary, moments
+from glmgof.processes.untransformed import count_curve
+from glmgof.statistics.base import nothing_to_test
+from glmgof.statistics.quadratic import QuadraticStatistic
+
+POINTS = 250
+MOST_BARS = 40
+
+
+def _layer(mark: Any, role: Any, x: Any, y: Any, low: Any = (), label: str = "") -> Layer:
+    return Layer(mark, role, np.asarray(x, float).tolist(), _rounded(y), _rounded(low), label)
+
+
+def _rounded(values: Any) -> list[float]:
+    return [float(f"{value:.6g}") for value in np.nan_to_num(values)]
+
+
+def path(model: Model, process: Any, by: Any = None, rng: Seed = 0) -> ResidualProcess:
+    """The process as the default test sees it."""
+    return path_of(prepare(model, "W2", process, by, rng)[1]._as(needs_correction(model)), POINTS)
+
+
+def _visible(path: ResidualProcess) -> Array:
+    """The points that are not far out in an empty tail."""
+    if path.name != "untransformed":
+        return np.arange(len(path.t))
+    busy = np.flatnonzero(
+        (np.diff(path.observed, prepend=0) > 0) | ((path.expected > 1e-3) & (path.expected < 1 - 1e-3))
+    )
+    return np.arange(busy.min(), busy.max() + 1) if len(busy) else np.arange(len(path.t))
+
+
+def curves(path: ResidualProcess) -> Panel:
+    shown = _visible(path)
+    layers = [
+        _layer("step", "expected", path.t[shown], path.expected[shown], label="expected"),
+        _layer("step", "observed", path.t[shown], path.observed[shown], label="observed"),
+    ]
+    caption = "The two curves lie together when the model fits; a gap shows where it puts too much or too little."
+    return Panel(
+        f"Observed and expected ({path.name})",
+        caption,
+        path.axis,
+        "cumulative sum per row" if path.name == "cumulative" else "cumulative share",
+        layers,
+    )
+
+
+def standardized(path: ResidualProcess) -> Panel:
+    shown = _visible(path)
+    t, two = path.t[shown], np.full(len(shown), 2)
+    layers = [_layer("band", "expected", t, two, -two, "±2"), _layer("step", "observed", t, path.standardized[shown])]
+    caption = "Each point is a gap in standard errors. A long run beyond ±2 marks where the misfit is."
+    return Panel(f"Standardized process ({path.name})", caption, path.axis, "standard errors", layers)
+
+
+def band(path: ResidualProcess, level: float = 0.95) -> Panel:
+    shown, width = _visible(path), path.band(level=level)
+    if not width.any():
+        raise nothing_to_test()
+    t = path.t[shown]
+    layers = [
+        _layer("band", "expected", t, width[shown], -width[shown], f"{level:.0%} band"),
+        _layer("step", "observed", t, path.values[shown]),
+    ]
+    stays = f"If the model is right, the whole line stays inside the band {level:.0%} of the time."
+    if path.name == "cumulative":
+        caption = f"The line climbs where the model predicts too little, and falls where too much. {stays}"
+        return Panel(f"Cumulative residuals by {path.axis}", caption, path.axis, "sum of residuals / √N", layers)
+    caption = f"Observed less expected share of rows up to each {path.axis}. {stays}"
+    return Panel(f"Residual process ({path.name})", caption, path.axis, "√N (observed − expected)", layers)
+
+
+def rootogram(model: Model) -> Panel:
+    curve, total = count_curve(model), model.n_observations
+    busy = np.flatnonzero((np.minimum(curve.observed, curve.below) < 0.995) | (np.arange(len(curve.t)) == 0))
+    first = int(np.argmax(np.maximum(curve.observed, curve.below) > 0.001))
+    last = min(busy.max() + 2, len(curve.t) - 1)
+    step = -(-(last - first + 1) // MOST_BARS)
+    ends = np.arange(first + step - 1, last + step, step).clip(max=len(curve.t) - 1)
+    observed, expected = (
+        np.sqrt(np.maximum(total * np.diff(shares[ends], prepend=shares[first - 1] if first else 0), 0))
+        for shares in (curve.observed, curve.below)
+    )
+    layers = [
+        _layer("bars", "observed", curve.t[ends], expected, expected - observed, "observed"),
+        _layer("line", "expected", curve.t[ends], expected, label="expected"),
+    ]
+    caption = (
+        "Bars hang from the expected curve. One that ends below zero is a value seen too often; above, too seldom."
+    )
+    return Panel(
+        "Hanging rootogram", caption, "response" if step == 1 else "response (top of each bin)", "√frequency", layers
+    )
+
+
+def pit_histogram(model: Model, bins: int = 10) -> Panel:
+    if not 2 <= bins <= 1000:
+        raise GofError(f"bins must be from 2 to 1,000, not {bins}.")
+    curve, edges = prepare(model, "W2", "pit", None, 0)[1].curve, np.linspace(0, 1, bins + 1)
+    shares = np.diff(np.interp(edges[1:-1], curve.t, curve.observed), prepend=0, append=1)
+    layers = [
+        _layer("bars", "observed", (edges[1:] + edges[:-1]) / 2, bins * shares, np.zeros(bins), "observed"),
+        _layer("line", "expected", [0, 1], [1, 1], label="expected"),
+    ]
+    caption = "Flat when the model fits. A U shape means more spread than the model allows, and a hump less."
+    return Panel("PIT histogram", caption, "probability integral transform", "density", layers)
+
+
+def qq(model: Model, rng: Seed = 0) -> Panel:
+    residuals = np.sort(quantile_residuals(model, rng=rng).to_numpy())
+    count = len(residuals)
+    reach = -special.ndtri(0.5 / count)
+    ranks = (
+        np.arange(count)
+        if count <= POINTS
+        else np.unique((special.ndtr(np.linspace(-reach, reach, POINTS)) * count).astype(int))
+    )
+    normal = special.ndtri((ranks + 0.5) / count)
+    layers = [
+        _layer("line", "expected", normal[[0, -1]], normal[[0, -1]]),
+        _layer("points", "observed", normal, residuals[ranks]),
+    ]
+    caption = (
+        "Points follow the line when the model fits. Ends that bend away show tails that are too long or too short."
+    )
+    return Panel("Q-Q plot of quantile residuals", caption, "normal quantile", "quantile residual", layers)
+
+
+def calibration(model: Model, bins: int = 10) -> Panel:
+    if not is_binary(model):
+        raise NotApplicableError("A calibration curve is for a 0/1 response.")
+    if not 2 <= bins <= 1000:
+        raise GofError(f"bins must be from 2 to 1,000, not {bins}.")
+    (mean, variance), lowest = moments(model), model.family.support(model.at)[0]
+    ranks = rank_with_ties(mean)
+    weight = np.bincount(ranks, model.repeats)
+    group = np.unique((bins * (np.cumsum(weight) - weight / 2) / weight.sum()).astype(int), return_inverse=True)[1][
+        ranks
+    ]
+    count = np.bincount(group, model.repeats)
+    fitted, seen, spread = (
+        np.bincount(group, model.repeats * values) / count
+        for values in (mean - lowest, model.response - lowest, variance)
+    )
+    error = 2 * np.sqrt(spread / count)
+    layers = [
+        _layer("line", "expected", fitted, fitted),
+        _layer(
+            "ranges",
+            "expected",
+            fitted,
+            np.minimum(fitted + error, 1),
+            np.maximum(fitted - error, 0),
+            "±2 standard errors",
+        ),
+        _layer("points", "observed", fitted, seen, label="observed"),
+    ]
+    caption = "Rows are grouped by fitted probability. Each group's share of events should lie within its bar."
+    return Panel("Calibration", caption, "fitted probability", "share of events", layers)
+
+
+def z_plot(model: Model, statistic: Any, process: Any, components: Sequence[int] | None) -> Panel:
+    chosen, subject = prepare(model, statistic, process, None, 0)
+    if not isinstance(chosen, QuadraticStatistic):
+        raise NotApplicableError(f"{chosen.name} is not a quadratic statistic, so it has no components.")
+    spectrum, curve, shown = chosen._spectrum(subject), subject.curve, path_of(subject, POINTS)
+    table, visible = spectrum.components(curve.values), _visible(shown)
+    numbers = table.pvalue.head(12).nsmallest(2).index if components is None else components
+    if not set(numbers) <= set(table.index):
+        raise GofError(f"components must be numbers from 1 to {len(table)}, not {components}.")
+    t, z = shown.t[visible], np.sqrt(model.n_observations) * shown.values[visible]
+    layers = [_layer("points" if len(t) <= MOST_BARS else "step", "observed", t, z, label="Z")]
+    positions = spectrum.blocks.average(curve.t)
+    inside = (positions >= t[0] - 1e-9) & (positions <= t[-1] + 1e-9)
+    # Cells show the paper's weights. Elsewhere those spike at the ends, so the shape that they pick out is shown.
+    weights = 1 if shown.name == "untransformed" else spectrum.root**2
+    for number in numbers:
+        pattern = (spectrum.pattern(curve.values, number) / weights)[inside]
+        scaled = pattern * np.abs(z).max() / np.abs(pattern).max()
+        layers.append(_layer("line", "expected", positions[inside], scaled, label=f"component {number}"))
+    caption = "A component is large when the cumulative excess Z follows its line."
+    return Panel(f"Z-plot ({chosen.name})", caption, shown.axis, "observed − expected, cumulative", layers)
+
+
+def _cumulative(model: Model, variable: str | None) -> Panel:
+    return band(path(model, "cumulative", variable))
+
+
+def suited_to(model: Model, rows: list[Row]) -> list[Panel]:
+    """The plots for this kind of response, and the cumulative residuals that look worst."""
+    wanted: list[Callable[[], Panel]] = [lambda: band(path(model, "g"))]
+    if is_binary(model):
+        wanted.insert(0, lambda: calibration(model))
+    elif model.family.discrete:
+        wanted = [lambda: rootogram(model), *wanted, lambda: pit_histogram(model)]
+    else:
+        wanted = [lambda: qq(model), *wanted, lambda: pit_histogram(model)]
+    along = sorted(
+        (row.pvalue, row.variable) for row in rows if row.pvalue is not None and row.variable in model.covariates
+    )
+    variables = [None, *list(dict.fromkeys(variable for _, variable in along))[: 3 if is_binary(model) else 2]]
+    wanted += [partial(_cumulative, model, variable) for variable in variables]
+    panels = []
+    for panel in wanted:
+        with suppress(GofError):
+            panels.append(panel())
+    return panels

@@ -1,0 +1,1 @@
+"""One test: its calibration, the bootstrap and power."""

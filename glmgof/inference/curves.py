@@ -1,0 +1,101 @@
+"""A residual process as an object to inspect."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from glmgof.arrays import Array, Seed, check_level, quietly, ratio
+from glmgof.errors import GofError
+from glmgof.inference.single import prepare, with_data
+from glmgof.model.variables import LINEAR_PREDICTOR
+from glmgof.nulls.supremum import gaussian_paths
+from glmgof.processes.base import Blocks, Process, Projection
+from glmgof.statistics.base import Subject
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ResidualProcess:
+    """A process at the positions `t`; `values` is sqrt(N) times `observed` less `expected`.
+
+    A step function is given at the start of each step. The tests use every step, however many
+    `t` leaves out.
+    """
+
+    name: str
+    axis: str
+    t: Array
+    observed: Array
+    expected: Array
+    values: Array
+    _subject: Subject = field(repr=False)
+    _chosen: Array = field(repr=False)
+
+    @cached_property
+    @quietly
+    def _projection(self) -> Projection:
+        curve = self._subject.curve
+        return curve.covariance.project(Blocks.single(self._chosen, len(curve.t)))
+
+    def covariance(self, *, estimated: bool = True) -> Array:
+        """The limiting covariance on `t`, with the parameters estimated or known."""
+        return self._subject._inflation * self._projection.estimated if estimated else self._projection.known.copy()
+
+    @cached_property
+    def _sd(self) -> Array:
+        variance = np.diag(self.covariance())
+        return np.sqrt(np.where(variance > 1e-7 * np.diag(self._projection.known), variance, 0))
+
+    @property
+    def standardized(self) -> Array:
+        """`values` over their standard deviations; 0 where the fit leaves them no variance."""
+        return ratio(self.values, self._sd)
+
+    def band(self, *, level: float = 0.95) -> Array:
+        """Half-widths within which the whole of `values` stays with probability `level`."""
+        check_level(level, "level")
+        # A floor under the width keeps the tails, where the normal limit is poor, from deciding.
+        width = np.hypot(self._sd, 0.4 * self._sd.max())
+        if not width.any():
+            return width
+        paths = gaussian_paths(self.covariance() / np.outer(width, width), 4000)
+        return width * np.quantile(np.concatenate([np.abs(batch).max(axis=1) for batch in paths]), level)
+
+    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw the process inside its simultaneous 95% band."""
+        from glmgof.plots import process_band
+
+        return process_band(self, ax=ax)
+
+    def __repr__(self) -> str:
+        return f"<ResidualProcess {self.name} on {len(self.t)} points>"
+
+
+@quietly
+def residual_process(
+    fit: Any,
+    process: str | Process = "g",
+    *,
+    by: Any = None,
+    rng: Seed = None,
+    corrected: bool = False,
+    max_points: int = 1000,
+) -> ResidualProcess:
+    """The process of a fit. `rng` serves "random" and `by` "cumulative"; `corrected` allows for leverage."""
+    return path_of(prepare(with_data(fit), "W2", process, by, rng)[1]._as(corrected), max_points)
+
+
+def path_of(subject: Subject, max_points: int) -> ResidualProcess:
+    if not 2 <= max_points <= 10_000:
+        raise GofError(f"max_points must be from 2 to the limit of 10,000, not {max_points}.")
+    assert subject.process is not None
+    curve, process = subject.curve, subject.process
+    chosen = curve.thinned(max_points)
+    axis = (subject.variable or LINEAR_PREDICTOR) if process.takes_by else process.axis
+    columns = (column[chosen] for column in (curve.t, curve.observed, curve.expected, curve.values))
+    t, observed, expected, values = columns
+    return ResidualProcess(process.name, axis, t, observed, expected, values, subject, chosen)

@@ -1,0 +1,245 @@
+"""One test: a statistic, a way of calibrating it, and the result."""
+
+import warnings
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from glmgof.arrays import Array, Seed, generator, quietly
+from glmgof.errors import GofError, GofWarning, NotApplicableError, PluginError
+from glmgof.inference.bootstrap import Bootstrap, resample
+from glmgof.model.snapshot import Model, is_binary
+from glmgof.model.variables import LINEAR_PREDICTOR, with_variable
+from glmgof.nulls.base import Null, Simulated, check_alternative
+from glmgof.processes.base import Process
+from glmgof.registry.loading import registry
+from glmgof.sources.fits import as_model
+from glmgof.statistics.base import Statistic, Subject, require_spare_rows
+from glmgof.statistics.quadratic import QuadraticStatistic
+
+METHODS = ("auto", "asymptotic", "corrected", "finite", "bootstrap")
+# The rule of `auto`; benchmarks/methods.py has the simulations behind it.
+NEGLIGIBLE_LEVERAGE = 1 / 400
+ENOUGH_BINARY_ROWS = 20_000
+FEWEST_ROWS_PER_PARAMETER = 3
+FEWEST_SPARE_ROWS = 10
+MOST_ROWS_TO_BOOTSTRAP = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class GofResult:
+    """The outcome of one test. `pvalue` is NaN only where `note` says why there is none."""
+
+    name: str
+    process: str | None
+    variable: str | None
+    statistic: float
+    pvalue: float
+    method: str
+    null: Null | None
+    note: str = ""
+    #: For a bootstrap: the standard error of `pvalue`, the resamples used, and those that failed.
+    monte_carlo_error: float = 0.0
+    n_resamples: int = 0
+    n_failed: int = 0
+    _source: tuple[Statistic, Subject] | None = field(default=None, repr=False)
+
+    @property
+    @quietly
+    def components(self) -> pd.DataFrame | None:
+        """For a quadratic statistic, its independent parts: eigenvalue, value, df and pvalue."""
+        if self._source is None or not isinstance(self._source[0], QuadraticStatistic):
+            return None
+        return self._source[0]._spectrum(self._source[1]).components(self._source[1].curve.values)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_source": None}
+
+    def __str__(self) -> str:
+        where = (f" on the {self.process} process" if self.process else "") + (
+            f" along {self.variable}" if self.variable else ""
+        )
+        error = f" ± {self.monte_carlo_error:.2g}" if self.n_resamples else ""
+        pvalue = "< 1e-300" if self.pvalue < 1e-300 else f"= {self.pvalue:.3g}"
+        outcome = f"{self.statistic:.4g}, p {pvalue}{error} ({self.method})"
+        return f"{self.name}{where}: {outcome}. {self.note}".rstrip()
+
+
+@quietly
+def gof_test(
+    fit: Any,
+    statistic: str | Statistic = "A2",
+    *,
+    process: str | Process | None = None,
+    method: str | Bootstrap = "auto",
+    by: Any = None,
+    alternative: str | None = None,
+    rng: Seed = None,
+) -> GofResult:
+    """Test that the responses are independent draws from the model's distributions.
+
+    `process` defaults to "g", or to the only one that the statistic is defined on. `by` is the
+    variable for the cumulative process and the curvature test. `alternative` ("greater", "less" or
+    "two-sided") replaces the statistic's own. `rng` serves the random process and the bootstrap.
+    """
+    check_method(method)
+    chosen, subject = prepare(with_data(fit), statistic, process, by, rng)
+    check_alternative(alternative or chosen.alternative)
+    result = analytic(chosen, subject, method, alternative)
+    if isinstance(result, GofResult):
+        if np.isnan(result.pvalue) or "may be inaccurate" in result.note:
+            warnings.warn(result.note, GofWarning, stacklevel=3)
+        return result
+    # A bootstrap that the user did not ask for should not bring a changing answer with it.
+    draws = generator(0) if method == "auto" and rng is None else subject.rng
+    return bootstrapped([(chosen, subject, result)], method, draws, alternative)[0]
+
+
+def check_method(method: str | Bootstrap) -> None:
+    if not isinstance(method, Bootstrap) and method not in METHODS:
+        raise GofError(f"method must be one of {', '.join(METHODS)}, or a Bootstrap, not {method!r}.")
+
+
+def with_data(fit: Any) -> Model:
+    model = as_model(fit)
+    if not model.has_data:
+        raise GofError("A hypothetical model has no data to test. It serves critical_values and the power functions.")
+    return model
+
+
+def prepare(
+    model: Model, statistic: str | Statistic, process: str | Process | None, by: Any, rng: Seed
+) -> tuple[Statistic, Subject]:
+    chosen: Statistic = registry().find("statistic", statistic)
+    allowed = chosen.processes
+    if process is None and allowed != ():
+        process = allowed[0] if allowed else "g" if by is None else "cumulative"
+    found: Process | None = None if process is None else registry().find("process", process)
+    if found is not None and allowed is not None and found.name not in allowed:
+        where = (
+            f"only on the {' or '.join(allowed)} process" if allowed else "on the model itself, and takes no process"
+        )
+        raise NotApplicableError(f"{chosen.name} is defined {where}.")
+    if by is not None and not chosen.takes_by and not (found and found.takes_by):
+        raise GofError("by= applies to the cumulative process and the curvature statistic.")
+    model, variable = with_variable(model, by)
+    return chosen, Subject(model, found, variable, generator(rng))
+
+
+def needs_correction(model: Model) -> bool:
+    """The bias of a process is about parameters / sqrt(N) of its sd; 0/1 data near their limit more slowly."""
+    biased = model.n_parameters**2 > NEGLIGIBLE_LEVERAGE * model.n_observations
+    return biased or (model.n_observations < ENOUGH_BINARY_ROWS and not model.family.categorical and is_binary(model))
+
+
+def crowding(model: Model) -> str:
+    """Why no analytic method can be trusted on so few rows, if that is so."""
+    rows, parameters = model.n_observations, model.n_parameters
+    crowded = rows < FEWEST_ROWS_PER_PARAMETER * parameters or rows - parameters < FEWEST_SPARE_ROWS
+    return f"{rows} rows are too few for a large-sample law with {parameters} estimated parameters." if crowded else ""
+
+
+def analytic(
+    statistic: Statistic,
+    subject: Subject,
+    method: str | Bootstrap,
+    alternative: str | None = None,
+    *,
+    may_bootstrap: bool = True,
+) -> GofResult | str:
+    """The result without simulation or, if it needs a bootstrap, the reason for one."""
+    model = subject.model
+    require_spare_rows(model)
+    if method in ("auto", "finite") and (null := statistic.small_sample_null(subject)):
+        return _result(statistic, subject, null, "finite", alternative, "")
+    if method == "finite":
+        raise NotApplicableError(
+            "The finite-sample law is for W2 and U2 with nothing estimated, "
+            "on a continuous family or the random process."
+        )
+    corrected = method == "corrected" or (method == "auto" and needs_correction(model))
+    if corrected and subject.process and subject._as(True).curve.drift is None:
+        if method == "corrected":
+            raise NotApplicableError(
+                f"The {subject.process.name} process has no leverage correction. Use the bootstrap."
+            )
+        corrected = False
+    seen = subject._as(corrected)
+    null = statistic.null(seen)  # it also tells, before any bootstrap, whether there is anything to test
+    if not isinstance(null, Null | None):
+        raise PluginError(f"The null of {statistic.name} must be a glmgof.Null, such as ChiSquare, or None.")
+    if isinstance(method, Bootstrap) or method == "bootstrap":
+        return ""
+    doubt = statistic.doubt(seen) or (f"{statistic.name} has no known large-sample law." if null is None else "")
+    if method == "auto":
+        doubt = doubt or crowding(model) or (subject.process.doubt(model) if subject.process else "")
+        affordable = len(model.response) <= MOST_ROWS_TO_BOOTSTRAP or (null is None and not statistic.doubt(seen))
+        if doubt and may_bootstrap and affordable:
+            return doubt
+    elif null is None and not statistic.doubt(seen):
+        raise NotApplicableError(f"{doubt} Use the bootstrap.")
+    note = (
+        f"No p-value. {doubt}"
+        if null is None
+        else f"The p-value may be inaccurate. {doubt}"
+        if doubt and method == "auto"
+        else doubt
+    )
+    return _result(statistic, seen, null, "corrected" if corrected else "asymptotic", alternative, note)
+
+
+def _result(
+    statistic: Statistic, subject: Subject, null: Null | None, method: str, alternative: str | None, note: str
+) -> GofResult:
+    value, process = float(statistic.value(subject)), subject.process
+    if np.isnan(value):
+        raise GofError(f"{statistic.name} could not be computed for this model: the result is not a number.")
+    value = float(np.clip(value, -1e300, 1e300))
+    along = statistic.takes_by or (process is not None and process.takes_by)
+    return GofResult(
+        name=statistic.name,
+        process=process.name if process else None,
+        variable=(subject.variable or LINEAR_PREDICTOR) if along else None,
+        statistic=value,
+        pvalue=np.nan if null is None else null.pvalue(value, alternative or statistic.alternative),
+        method=method,
+        null=null,
+        note=" ".join(filter(None, [note, subject.curve.note if process else ""])),
+        _source=(statistic, subject),
+    )
+
+
+def bootstrapped(
+    tests: list[tuple[Statistic, Subject, str]],
+    method: str | Bootstrap,
+    rng: np.random.Generator,
+    alternative: str | None = None,
+) -> list[GofResult]:
+    """Calibrate several tests of one model, each with its reason, on the same resamples."""
+    settings = method if isinstance(method, Bootstrap) else Bootstrap()
+    for statistic, subject, _ in tests:
+        statistic.value(subject)  # a random process takes its draws before the resamples do
+    recipes = [(statistic, subject.process, subject.variable) for statistic, subject, _ in tests]
+    values, causes = resample(tests[0][1].model, recipes, settings, rng)
+    return [_from_draws(*test, draws, causes, alternative) for test, draws in zip(tests, values.T, strict=True)]
+
+
+def _from_draws(
+    statistic: Statistic, subject: Subject, reason: str, draws: Array, causes: Counter[str], alternative: str | None
+) -> GofResult:
+    sample = draws[~np.isnan(draws)]
+    failed, notes = len(draws) - len(sample), [f"Bootstrapped: {reason}"] if reason else []
+    if failed:
+        cause = causes.most_common(1)[0][0] if causes else "The statistic was undefined"
+        notes.append(f"{failed} of {len(draws)} refits failed and were left out. {cause}.")
+    if not len(sample):
+        raise GofError(notes[-1])
+    if failed > 0.1 * len(draws):
+        warnings.warn(notes[-1], GofWarning, stacklevel=2)
+    result = _result(statistic, subject, Simulated(sample), "bootstrap", alternative, " ".join(notes))
+    sides = 2 if (alternative or statistic.alternative) == "two-sided" else 1
+    error = np.sqrt(result.pvalue * (sides - result.pvalue) / len(sample))
+    return replace(result, monte_carlo_error=float(error), n_resamples=len(draws), n_failed=failed)

@@ -1,0 +1,111 @@
+"""Maximum likelihood for any family: scoring where it is quick, else Newton's method."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.linalg import lapack
+
+from glmgof.arrays import Array
+from glmgof.errors import UnsupportedModelError
+from glmgof.families.numerical import overrides
+from glmgof.families.parameters import REAL
+from glmgof.model import information
+from glmgof.model.snapshot import Model, Predictor, coefficient_slices, estimated, scores, slopes
+
+MOST_ITERATIONS = 300
+# A shape or inflation that heads for the edge of its range would take steps without bound.
+LONGEST_SHAPE_STEP = 3.0
+
+
+def maximise(model: Model, tolerance: float = 1e-12) -> Model:
+    """Move the etas along their designs until the likelihood can gain less than `tolerance`."""
+    if not model.n_parameters:
+        return model
+    likelihood, gain = log_likelihood(model), np.inf
+    scoring = overrides(model.family, "information")
+    for iteration in range(MOST_ITERATIONS):
+        score = information.onto_coefficients(model, scores(model))
+        per_row = information.row_information(model) if scoring else _observed_information(model)
+        curvature = information.through_designs(model, per_row)
+        if not np.isfinite(curvature.sum() + score.sum() + likelihood):
+            break
+        step = _bounded_step(model, curvature, score)
+        previous, gain = gain, float(score @ step)
+        # Below 1e-7 a gain that no longer falls is the rounding of a numerical score.
+        if gain < tolerance or 0.9 * previous < gain < 1e-7:
+            last = _moved(model, step)
+            return last if in_domain(last) else model
+        scoring = scoring and (iteration < 4 or gain < previous / 10)
+        if gain < min(previous / 100, 0.1) and iteration and in_domain(trial := _moved(model, step)):
+            model = trial  # steps that shrink this fast need no watching
+            continue
+        for halvings in range(40):
+            trial = _moved(model, step / 2**halvings)
+            reached = log_likelihood(trial)
+            if reached >= likelihood or (gain < 1e-4 and reached > likelihood - 1e-2):
+                break
+        else:
+            raise _no_maximum(
+                "no step raises the likelihood, as when it peaks at a kink or on the boundary of a parameter"
+            )
+        model, likelihood = trial, reached
+    raise _no_maximum("the search did not converge")
+
+
+def _no_maximum(cause: str) -> UnsupportedModelError:
+    return UnsupportedModelError(f"No maximum-likelihood fit was found: {cause}. Try a simpler model or another link.")
+
+
+def in_domain(model: Model) -> bool:
+    return all(map(model.at._is_inside, model.family.parameters))
+
+
+def log_likelihood(model: Model) -> float:
+    value = model.log_likelihood if in_domain(model) else np.nan
+    return value if np.isfinite(value) else -np.inf
+
+
+def with_etas(model: Model, etas: list[Array]) -> Model:
+    predictors = (Predictor(p.link, eta, p.design) for p, eta in zip(model.predictors, etas, strict=True))
+    return replace(model, predictors=tuple(predictors))
+
+
+def _moved(model: Model, step: Array) -> Model:
+    steps = information.eta_steps(model, step)
+    return with_etas(model, [p.eta + moved for p, moved in zip(model.predictors, steps, strict=True)])
+
+
+def _solve(matrix: Array, vector: Array) -> Array:
+    _, solution, failed = lapack.dposv(matrix, vector)
+    if not failed:
+        return solution
+    root = information.inverse_root(matrix)
+    return root @ (vector @ root)
+
+
+def _bounded_step(model: Model, curvature: Array, score: Array) -> Array:
+    """Newton's step. A shape's part is shortened if need be, and the rest solved again."""
+    step, free = _solve(curvature, score), np.ones(len(score), dtype=bool)
+    for index, place in list(enumerate(coefficient_slices(model)))[1:]:
+        longest = np.abs(model.predictors[index].design @ step[place]).max()
+        if longest > LONGEST_SHAPE_STEP and model.family.parameters[index].domain != REAL:
+            step[place] *= LONGEST_SHAPE_STEP / longest
+            free[place] = False
+            if free.any():
+                rest = score[free] - curvature[np.ix_(free, ~free)] @ step[~free]
+                step[free] = _solve(curvature[np.ix_(free, free)], rest)
+    return step if score @ step > 0 else _solve(curvature, score)
+
+
+def _observed_information(model: Model) -> Array:
+    """Minus the derivative of each row's score in its etas, by a forward difference."""
+    k = len(model.predictors)
+    observed = np.zeros((len(model.response), k, k))
+    for index in estimated(model):
+        typical = np.sqrt(np.average(scores(model)[index] ** 2, weights=model.repeats))
+        room = model.at._room_in_eta(model.family.parameters[index], model.predictors[index].eta, slopes(model)[index])
+        step = 1e-4 * np.fmin(1 / typical, room)
+        moved = with_etas(model, [p.eta + step * (a == index) for a, p in enumerate(model.predictors)])
+        for other, (after, before) in enumerate(zip(scores(moved), scores(model), strict=True)):
+            observed[:, index, other] = (before - after) / step
+    return (observed + observed.transpose(0, 2, 1)) / 2

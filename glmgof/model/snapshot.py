@@ -1,0 +1,184 @@
+"""A read-only snapshot of a fitted model."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, wraps
+from typing import Any, TypeVar, cast
+
+import numpy as np
+import pandas as pd
+
+from glmgof.arrays import Array, quietly
+from glmgof.families.base import Family
+from glmgof.families.links import Link
+from glmgof.families.parameters import Parameters
+
+# A mean or probability that underflows is held here, where its log and reciprocal are finite.
+SMALLEST_VALUE = 1e-200
+
+
+@dataclass(frozen=True, eq=False)
+class Predictor:
+    """One parameter on every row: link(value) = eta, where eta was estimated along `design`.
+
+    `eta` includes any offset. A known parameter has a design with no columns.
+    """
+
+    link: Link
+    eta: Array
+    design: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """Where the rows came from: their labels, and their positions in the data as given."""
+
+    labels: pd.Index
+    positions: Array
+    source_rows: int
+    frame: pd.DataFrame | None = None
+    #: The frame's column that is the response as it stands, if there is one.
+    response_name: str | None = None
+
+    def take(self, rows: Array) -> "Origin":
+        return replace(self, labels=self.labels[rows], positions=self.positions[rows])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """A response, its fitted distribution on every row, and what was estimated.
+
+    Make one with `as_model` or one of the `from_...` functions.
+    """
+
+    family: Family
+    response: Array
+    repeats: Array
+    predictors: tuple[Predictor, ...]
+    constants: Mapping[str, Array]
+    covariates: Mapping[str, Array]
+    origin: Origin
+    description: str
+    notes: tuple[str, ...] = ()
+    #: For each parameter, the coefficients that glmgof fitted; empty if something else fitted them.
+    coefficients: Mapping[str, pd.Series] = field(default_factory=dict)
+    has_data: bool = True
+    _cache: dict[Any, Any] = field(default_factory=dict, init=False)
+
+    def __post_init__(self) -> None:
+        # Results are cached, so an edit would go unnoticed.
+        for array in (self.response, self.repeats, *(a for p in self.predictors for a in (p.eta, p.design))):
+            array.setflags(write=False)
+
+    @cached_property
+    def n_observations(self) -> int:
+        """The number of rows, repeats included."""
+        return int(self.repeats.sum())
+
+    @property
+    def n_parameters(self) -> int:
+        """The number of estimated coefficients."""
+        return sum(predictor.design.shape[1] for predictor in self.predictors)
+
+    @cached_property
+    def at(self) -> Parameters:
+        """The parameters and constants of every row."""
+        return self._at([predictor.eta for predictor in self.predictors], self.constants)
+
+    @property
+    @quietly
+    def log_likelihood(self) -> float:
+        return float(self.repeats @ self.family.logpdf(self.response, self.at))
+
+    @quietly
+    def _at(self, etas: Sequence[Array], constants: Mapping[str, Array]) -> Parameters:
+        values, complements = dict(constants), {}
+        for parameter, predictor, eta in zip(self.family.parameters, self.predictors, etas, strict=True):
+            value = predictor.link.inverse(eta)
+            values[parameter.name] = _off_zero(value) if parameter.domain[0] == 0 else value
+            if parameter.domain[1] == 1:
+                complements[parameter.name] = _off_zero(predictor.link.complement(eta))
+        return Parameters(values, complements)
+
+    def _take(self, rows: Array, **changes: Any) -> "Model":
+        taken: dict[str, Any] = {
+            "response": self.response[rows],
+            "repeats": self.repeats[rows],
+            "predictors": tuple(Predictor(p.link, p.eta[rows], p.design[rows]) for p in self.predictors),
+            "constants": {name: values[rows] for name, values in self.constants.items()},
+            "covariates": {name: values[rows] for name, values in self.covariates.items()},
+            "origin": self.origin.take(rows),
+        }
+        return replace(self, **(taken | changes))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_cache": {}}
+
+    def __repr__(self) -> str:
+        return f"<Model {self.description}: {self.n_observations:,} rows, {self.n_parameters} estimated>"
+
+
+def _off_zero(values: Array) -> Array:
+    if values.min() > SMALLEST_VALUE:
+        return values
+    return np.where(np.abs(values) < SMALLEST_VALUE, SMALLEST_VALUE, values)
+
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def remembered(compute: Function) -> Function:
+    """Keep the result with the first argument, so that all tests of one model share the work."""
+
+    @wraps(compute)
+    def recall(owner: Any, *arguments: Any) -> Any:
+        key = (compute, *arguments)
+        if key not in owner._cache:
+            owner._cache[key] = compute(owner, *arguments)
+        return owner._cache[key]
+
+    return cast(Function, recall)
+
+
+@remembered
+def slopes(model: Model) -> list[Array]:
+    """The derivative of each parameter in its eta, on every row."""
+    return [predictor.link.inverse_derivative(predictor.eta) for predictor in model.predictors]
+
+
+@remembered
+def scores(model: Model) -> list[Array]:
+    """The derivative of each row's log-likelihood in each eta."""
+    natural = model.family.score(model.response, model.at)
+    return [score * slope for score, slope in zip(natural, slopes(model), strict=True)]
+
+
+@remembered
+def moments(model: Model) -> tuple[Array, Array]:
+    """The mean and variance of every row."""
+    return model.family.mean(model.at), model.family.variance(model.at)
+
+
+def estimated(model: Model) -> list[int]:
+    """The places, among the family's parameters, of those with something estimated."""
+    return [index for index, predictor in enumerate(model.predictors) if predictor.design.shape[1]]
+
+
+def coefficient_slices(model: Model) -> list[slice]:
+    """Where each parameter's coefficients lie in the vector of them all."""
+    slices, start = [], 0
+    for predictor in model.predictors:
+        slices.append(slice(start, start + predictor.design.shape[1]))
+        start = slices[-1].stop
+    return slices
+
+
+@remembered
+def is_binary(model: Model) -> bool:
+    low, high = model.family.support(model.at)
+    return model.family.discrete and bool(np.all(high - low == 1))
+
+
+def describe(response: str, family: Family, link: Link) -> str:
+    link = getattr(family, "latent", link)
+    return f"{response} ({family.name.replace('_', ' ')}, {link.name} link)"

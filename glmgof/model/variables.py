@@ -1,0 +1,99 @@
+"""Find the variable that a user wants to look along, and line it up with the model's rows."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from glmgof.arrays import Array, as_floats
+from glmgof.errors import GofError
+from glmgof.model.snapshot import Model
+
+LINEAR_PREDICTOR = "linear predictor"
+MOST_SEPARATE_LABELS = 30
+
+
+def suggestion(name: str, choices: Iterable[Any]) -> str:
+    names = list(dict.fromkeys(map(str, choices)))
+    close = get_close_matches(name, names, n=1)
+    return f"Did you mean {close[0]!r}?" if close else f"Choose from: {', '.join(names[:20])}."
+
+
+def with_variable(model: Model, by: Any) -> tuple[Model, str | None]:
+    """The model with `by` among its covariates, and its name there; None is the linear predictor."""
+    frame = model.origin.frame
+    if isinstance(by, int | np.integer) and 0 <= by < len(model.covariates):
+        by = list(model.covariates)[by]
+    if by is None or (isinstance(by, str) and by in model.covariates):
+        return model, by
+    if isinstance(by, str):
+        if by.replace("_", " ") == LINEAR_PREDICTOR:
+            return model, None
+        if frame is None or by not in frame.columns:
+            choices = [*model.covariates, *([] if frame is None else frame.columns)]
+            raise GofError(f"There is no column {by!r}. {suggestion(by, choices)} Or pass the values themselves.")
+        _require_unedited(model, frame)
+        by = frame[by]
+    name = str(by.name) if isinstance(by, pd.Series) and by.name is not None else "variable"
+    values = _as_numbers(_aligned(model, by), f"by ({name})")
+    if name in model.covariates and not np.array_equal(values, model.covariates[name]):
+        name += " (given)"
+    extended = replace(model, covariates={**model.covariates, name: values})
+    # Nothing that is cached depends on the covariates.
+    extended._cache.update(model._cache)
+    return extended, name
+
+
+def _aligned(model: Model, by: Any) -> pd.Series:
+    origin = model.origin
+    if isinstance(by, pd.Series):
+        if by.index.equals(origin.labels):
+            return by
+        if len(by) == origin.source_rows and by.index[origin.positions].equals(origin.labels):
+            return by.iloc[origin.positions]
+        if not by.index.is_unique or not origin.labels.is_unique or not origin.labels.isin(by.index).all():
+            raise GofError(
+                "The index of by repeats or lacks labels of the model's rows, so it cannot be aligned. "
+                "Pass a plain array."
+            )
+        return by.loc[origin.labels]
+    if np.ndim(by) != 1 or len(by) not in (len(origin.labels), origin.source_rows):
+        raise GofError(f"by must be a column name, or have a value for each of the model's {len(origin.labels)} rows.")
+    return pd.Series(by) if len(by) == len(origin.labels) else pd.Series(by).iloc[origin.positions]
+
+
+def _require_unedited(model: Model, frame: pd.DataFrame) -> None:
+    """statsmodels keeps the user's own frame, which may have been sorted or edited since."""
+    known: dict[Any, Array] = {**model.covariates, model.origin.response_name: model.response}
+    for name in frame.columns[frame.columns.isin(known) & ~frame.columns.duplicated(keep=False)]:
+        if frame[name].dtype.kind in "iuf" and not np.allclose(_aligned(model, frame[name]).astype(float), known[name]):
+            raise GofError(f"The fit's data frame was sorted or edited afterwards ({name!r} differs). Refit the model.")
+
+
+def _is_labels(column: pd.Series) -> bool:
+    return pd.api.types.infer_dtype(column) in ("string", "categorical")
+
+
+def _as_numbers(column: pd.Series, what: str) -> Array:
+    """Labels become their places in order, and dates become days since the first."""
+    if _is_labels(column):
+        column = column.astype("category").cat.codes.where(column.notna())
+    elif pd.api.types.infer_dtype(column) in ("datetime64", "datetime", "date"):
+        column = pd.to_datetime(column)
+        column = (column - column.min()) / pd.Timedelta(days=1)
+    return as_floats(column, what)
+
+
+def as_covariates(frame: pd.DataFrame) -> dict[str, Array]:
+    """Each column as numbers, with a 0/1 column for each of a few labels."""
+    covariates: dict[str, Array] = {}
+    for name, column in frame.items():
+        numbers = _as_numbers(column, str(name))
+        if _is_labels(column) and 2 < column.nunique() <= MOST_SEPARATE_LABELS:
+            covariates |= {f"{name}[{label}]": 1.0 * has.to_numpy() for label, has in pd.get_dummies(column).items()}
+        else:
+            covariates[str(name)] = numbers
+    return covariates

@@ -1,0 +1,181 @@
+"""Find plugins, and look up what they offer by name. One broken plugin never stops the others."""
+
+import os
+import re
+import warnings
+from dataclasses import dataclass
+from difflib import get_close_matches
+from functools import cache
+from importlib import metadata
+from typing import Any
+
+import pluggy
+
+from glmgof.adapters.base import Adapter
+from glmgof.errors import GofError, PluginError, PluginWarning
+from glmgof.families.base import Family
+from glmgof.families.links import Link
+from glmgof.processes.base import Process
+from glmgof.registry import builtin, hookspecs
+from glmgof.statistics.base import Statistic
+
+KINDS: dict[str, tuple[str, type]] = {
+    "family": ("glmgof_families", Family),
+    "link": ("glmgof_links", Link),
+    "process": ("glmgof_processes", Process),
+    "statistic": ("glmgof_statistics", Statistic),
+    "adapter": ("glmgof_adapters", Adapter),
+}
+HOOKS = [hook for hook, _ in KINDS.values()]
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One registered thing, and the package that offers it."""
+
+    kind: str
+    name: str
+    package: str
+    version: str
+    item: Any
+
+
+def _key(name: str) -> str:
+    """Names match in any letter case, with or without separators. A closing sign, as in D-, counts."""
+    return re.sub(r"[-_ ](?=.)", "", name.lower())
+
+
+def version() -> str:
+    try:
+        return metadata.version("glmgof")
+    except metadata.PackageNotFoundError:
+        return "unknown"
+
+
+class Registry:
+    def __init__(self) -> None:
+        self.manager = pluggy.PluginManager("glmgof")
+        self.manager.add_hookspecs(hookspecs)
+        self.entries: list[Entry] = []
+        self.problems: list[str] = []
+        self._named: dict[tuple[str, str], Entry] = {}
+
+    def add(self, plugin: object, package: str, release: str) -> list[str]:
+        """Register what the plugin offers. Returns the problems; whatever has none is kept."""
+        try:
+            self.manager.register(plugin, f"{package}:{id(plugin)}")
+        except (ValueError, pluggy.PluginValidationError) as error:
+            if isinstance(error, pluggy.PluginValidationError) and self.manager.is_registered(plugin):
+                self.manager.unregister(plugin)
+            return [f"The plugin {package} could not be registered: {error}"]
+        problems = self._stray_hooks(plugin, package)
+        for kind, (hook, base) in KINDS.items():
+            try:
+                own = [each for each in getattr(self.manager.hook, hook).get_hookimpls() if each.plugin is plugin]
+                items = [item for each in own for item in each.function() or ()]
+            except Exception as error:
+                problems.append(f"The hook {hook} of the plugin {package} must return a list, but failed: {error!r}")
+                continue
+            for item in items:
+                if isinstance(name := getattr(item, "name", None), str) and isinstance(item, base):
+                    problems += self._enter(Entry(kind, name, package, release, item))
+                else:
+                    problems.append(
+                        f"The plugin {package} offers {item!r} as a {kind}, "
+                        f"but it must be a named instance of glmgof.{base.__name__}."
+                    )
+        return problems
+
+    def _stray_hooks(self, plugin: object, package: str) -> list[str]:
+        """Hooks that would never run, because they are misspelled or lack their marker."""
+        problems = []
+        for name in dir(plugin):
+            options = self.manager.parse_hookimpl_opts(plugin, name)
+            if options is None and name in HOOKS:
+                problems.append(f"The hook {name} of the plugin {package} lacks the decorator @glmgof.hookimpl.")
+            elif options and not options.get("optionalhook") and (options.get("specname") or name) not in HOOKS:
+                nearest = get_close_matches(name, HOOKS, n=1, cutoff=0)[0]
+                problems.append(f"The plugin {package} has an unknown hook {name}. Did you mean {nearest}?")
+        return problems
+
+    def _enter(self, entry: Entry) -> list[str]:
+        names = (entry.name, *getattr(entry.item, "aliases", ()))
+        for name in names:
+            if holder := self._named.get((entry.kind, _key(name))):
+                return [
+                    f"The {entry.kind} {name!r} of the plugin {entry.package} was left out: "
+                    f"{holder.package} already uses that name."
+                ]
+        self.entries.append(entry)
+        self._named |= {(entry.kind, _key(name)): entry for name in names}
+        return []
+
+    def remove(self, plugin: object) -> None:
+        name = self.manager.get_name(plugin)
+        if name is None:
+            raise PluginError(f"{plugin!r} is not registered.")
+        self.manager.unregister(plugin)
+        package = name.rpartition(":")[0]
+        self.entries = [entry for entry in self.entries if entry.package != package]
+        self._named = {key: entry for key, entry in self._named.items() if entry.package != package}
+
+    def load_installed(self) -> None:
+        blocked = {name.strip() for name in os.environ.get("GLMGOF_DISABLE_PLUGINS", "").split(",")}
+        for point in sorted(metadata.entry_points(group="glmgof"), key=lambda point: (point.name, point.value)):
+            package, release = (point.dist.name, point.dist.version) if point.dist else (point.name, "")
+            if blocked & {"all", package, point.name}:
+                continue
+            try:
+                self.problems += self.add(point.load(), package, release)
+            except (Exception, SystemExit) as error:
+                self.problems.append(f"The plugin {package} ({point.value}) failed to import: {error!r}")
+
+    def find(self, kind: str, wanted: Any) -> Any:
+        """The registered thing of that name, or `wanted` itself if it is such a thing already."""
+        if isinstance(wanted, KINDS[kind][1]):
+            return wanted
+        if isinstance(wanted, type):
+            raise GofError(f"Pass an instance, {wanted.__name__}(), not the class.")
+        if isinstance(wanted, str) and (entry := self._named.get((kind, _key(wanted)))):
+            return entry.item
+        names = [entry.name for entry in self.entries if entry.kind == kind]
+        close = get_close_matches(str(wanted), names, n=1)
+        hint = f" Did you mean {close[0]!r}?" if close else ""
+        raise GofError(
+            " ".join([f"There is no {kind} called {wanted!r}.{hint} Choose from: {', '.join(names)}.", *self.problems])
+        )
+
+
+@cache
+def registry() -> Registry:
+    """The registry, built at its first use."""
+    built = Registry()
+    built.problems += built.add(builtin, "glmgof", version())
+    built.load_installed()
+    for problem in built.problems:
+        warnings.warn(problem, PluginWarning, stacklevel=2)
+    return built
+
+
+def lookup(kind: str, name: Any) -> Any:
+    """The registered "family", "link", "process", "statistic" or "adapter" of that name, or the thing itself."""
+    if kind not in KINDS:
+        raise GofError(f"kind must be one of {', '.join(KINDS)}, not {kind!r}.")
+    return registry().find(kind, name)
+
+
+def register(plugin: object) -> None:
+    """Add a module or object with hooks, without installing it. A faulty one is refused whole."""
+    known = registry()
+    name = getattr(plugin, "__name__", f"{type(plugin).__name__}@{id(plugin):x}")
+    if known.manager.is_registered(plugin):
+        raise PluginError(f"The plugin {name} is already registered.")
+    if problems := known.add(plugin, name, ""):
+        if known.manager.is_registered(plugin):
+            known.remove(plugin)
+        raise PluginError(" ".join(problems))
+
+
+def unregister(plugin: object) -> None:
+    """Undo `register`."""
+    registry().remove(plugin)

@@ -1,1 +1,0 @@
-"""The fitted distributions, tabulated once for each group of like rows."""

@@ -4,4 +4,4 @@ import os
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
 # The core must pass alone, whichever of this repository's plugins are installed.
-os.environ["GLMGOF_DISABLE_PLUGINS"] = "counts,tweedie,links,exponentiated,classic"
+os.environ["GLMGOF_DISABLE_PLUGINS"] = "counts,tweedie,links,exponentiated,classic,heaping,sklearn,glum"

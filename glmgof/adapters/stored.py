@@ -17,7 +17,7 @@ from glmgof.errors import GofWarning, UnsupportedModelError
 from glmgof.families import links
 from glmgof.families.base import Family
 from glmgof.model import validation
-from glmgof.model.snapshot import Model, Origin, Predictor, describe
+from glmgof.model.snapshot import Model, Origin, Predictor, Statement, describe
 
 NAMED_LINKS = {link.name.replace("_", ""): link for link in links.LINKS} | {
     "inversepower": links.Power(-1.0, "inverse")
@@ -142,12 +142,15 @@ class Fit:
         origin = self.origin()
         if np.array_equal(changes.get("response", self.y), self.y) and not family.categorical:
             origin = replace(origin, response_name=str(label))
+        formula, offset = getattr(self.source, "formula", None), self.column("offset", 0) + self.column("exposure", 0)
         fields: dict[str, Any] = {
             "response": self.y,
             "repeats": np.ones(self.rows),
             "constants": {},
             "covariates": dict(zip(unique, self.design.T, strict=False)),
-            "description": describe(getattr(self.source, "formula", None) or str(label), family, predictors[0].link),
+            "description": describe(formula or str(label), family, predictors[0].link),
+            "offset": offset if offset.any() else None,
+            "statement": Statement("statsmodels", {family.parameters[0].name: str(formula)} if formula else {}),
             "notes": tuple(self.notes),
         }
         model = Model(family=family, predictors=tuple(predictors), origin=origin, **(fields | changes))

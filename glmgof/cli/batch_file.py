@@ -9,8 +9,8 @@ from typing import Any
 
 from glmgof.cli.specification import READ_KEYS, Specification
 from glmgof.errors import GofError
+from glmgof.model.columns import suggestion
 from glmgof.model.snapshot import Model
-from glmgof.model.variables import suggestion
 
 VERSION = 1
 TOP_KEYS: dict[str, Any] = {

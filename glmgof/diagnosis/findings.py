@@ -10,8 +10,8 @@ from glmgof.diagnosis.evidence import Evidence, described
 from glmgof.diagnosis.records import Finding
 from glmgof.errors import GofError
 from glmgof.inference.residuals import outliers
+from glmgof.model.columns import LINEAR_PREDICTOR
 from glmgof.model.snapshot import Model, is_binary, moments
-from glmgof.model.variables import LINEAR_PREDICTOR
 from glmgof.statistics.curvature import inflation
 from glmgof.statistics.scores import extra_variance
 

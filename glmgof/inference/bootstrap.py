@@ -87,6 +87,7 @@ def _template(model: Model, variables: list[str]) -> Model:
         covariates={name: merged.covariates[name] for name in variables},
         origin=_numbered(len(first)),
         coefficients={},
+        further_covariates={},
     )
     if (
         model.family.discrete

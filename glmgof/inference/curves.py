@@ -9,7 +9,7 @@ import numpy as np
 from glmgof.arrays import Array, Seed, check_level, quietly, ratio
 from glmgof.errors import GofError
 from glmgof.inference.single import prepare, with_data
-from glmgof.model.variables import LINEAR_PREDICTOR
+from glmgof.model.columns import LINEAR_PREDICTOR
 from glmgof.nulls.supremum import gaussian_paths
 from glmgof.processes.base import Blocks, Process, Projection
 from glmgof.statistics.base import Subject

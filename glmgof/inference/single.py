@@ -11,8 +11,8 @@ import pandas as pd
 from glmgof.arrays import Array, Seed, generator, quietly
 from glmgof.errors import GofError, GofWarning, NotApplicableError, PluginError
 from glmgof.inference.bootstrap import Bootstrap, resample
+from glmgof.model.columns import LINEAR_PREDICTOR, with_variable
 from glmgof.model.snapshot import Model, is_binary
-from glmgof.model.variables import LINEAR_PREDICTOR, with_variable
 from glmgof.nulls.base import Null, Simulated, check_alternative
 from glmgof.processes.base import Process
 from glmgof.registry.loading import registry

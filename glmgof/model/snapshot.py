@@ -44,6 +44,52 @@ class Origin:
         return replace(self, labels=self.labels[rows], positions=self.positions[rows])
 
 
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """One of the user's variables. A factor is one variable, and so is a spline."""
+
+    name: str
+    #: Its number on each row: for a factor the place of the level, and for a date the days since `start`.
+    values: Array
+    levels: tuple[str, ...] = ()
+    #: Whether a factor's levels have an order, as numbers and ordered categoricals do.
+    ordered: bool = False
+    start: pd.Timestamp | None = None
+    #: How a formula writes it, such as "np.log(dose)" or "C(race)", and that term's values if they are other numbers.
+    term: str = ""
+    transformed: Array | None = None
+    #: The design columns that hold it, under each parameter. There are none if it is outside the model.
+    columns: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+
+    @property
+    def used(self) -> Array:
+        """The values on the scale that the model uses."""
+        return self.values if self.transformed is None else self.transformed
+
+    def take(self, rows: Array) -> "Variable":
+        transformed = None if self.transformed is None else self.transformed[rows]
+        return replace(self, values=self.values[rows], transformed=transformed)
+
+
+@dataclass(frozen=True, eq=False)
+class Dependence:
+    """What may tie rows together. Each is the name of one of the model's variables."""
+
+    groups: str | None = None
+    time: str | None = None
+    coordinates: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Statement:
+    """How the user wrote the model, so that a repair can be written the same way."""
+
+    #: What fitted it, such as "statsmodels" or "glmgof".
+    library: str = ""
+    #: "response ~ terms" under the first parameter's name, and a right-hand side under any other's.
+    formulas: Mapping[str, str] = field(default_factory=dict)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
     """A response, its fitted distribution on every row, and what was estimated.
@@ -63,6 +109,16 @@ class Model:
     #: For each parameter, the coefficients that glmgof fitted; empty if something else fitted them.
     coefficients: Mapping[str, pd.Series] = field(default_factory=dict)
     has_data: bool = True
+    #: The named design columns of each parameter after the first, whose own are `covariates`.
+    further_covariates: Mapping[str, Mapping[str, Array]] = field(default_factory=dict)
+    #: The known part of the first eta, with any exposure logged.
+    offset: Array | None = None
+    statement: Statement = field(default_factory=Statement)
+    #: What the fit claims, and so what is tested: the whole "distribution", or the "mean" alone.
+    scope: str = "distribution"
+    #: What the tests look along, by name. `with_variables` fills it.
+    variables: Mapping[str, Variable] = field(default_factory=dict)
+    dependence: Dependence = field(default_factory=Dependence)
     _cache: dict[Any, Any] = field(default_factory=dict, init=False)
 
     def __post_init__(self) -> None:
@@ -108,6 +164,12 @@ class Model:
             "constants": {name: values[rows] for name, values in self.constants.items()},
             "covariates": {name: values[rows] for name, values in self.covariates.items()},
             "origin": self.origin.take(rows),
+            "further_covariates": {
+                parameter: {name: values[rows] for name, values in columns.items()}
+                for parameter, columns in self.further_covariates.items()
+            },
+            "offset": None if self.offset is None else self.offset[rows],
+            "variables": {name: variable.take(rows) for name, variable in self.variables.items()},
         }
         return replace(self, **(taken | changes))
 

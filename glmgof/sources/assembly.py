@@ -14,8 +14,8 @@ from glmgof.families.base import Family
 from glmgof.families.links import Link
 from glmgof.families.parameters import Parameter, Parameters
 from glmgof.model import fitting, validation
+from glmgof.model.columns import as_covariates
 from glmgof.model.snapshot import Model, Origin, Predictor, describe, estimated
-from glmgof.model.variables import as_covariates
 from glmgof.registry.loading import registry
 
 
@@ -89,7 +89,7 @@ def assemble(
             for name, default in family.constants.items()
         },
         covariates={} if frame is None else as_covariates(frame),
-        origin=origin or Origin(labels, np.arange(rows), rows),
+        origin=origin or Origin(labels, np.arange(rows), rows, None if frame is None else frame.set_axis(labels)),
         description=describe(title, family, predictors[0].link),
     )
 

@@ -13,8 +13,8 @@ import patsy
 from glmgof.arrays import Array, as_floats
 from glmgof.errors import GofError, GofWarning
 from glmgof.families.base import Family
+from glmgof.model.columns import suggestion
 from glmgof.model.snapshot import Origin
-from glmgof.model.variables import suggestion
 
 # Habits from R, and what to write for them.
 HINTS = {

@@ -12,7 +12,8 @@ from glmgof.arrays import as_floats
 from glmgof.errors import GofError
 from glmgof.families.base import Family
 from glmgof.families.links import Link
-from glmgof.model.snapshot import Model, Predictor
+from glmgof.model.columns import as_covariates
+from glmgof.model.snapshot import Model, Predictor, Statement
 from glmgof.registry.loading import lookup
 from glmgof.sources.assembly import assemble, by_parameter, estimate, family_of, given_predictor, link_of
 from glmgof.sources.designs import Designs, build_designs
@@ -61,7 +62,12 @@ def from_formula(
             title=formula,
             origin=built.origin,
         )
-        fitted = estimate(replace(model, notes=built.notes))
+        written = Statement("glmgof", {first: formula} | by_parameter(chosen, formulas))
+        further = {name: as_covariates(design) for name, design in designs.items() if name != first}
+        offset = model.predictors[0].eta if model.predictors[0].eta.any() else None
+        fitted = estimate(
+            replace(model, notes=built.notes, statement=written, further_covariates=further, offset=offset)
+        )
         return replace(fitted, coefficients=_coefficients(model, fitted, designs))
 
 

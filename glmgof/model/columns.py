@@ -35,10 +35,10 @@ def with_variable(model: Model, by: Any) -> tuple[Model, str | None]:
         if frame is None or by not in frame.columns:
             choices = [*model.covariates, *([] if frame is None else frame.columns)]
             raise GofError(f"There is no column {by!r}. {suggestion(by, choices)} Or pass the values themselves.")
-        _require_unedited(model, frame)
+        require_unedited(model, frame)
         by = frame[by]
     name = str(by.name) if isinstance(by, pd.Series) and by.name is not None else "variable"
-    values = _as_numbers(_aligned(model, by), f"by ({name})")
+    values = as_numbers(aligned(model, by), f"by ({name})")
     if name in model.covariates and not np.array_equal(values, model.covariates[name]):
         name += " (given)"
     extended = replace(model, covariates={**model.covariates, name: values})
@@ -47,7 +47,8 @@ def with_variable(model: Model, by: Any) -> tuple[Model, str | None]:
     return extended, name
 
 
-def _aligned(model: Model, by: Any) -> pd.Series:
+def aligned(model: Model, by: Any, what: str = "by") -> pd.Series:
+    """The values on the model's rows, matched by label if they have labels. Messages call them `what`."""
     origin = model.origin
     if isinstance(by, pd.Series):
         if by.index.equals(origin.labels):
@@ -56,30 +57,31 @@ def _aligned(model: Model, by: Any) -> pd.Series:
             return by.iloc[origin.positions]
         if not by.index.is_unique or not origin.labels.is_unique or not origin.labels.isin(by.index).all():
             raise GofError(
-                "The index of by repeats or lacks labels of the model's rows, so it cannot be aligned. "
+                f"The index of {what} repeats or lacks labels of the model's rows, so it cannot be aligned. "
                 "Pass a plain array."
             )
         return by.loc[origin.labels]
-    if np.ndim(by) != 1 or len(by) not in (len(origin.labels), origin.source_rows):
-        raise GofError(f"by must be a column name, or have a value for each of the model's {len(origin.labels)} rows.")
-    return pd.Series(by) if len(by) == len(origin.labels) else pd.Series(by).iloc[origin.positions]
+    rows = len(origin.labels)
+    if np.ndim(by) != 1 or len(by) not in (rows, origin.source_rows):
+        raise GofError(f"{what} must be a column name, or have a value for each of the model's {rows} rows.")
+    return pd.Series(by) if len(by) == rows else pd.Series(by).iloc[origin.positions]
 
 
-def _require_unedited(model: Model, frame: pd.DataFrame) -> None:
+def require_unedited(model: Model, frame: pd.DataFrame) -> None:
     """statsmodels keeps the user's own frame, which may have been sorted or edited since."""
     known: dict[Any, Array] = {**model.covariates, model.origin.response_name: model.response}
     for name in frame.columns[frame.columns.isin(known) & ~frame.columns.duplicated(keep=False)]:
-        if frame[name].dtype.kind in "iuf" and not np.allclose(_aligned(model, frame[name]).astype(float), known[name]):
+        if frame[name].dtype.kind in "iuf" and not np.allclose(aligned(model, frame[name]).astype(float), known[name]):
             raise GofError(f"The fit's data frame was sorted or edited afterwards ({name!r} differs). Refit the model.")
 
 
-def _is_labels(column: pd.Series) -> bool:
+def is_labels(column: pd.Series) -> bool:
     return pd.api.types.infer_dtype(column) in ("string", "categorical")
 
 
-def _as_numbers(column: pd.Series, what: str) -> Array:
+def as_numbers(column: pd.Series, what: str) -> Array:
     """Labels become their places in order, and dates become days since the first."""
-    if _is_labels(column):
+    if is_labels(column):
         column = column.astype("category").cat.codes.where(column.notna())
     elif pd.api.types.infer_dtype(column) in ("datetime64", "datetime", "date"):
         column = pd.to_datetime(column)
@@ -91,8 +93,8 @@ def as_covariates(frame: pd.DataFrame) -> dict[str, Array]:
     """Each column as numbers, with a 0/1 column for each of a few labels."""
     covariates: dict[str, Array] = {}
     for name, column in frame.items():
-        numbers = _as_numbers(column, str(name))
-        if _is_labels(column) and 2 < column.nunique() <= MOST_SEPARATE_LABELS:
+        numbers = as_numbers(column, str(name))
+        if is_labels(column) and 2 < column.nunique() <= MOST_SEPARATE_LABELS:
             covariates |= {f"{name}[{label}]": 1.0 * has.to_numpy() for label, has in pd.get_dummies(column).items()}
         else:
             covariates[str(name)] = numbers

@@ -12,8 +12,8 @@ from glmgof.errors import GofError, NotApplicableError, UnsupportedModelError
 from glmgof.families.parameters import Parameters
 from glmgof.inference.bootstrap import MOST_RESAMPLES, Bootstrap, check_jobs, in_parallel
 from glmgof.inference.single import gof_test, prepare
+from glmgof.model.perturbations import AfterFitting
 from glmgof.model.tables import Runs, Table
-from glmgof.model.tilts import AfterFitting
 from glmgof.nulls.mixture import ChiSquareMixture
 from glmgof.processes.base import Process
 from glmgof.sources.fits import as_model
@@ -103,7 +103,7 @@ def _power_curve(
             "Asymptotic power is for quadratic statistics on the built-in processes. Use simulated_power."
         )
 
-    def tilt(table: Table) -> Array:
+    def perturbation(table: Table) -> Array:
         y = table.middles if isinstance(table, Runs) else table.y
         change = np.where(table.mass > 0, table.mass * direction(y, table.at), 0)
         if not np.isfinite(change).all():
@@ -111,7 +111,7 @@ def _power_curve(
         return change - table.mass * change.sum(axis=1, keepdims=True)
 
     spectrum = chosen._spectrum(subject)
-    drift = spectrum.coordinates(subject.curve.drift(AfterFitting(subject.model, tilt)))
+    drift = spectrum.coordinates(subject.curve.drift(AfterFitting(subject.model, perturbation)))
     weights, critical = np.append(spectrum.eigenpairs[0], spectrum.remainder), spectrum.null.isf(alpha)
     shifts = np.pad(drift**2, (0, len(spectrum.remainder)))
     return lambda delta: ChiSquareMixture(weights, noncentrality=delta**2 * shifts).sf(critical)

@@ -9,8 +9,8 @@ import numpy as np
 
 from glmgof.arrays import Array
 from glmgof.model import information
+from glmgof.model.perturbations import Perturbation, leverage
 from glmgof.model.snapshot import Model
-from glmgof.model.tilts import Tilt, leverage
 
 #: A quadratic form's value for each row of block averages.
 Size = Callable[[Array], Array]
@@ -124,8 +124,8 @@ class Curve:
     below: Array
     above: Array
     covariance: Covariance
-    #: How `expected` changes under a tilt. A curve without it cannot be corrected for leverage.
-    drift: Callable[[Tilt], Array] | None = None
+    #: How `expected` changes under a perturbation. A curve without it cannot be corrected for leverage.
+    drift: Callable[[Perturbation], Array] | None = None
     #: Whether the limit moves only at the points, like a Brownian path, or smoothly.
     texture: Literal["steps", "rough", "smooth"] = "steps"
     #: Whether the points are Gauss pairs, each within a stretch where the curve is straight.

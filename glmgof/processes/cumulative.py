@@ -10,9 +10,9 @@ from glmgof.arrays import Array, renumber, row_slices, sum_after
 from glmgof.errors import NotApplicableError
 from glmgof.model import information
 from glmgof.model.groups import row_adder, table_groups
+from glmgof.model.perturbations import Perturbation, change_in_expectation
 from glmgof.model.snapshot import Model, coefficient_slices, estimated, moments, remembered, slopes
 from glmgof.model.tables import node_tables
-from glmgof.model.tilts import Tilt, change_in_expectation
 from glmgof.processes.base import Blocks, Covariance, Curve, Leaps, Process, Projection, Request, Size, loadings
 
 MOST_POINTS = 2048
@@ -45,7 +45,7 @@ class Cumulative(Process):
             below=np.cumsum(spread) / spread.sum(),
             above=sum_after(spread) / spread.sum(),
             covariance=Walk(model, place, np.cumsum(spread)),
-            drift=lambda tilt: np.cumsum(placed(_mean_change(model, tilt))),
+            drift=lambda perturbation: np.cumsum(placed(_mean_change(model, perturbation))),
         )
 
 
@@ -72,8 +72,8 @@ def _points(by: Array) -> tuple[Array, Array]:
 
 
 @remembered
-def _mean_change(model: Model, tilt: Tilt) -> Array:
-    return change_in_expectation(model, tilt, lambda table: table.z) * np.sqrt(moments(model)[1])
+def _mean_change(model: Model, perturbation: Perturbation) -> Array:
+    return change_in_expectation(model, perturbation, lambda table: table.z) * np.sqrt(moments(model)[1])
 
 
 @remembered

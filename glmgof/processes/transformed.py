@@ -19,9 +19,9 @@ from glmgof.families import numerical
 from glmgof.families.quadrature import NEGLIGIBLE_TAIL
 from glmgof.model.groups import coarse_groups, fine_groups, table_groups
 from glmgof.model.observed import outcomes, rarest, tail_to_tabulate, tails
+from glmgof.model.perturbations import Perturbation
 from glmgof.model.snapshot import Model, remembered
 from glmgof.model.tables import Runs, Table, cell_tables, windows
-from glmgof.model.tilts import Tilt
 from glmgof.processes.base import Curve, Process, Request
 from glmgof.processes.covariance import Jumps, Ramps, TableCovariance
 from glmgof.processes.pieces import FARTHEST, SAME_POSITION, Pieces, Points, expit, gauss_points, grid, length, logit
@@ -118,11 +118,11 @@ class Transformed(Process):
                         table, pieces, points, np.asarray(table.sizes == 1) & (not self.side and not self.random)
                     )
 
-        def drift(tilt: Tilt) -> Array:
+        def drift(perturbation: Perturbation) -> Array:
             tables = cell_tables(table_groups(model), NEGLIGIBLE_TAIL, CURVE_KNOTS)
             change = np.sum(
                 [
-                    points.totals(self._pieces(table), table.count * tilt(table) / model.n_observations)
+                    points.totals(self._pieces(table), table.count * perturbation(table) / model.n_observations)
                     for table in tables
                 ],
                 axis=0,

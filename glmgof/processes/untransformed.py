@@ -9,9 +9,9 @@ from glmgof.errors import NotApplicableError
 from glmgof.families import quadrature
 from glmgof.model.groups import Groups, coarse_groups, fine_groups
 from glmgof.model.observed import DEEPEST_TAIL, outcomes, tail_to_tabulate
+from glmgof.model.perturbations import Perturbation
 from glmgof.model.snapshot import Model, remembered
 from glmgof.model.tables import Runs, Table, cell_tables, listed_tables, windows
-from glmgof.model.tilts import Tilt
 from glmgof.processes.base import Curve, Process, Request
 from glmgof.processes.covariance import Jumps, TableCovariance
 from glmgof.processes.pieces import jump_totals
@@ -60,7 +60,7 @@ def count_curve(model: Model) -> Curve:
         for table in _tables(source, tail, counts):
             yield Jumps(table, np.searchsorted(counts, table.y))
 
-    def placed(masses: Tilt) -> Array:
+    def placed(masses: Perturbation) -> Array:
         histogram = np.zeros(len(counts) + 1)
         for jumps in layouts(groups):
             mass = jumps.table.count * masses(jumps.table) / total
@@ -70,8 +70,8 @@ def count_curve(model: Model) -> Curve:
     def totals(histogram: Array) -> Array:
         return jump_totals(np.arange(len(histogram)), histogram, len(counts))
 
-    def drift(tilt: Tilt) -> Array:
-        change = totals(placed(tilt))
+    def drift(perturbation: Perturbation) -> Array:
+        change = totals(placed(perturbation))
         return np.where(expected[0] < 0.5, change[0], -change[1])
 
     probabilities, seen = placed(lambda table: table.mass), outcomes(model)

@@ -7,8 +7,8 @@ import numpy as np
 
 from glmgof.arrays import Array
 from glmgof.errors import NotApplicableError
+from glmgof.model.perturbations import variance_factor
 from glmgof.model.snapshot import Model, is_binary, remembered
-from glmgof.model.tilts import variance_factor
 from glmgof.nulls.base import Null
 from glmgof.processes.base import Curve, Process, Request
 

@@ -8,9 +8,9 @@ from glmgof.arrays import Array
 from glmgof.errors import NotApplicableError
 from glmgof.model import information
 from glmgof.model.groups import table_groups
+from glmgof.model.perturbations import change_in_expectation, leverage
 from glmgof.model.snapshot import Model, remembered, scores
 from glmgof.model.tables import node_tables
-from glmgof.model.tilts import change_in_expectation, leverage
 from glmgof.nulls.base import Normal, Null
 from glmgof.statistics.base import Statistic, Subject
 

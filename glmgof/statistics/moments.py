@@ -10,9 +10,9 @@ from glmgof.errors import NotApplicableError
 from glmgof.model import information
 from glmgof.model.groups import fine_groups, table_groups
 from glmgof.model.observed import outcomes
+from glmgof.model.perturbations import hat_values, leverage
 from glmgof.model.snapshot import Model, coefficient_slices, estimated, remembered
 from glmgof.model.tables import Table, node_tables
-from glmgof.model.tilts import hat_values, leverage
 
 #: A function of the response y and its standardized residual z, in the table groups given last.
 Term = Callable[[Array, Array, Array], Array]

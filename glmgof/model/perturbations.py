@@ -20,25 +20,25 @@ from glmgof.model.snapshot import Model, coefficient_slices, estimated, remember
 from glmgof.model.tables import Table, node_tables
 
 #: Gives the change in each of a table's probabilities.
-Tilt = Callable[[Table], Array]
+Perturbation = Callable[[Table], Array]
 
 
 class AfterFitting:
-    """A tilt, less the part of it that refitting the model would absorb."""
+    """A perturbation, less the part of it that refitting the model would absorb."""
 
-    def __init__(self, model: Model, tilt: Tilt):
-        self.model, self.tilt = model, tilt
+    def __init__(self, model: Model, perturbation: Perturbation):
+        self.model, self.perturbation = model, perturbation
         groups, places = table_groups(model), coefficient_slices(model)
         pull = np.zeros(model.n_parameters)
         for table in node_tables(groups) if model.n_parameters else ():
-            change = tilt(table)
+            change = perturbation(table)
             for index in estimated(model):
                 pull[places[index]] += (change * table.scores[index]).sum(1) @ groups.design_sums[index][table.members]
         root = information.whitener(model)
         self.absorbed = root @ (pull @ root)
 
     def __call__(self, table: Table) -> Array:
-        change, places = self.tilt(table), coefficient_slices(self.model)
+        change, places = self.perturbation(table), coefficient_slices(self.model)
         for index, derivative in table.derivatives.items():
             step = table.groups.design_sums[index][table.members] @ self.absorbed[places[index]]
             change = change - step[:, None] / table.count * derivative
@@ -46,7 +46,7 @@ class AfterFitting:
 
 
 @remembered
-def leverage(model: Model) -> Tilt:
+def leverage(model: Model) -> Perturbation:
     return remembered(AfterFitting(model, _curvature).__call__)
 
 
@@ -76,12 +76,12 @@ def _curvature(table: Table) -> Array:
     return total
 
 
-def change_in_expectation(model: Model, tilt: Tilt, function: Callable[[Table], Array]) -> Array:
-    """How a tilt changes, on each row, the expectation of a function of the response."""
+def change_in_expectation(model: Model, perturbation: Perturbation, function: Callable[[Table], Array]) -> Array:
+    """How a perturbation changes, on each row, the expectation of a function of the response."""
     groups = table_groups(model)
     change = np.empty(len(groups))
     for table in node_tables(groups):
-        change[table.members] = (tilt(table) * function(table)).sum(axis=1)
+        change[table.members] = (perturbation(table) * function(table)).sum(axis=1)
     return change[groups.of_row]
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from glmgof.errors import GofError
@@ -18,7 +19,7 @@ quietly = np.errstate(all="ignore")
 def as_floats(values: Any, what: str) -> Array:
     """A finite float64 copy of `values`."""
     try:
-        if hasattr(values, "to_numpy"):
+        if isinstance(values, pd.Series | pd.DataFrame | pd.Index | pd.api.extensions.ExtensionArray):
             values = values.to_numpy(dtype=float, na_value=np.nan)
         floats = np.array(values, dtype=float)
     except (TypeError, ValueError) as error:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from glmgof.arrays import Array, as_floats
 from glmgof.errors import GofError
+from glmgof.model.frames import as_frame, as_series
 from glmgof.model.snapshot import Model
 
 LINEAR_PREDICTOR = "linear predictor"
@@ -37,8 +38,9 @@ def with_variable(model: Model, by: Any) -> tuple[Model, str | None]:
             raise GofError(f"There is no column {by!r}. {suggestion(by, choices)} Or pass the values themselves.")
         require_unedited(model, frame)
         by = frame[by]
-    name = str(by.name) if isinstance(by, pd.Series) and by.name is not None else "variable"
-    values = as_numbers(aligned(model, by), f"by ({name})")
+    column = aligned(model, by)
+    name = "variable" if column.name is None else str(column.name)
+    values = as_numbers(column, f"by ({name})")
     if name in model.covariates and not np.array_equal(values, model.covariates[name]):
         name += " (given)"
     extended = replace(model, covariates={**model.covariates, name: values})
@@ -51,6 +53,7 @@ def aligned(model: Model, by: Any, what: str = "by") -> pd.Series:
     """The values on the model's rows, matched by label if they have labels. Messages call them `what`."""
     origin = model.origin
     if isinstance(by, pd.Series):
+        by = as_series(by)
         if by.index.equals(origin.labels):
             return by
         if len(by) == origin.source_rows and by.index[origin.positions].equals(origin.labels):
@@ -62,9 +65,10 @@ def aligned(model: Model, by: Any, what: str = "by") -> pd.Series:
             )
         return by.loc[origin.labels]
     rows = len(origin.labels)
-    if np.ndim(by) != 1 or len(by) not in (rows, origin.source_rows):
+    column = as_series(by, what) if np.iterable(by) else None
+    if column is None or len(column) not in (rows, origin.source_rows):
         raise GofError(f"{what} must be a column name, or have a value for each of the model's {rows} rows.")
-    return pd.Series(by) if len(by) == rows else pd.Series(by).iloc[origin.positions]
+    return column if len(column) == rows else column.iloc[origin.positions]
 
 
 def require_unedited(model: Model, frame: pd.DataFrame) -> None:
@@ -80,19 +84,21 @@ def is_labels(column: pd.Series) -> bool:
 
 
 def as_numbers(column: pd.Series, what: str) -> Array:
-    """Labels become their places in order, and dates become days since the first."""
+    """Labels become their places in order, dates become days since the first, and durations days."""
     if is_labels(column):
         column = column.astype("category").cat.codes.where(column.notna())
     elif pd.api.types.infer_dtype(column) in ("datetime64", "datetime", "date"):
         column = pd.to_datetime(column)
         column = (column - column.min()) / pd.Timedelta(days=1)
+    elif column.dtype.kind == "m":
+        column = column / pd.Timedelta(days=1)
     return as_floats(column, what)
 
 
-def as_covariates(frame: pd.DataFrame) -> dict[str, Array]:
+def as_covariates(frame: Any) -> dict[str, Array]:
     """Each column as numbers, with a 0/1 column for each of a few labels."""
     covariates: dict[str, Array] = {}
-    for name, column in frame.items():
+    for name, column in as_frame(frame, "covariates").items():
         numbers = as_numbers(column, str(name))
         if is_labels(column) and 2 < column.nunique() <= MOST_SEPARATE_LABELS:
             covariates |= {f"{name}[{label}]": 1.0 * has.to_numpy() for label, has in pd.get_dummies(column).items()}

@@ -15,6 +15,7 @@ from glmgof.families.links import Link
 from glmgof.families.parameters import Parameter, Parameters
 from glmgof.model import fitting, validation
 from glmgof.model.columns import as_covariates
+from glmgof.model.frames import as_frame
 from glmgof.model.snapshot import Model, Origin, Predictor, describe, estimated
 from glmgof.registry.loading import registry
 
@@ -76,7 +77,7 @@ def assemble(
     response = response_vector(y)
     rows = len(response)
     labels = y.index if isinstance(y, pd.Series) else pd.RangeIndex(rows)
-    frame = None if covariates is None else pd.DataFrame(covariates)
+    frame = None if covariates is None else as_frame(covariates, "covariates")
     if frame is not None and len(frame) != rows:
         raise GofError(f"covariates has {len(frame)} rows, but the response has {rows}.")
     return Model(

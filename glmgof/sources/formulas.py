@@ -13,6 +13,7 @@ from glmgof.errors import GofError
 from glmgof.families.base import Family
 from glmgof.families.links import Link
 from glmgof.model.columns import as_covariates
+from glmgof.model.frames import as_frame
 from glmgof.model.snapshot import Model, Predictor, Statement
 from glmgof.registry.loading import lookup
 from glmgof.sources.assembly import assemble, by_parameter, estimate, family_of, given_predictor, link_of
@@ -41,7 +42,7 @@ def from_formula(
     with a missing value are dropped.
     """
     names = patsy.EvalEnvironment.capture(1).with_outer_namespace({"np": np, "numpy": np})
-    chosen, frame = family_of(family), data if isinstance(data, pd.DataFrame) else pd.DataFrame(data)
+    chosen, frame = family_of(family), as_frame(data)
     given = {"offset": offset, "exposure": exposure, "repeats": repeats, **constants}
     given = {name: value for name, value in given.items() if value is not None}
     if stray := set(given) & set(constants) - set(chosen.constants):

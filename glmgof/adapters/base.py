@@ -1,12 +1,14 @@
 """What an adapter is."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 from glmgof.model.snapshot import Model
 
+DATA_OPTIONS = ("X", "y", "sample_weight", "offset")
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, eq=False)
 class Declarations:
     """What the user tells `as_model` because the fit does not record it."""
 
@@ -14,6 +16,30 @@ class Declarations:
     weights: str | None = None
     #: Parameters that the fit holds fixed, but that were estimated from the same data.
     estimated: tuple[str, ...] = ()
+    #: The data, as the user gave them, for an estimator that keeps none.
+    X: Any = None
+    y: Any = None
+    sample_weight: Any = None
+    offset: Any = None
+    #: Whether those are rows that the estimator was not fitted to.
+    held_out: bool = False
+
+    @property
+    def given(self) -> tuple[str, ...]:
+        """The names of the options that the user gave."""
+        defaults = Declarations()._key()
+        return tuple(name for name, value in self._key().items() if value != defaults[name])
+
+    def _key(self) -> dict[str, Any]:
+        """The options, with data standing for their identity, since arrays compare element by element."""
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        return values | {name: id(values[name]) for name in DATA_OPTIONS}
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Declarations) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(tuple(self._key().values()))
 
 
 class Adapter:

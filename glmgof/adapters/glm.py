@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from glmgof.adapters.base import Adapter, Declarations
-from glmgof.adapters.stored import Fit, constant, read_link, refuse_declarations, statsmodels_name
+from glmgof.adapters.classes import model_class, read_link, statsmodels_name, unwrapped
+from glmgof.adapters.stored import Fit, constant
 from glmgof.arrays import Array, is_whole
 from glmgof.errors import UnsupportedModelError
 from glmgof.families import links
@@ -23,19 +24,31 @@ class _OneFamily(Adapter):
     source: str
 
     def adapt(self, fit: Any, declared: Declarations) -> Model | None:
-        result = getattr(fit, "_results", fit)
+        result = unwrapped(fit)
         model: Any = getattr(result, "model", None)
-        if statsmodels_name(model) != "GLM" or statsmodels_name(model.family) != self.source:
+        if model_class(model) != "GLM" or statsmodels_name(model.family) != self.source:
             return None
-        read = Fit(result, ("offset", "exposure", "freq_weights", "var_weights"))
+        read = Fit(result, _honoured(result), declared)
         if self.source != "Binomial" and np.any(np.asarray(getattr(model, "n_trials", 1)) != 1):
             raise UnsupportedModelError(
                 "n_trials= acts as a weight outside the binomial family. Use exposure= or freq_weights=."
             )
-        return self.read(read, read.linear(read_link(model.family.link)), declared)
+        return self.read(read, read.linear(read_link(model.family.link)))
 
-    def read(self, fit: Fit, mean: Predictor, declared: Declarations) -> Model:
+    def read(self, fit: Fit, mean: Predictor) -> Model:
         raise NotImplementedError
+
+
+def _honoured(result: Any) -> tuple[str, ...]:
+    if getattr(result, "method", None) != "PIRLS":
+        return ("offset", "exposure", "freq_weights", "var_weights")
+    # GLMGam's own optimizer ignores the model's weights, and takes some that the result does not keep.
+    if np.any(np.asarray(result.model.data_weights) != 1):
+        raise UnsupportedModelError(
+            "The result does not record the weights= of GLMGam.fit. Give them to the model as var_weights=, "
+            "and fit it with method='newton'."
+        )
+    return ("offset", "exposure")
 
 
 def _check_variance(fit: Fit, family: Family, **others: float) -> None:
@@ -50,9 +63,9 @@ def _check_variance(fit: Fit, family: Family, **others: float) -> None:
 
 
 def _refuse_quasi(fit: Fit) -> None:
-    if fit.result.scale != 1:
+    if getattr(fit.options, "scale", 1) != 1:
         raise UnsupportedModelError(
-            f"The fit is a quasi-likelihood (scale={fit.result.scale:.3g}), which names no distribution to test. "
+            f"The fit is a quasi-likelihood (scale={fit.options.scale:.3g}), which names no distribution to test. "
             "Refit without scale=, or with a family that has a dispersion, such as the negative binomial."
         )
 
@@ -73,21 +86,30 @@ def _taken_as_known(name: str, value: float) -> str:
 class PoissonGLM(_OneFamily):
     name, source = "statsmodels-glm-poisson", "Poisson"
 
-    def read(self, fit: Fit, mean: Predictor, declared: Declarations) -> Model:
+    def read(self, fit: Fit, mean: Predictor) -> Model:
         _refuse_quasi(fit)
         _check_variance(fit, Poisson())
-        refuse_declarations(declared, **({} if declared.weights == "trials" else {"weights": None}))
-        y, weights, repeats = fit.y, fit.column("var_weights", 1), fit.column("freq_weights", 1)
+        fit.allow(weights=("repeats", "exposure"))
+        declared, weights, repeats = fit.declared, fit.column("var_weights", 1), fit.column("freq_weights", 1)
         if declared.weights == "exposure" and (weights == 1).all():
             weights, repeats = repeats, weights
         if declared.weights == "repeats":
             repeats = repeats * weights
         elif (weights != 1).any():
-            if declared.weights is None and is_whole(y).all():
+            if declared.weights is None and is_whole(fit.y).all():
                 raise _ambiguous("exposure", "the exposure of a rate")
-            fit.notes.append("The response was read as a rate, and its weights as the exposure.")
-            y, mean, repeats = (y * weights, _times(mean, np.where(weights > 0, weights, 1)), repeats * (weights > 0))
-        return fit.checked(fit.model(Poisson(), [mean], response=y, repeats=repeats))
+            return _counts_from_rates(fit, mean, weights, repeats)
+        return fit.checked(fit.model(Poisson(), [mean], repeats=repeats))
+
+
+def _counts_from_rates(fit: Fit, rate: Predictor, exposure: Array, repeats: Array) -> Model:
+    fit.notes.append("The response was read as a rate, and its weights as the exposure.")
+    positive = np.where(exposure > 0, exposure, 1)
+    offset = _times(replace(rate, eta=fit.offset), positive).eta
+    changes = {"response": fit.y * exposure, "repeats": repeats * (exposure > 0)}
+    return fit.checked(
+        fit.model(Poisson(), [_times(rate, positive)], offset=offset if offset.any() else None, **changes)
+    )
 
 
 def _times(rate: Predictor, exposure: Array) -> Predictor:
@@ -103,24 +125,22 @@ def _times(rate: Predictor, exposure: Array) -> Predictor:
 class BinomialGLM(_OneFamily):
     name, source = "statsmodels-glm-binomial", "Binomial"
 
-    def read(self, fit: Fit, mean: Predictor, declared: Declarations) -> Model:
+    def read(self, fit: Fit, mean: Predictor) -> Model:
         _refuse_quasi(fit)
         _check_variance(fit, Binomial(), trials=1.0)
-        refuse_declarations(declared, **({} if declared.weights == "exposure" else {"weights": None}))
+        fit.allow(weights=("repeats", "trials"))
         if not ((fit.y >= 0) & (fit.y <= 1)).all():
             raise UnsupportedModelError(
                 "The binomial response lies outside [0, 1]. Code it 0/1, or give two columns: successes and failures."
             )
-        trials, repeats = self._trials_and_repeats(fit, declared.weights)
+        trials, repeats = self._trials_and_repeats(fit, fit.declared.weights)
         if not (is_whole(trials) & is_whole(fit.y * trials)).all():
             raise UnsupportedModelError(
                 "The proportions are not whole numbers of successes out of known trials (non-integer counts). "
                 "Give two columns, successes and failures, or the trials as var_weights."
             )
         names = fit.source.endog_names
-        if (trials > 1).any():
-            fit.notes.append(f"The rows hold {repeats @ trials:,.0f} trials in all.")
-        elif isinstance(names, list):
+        if isinstance(names, list) and (trials <= 1).all():
             fit.notes.append(f"The event modelled is {names[0]}.")
         constants = {"trials": np.rint(trials)}
         return fit.checked(
@@ -145,14 +165,17 @@ class BinomialGLM(_OneFamily):
         if not weighted and (fractional or meaning == "trials"):
             fit.notes.append("The frequency weights were read as numbers of trials.")
             return repeats, weights
+        if weighted:
+            fit.notes.append(f"The weights were read as numbers of trials: {repeats @ weights:,.0f} trials in all.")
         return weights, repeats
 
 
 class NegativeBinomialGLM(_OneFamily):
     name, source = "statsmodels-glm-negative-binomial", "NegativeBinomial"
 
-    def read(self, fit: Fit, mean: Predictor, declared: Declarations) -> Model:
-        alpha, weights = float(fit.source.family.alpha), fit.column("var_weights", 1)
+    def read(self, fit: Fit, mean: Predictor) -> Model:
+        alpha, weights, declared = float(fit.source.family.alpha), fit.column("var_weights", 1), fit.declared
+        fit.allow(weights=("repeats",), estimated=("alpha",))
         _refuse_quasi(fit)
         _check_variance(fit, NegativeBinomial(), alpha=alpha)
         if (weights != 1).any() and declared.weights != "repeats":
@@ -161,8 +184,6 @@ class NegativeBinomialGLM(_OneFamily):
             )
         if not declared.estimated:
             fit.notes.append(_taken_as_known("alpha", alpha))
-        elif declared.estimated != ("alpha",):
-            raise UnsupportedModelError(f"Only 'alpha' can be declared estimated, not {declared.estimated}.")
         predictors = [mean, constant(links.Log(), alpha, fit.rows, estimated=False)]
         model = fit.checked(fit.model(NegativeBinomial(), predictors, repeats=fit.column("freq_weights", 1) * weights))
         if not declared.estimated:
@@ -191,24 +212,23 @@ class GLMAdapter(_OneFamily):
         """The glmgof family for this statsmodels family object."""
         raise NotImplementedError
 
-    def read(self, fit: Fit, mean: Predictor, declared: Declarations) -> Model:
+    def read(self, fit: Fit, mean: Predictor) -> Model:
         family = self.family(fit.source.family)
         _check_variance(fit, family, **{family.parameters[1].name: 1.0})
+        fit.allow(weights=("repeats",), estimated=("scale",))
         weights, repeats = fit.column("var_weights", 1), fit.column("freq_weights", 1)
-        if declared.weights == "repeats":
+        if fit.declared.weights == "repeats":
             weights, repeats = np.ones(fit.rows), repeats * weights
-        elif declared.weights or set(declared.estimated) - {"scale"}:
-            refuse_declarations(declared)
-        if fit.source.scaletype != fit.result.scale or declared.estimated:
-            return with_scale(fit, family, mean, self.dispersion_power, weights, repeats)
-        fit.notes.append(_taken_as_known("scale", fit.result.scale))
-        dispersion = (fit.result.scale / np.where(weights > 0, weights, 1)) ** self.dispersion_power
-        spread = constant(links.Log(), dispersion, fit.rows, estimated=False)
-        return fit.checked(fit.model(family, [mean, spread], repeats=repeats * (weights > 0)))
+        return with_scale(fit, family, mean, self.dispersion_power, weights, repeats)
 
 
 def with_scale(fit: Fit, family: Family, mean: Predictor, power: float, weights: Array, repeats: Array) -> Model:
-    """The model with its scale re-estimated by maximum likelihood, which Pearson's estimate is not."""
+    """The model with its scale as given, or else re-estimated by maximum likelihood, which Pearson's is not."""
+    if fit.given_scale is not None and not fit.declared.estimated:
+        fit.notes.append(_taken_as_known("scale", fit.given_scale))
+        dispersion = (fit.given_scale / np.where(weights > 0, weights, 1)) ** power
+        spread = constant(links.Log(), dispersion, fit.rows, estimated=False)
+        return fit.checked(fit.model(family, [mean, spread], repeats=repeats * (weights > 0)))
     spread = constant(links.Log(), np.where(weights > 0, weights, 1) ** -power, fit.rows)
     model = fit.model(family, [mean, spread], repeats=repeats * (weights > 0))
     mean, spread = model.predictors
@@ -220,11 +240,7 @@ def with_scale(fit: Fit, family: Family, mean: Predictor, power: float, weights:
     start = np.average(residual**2 / family.variance(model.at), weights=model.repeats)
     held = Predictor(mean.link, mean.eta, mean.design[:, :0])
     best = fitting.maximise(replace(model, predictors=(held, replace(spread, eta=spread.eta + power * np.log(start)))))
-    scale = np.exp((best.predictors[1].eta[0] - spread.eta[0]) / power)
-    note = (
-        f"The scale was re-estimated by maximum likelihood: {scale:.4g}, where statsmodels has {fit.result.scale:.4g}."
-    )
-    return fit.checked(replace(model, predictors=(mean, best.predictors[1]), notes=(*model.notes, note)))
+    return fit.checked(replace(model, predictors=(mean, best.predictors[1])))
 
 
 class _Builtin(GLMAdapter):

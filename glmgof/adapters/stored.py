@@ -1,53 +1,30 @@
 """Copy what every statsmodels fit stores, without trusting what it caches.
 
-Classes are matched by exact name: statsmodels' subclasses often mean another model.
+Options come from the result and never from its model, which a later fit overwrites.
 """
 
 import warnings
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from glmgof.adapters.base import Declarations
+from glmgof.adapters import names
+from glmgof.adapters.base import DATA_OPTIONS, Declarations
+from glmgof.adapters.classes import is_penalised
 from glmgof.arrays import Array
 from glmgof.errors import GofWarning, UnsupportedModelError
 from glmgof.families import links
 from glmgof.families.base import Family
-from glmgof.model import validation
+from glmgof.model import penalised, validation
 from glmgof.model.snapshot import Model, Origin, Predictor, Statement, describe
 
-NAMED_LINKS = {link.name.replace("_", ""): link for link in links.LINKS} | {
-    "inversepower": links.Power(-1.0, "inverse")
-}
 ROW_ARGUMENTS = ("offset", "exposure", "weights", "freq_weights", "var_weights")
-
-
-def statsmodels_name(thing: Any) -> str | None:
-    """The name of the object's class, if statsmodels itself defines that class."""
-    return type(thing).__name__ if type(thing).__module__.startswith("statsmodels.") else None
-
-
-def read_link(link: Any) -> links.Link:
-    name = (statsmodels_name(link) or "").lower().replace("_", "")
-    if name in ("probit", "cauchy", "cdflink"):
-        return distribution_link(link.dbn)
-    if name == "power" and link.power:
-        return links.Identity() if link.power == 1 else links.Power(float(link.power), f"power({link.power:g})")
-    if name in ("negativebinomial", "nbinom"):
-        return links.NegativeBinomialLink(float(link.alpha))
-    if name in NAMED_LINKS:
-        return NAMED_LINKS[name]
-    raise UnsupportedModelError(
-        f"The link {type(link).__name__} is unknown. Write it as a glmgof.Link and fit with from_formula."
-    )
-
-
-def distribution_link(distribution: Any) -> links.Link:
-    name = {"norm_gen": "probit", "logistic_gen": "logit", "cauchy_gen": "cauchy"}.get(type(distribution).__name__)
-    return NAMED_LINKS[name] if name else links.DistributionLink(distribution, "cdf")
+FIXED_SCALE = ("fixed scale", "fixed_scale")
 
 
 def constant(link: links.Link, value: Any, rows: int, estimated: bool = True) -> Predictor:
@@ -57,40 +34,100 @@ def constant(link: links.Link, value: Any, rows: int, estimated: bool = True) ->
     )
 
 
-@dataclass
 class Fit:
-    """A statsmodels result, unwrapped, with copies of its arrays."""
+    """A statsmodels result, unwrapped, with copies of its arrays.
 
-    result: Any
-    honoured: tuple[str, ...]
-    notes: list[str] = field(default_factory=list)
+    `honoured` names the row arguments, such as "offset", that the fit used.
+    """
 
-    def __post_init__(self) -> None:
-        self.source = source = self.result.model
-        _refuse_untestable(self.result)
-        self.params = np.array(self.result.params, dtype=float)
-        self.y = np.array(source.endog, dtype=float)
+    def __init__(self, result: Any, honoured: tuple[str, ...], declared: Declarations):
+        self.result, self.source, self.honoured, self.declared = result, result.model, honoured, declared
+        self.notes: list[str] = []
+        self.penalised = is_penalised(result)
+        # fit_constrained gives its options to an inner fit, and returns a shell with the defaults.
+        self.options = getattr(result, "results_constrained", None) or result
+        self.cov_type = str(getattr(self.options, "cov_type", "nonrobust")).lower()
+        self._refuse_untestable()
+        self.params = np.array(result.params, dtype=float)
+        self.y = np.array(self.source.endog, dtype=float)
         self.rows = len(self.y)
-        self.design = np.zeros((self.rows, 0)) if source.exog is None else np.array(source.exog, dtype=float)
+        exog = self.source.exog
+        self.design = np.zeros((self.rows, 0)) if exog is None else np.array(exog, dtype=float)
         self.columns = self.design.shape[1]
+        self.column_names = list(self.source.exog_names or [])
+        self._refuse_impossible_numbers()
+        if self.cov_type.startswith("hc"):
+            self.notes.append(
+                "The fit uses robust standard errors. The tests concern the distribution that it assumes."
+            )
+        self._note_ignored_arguments()
+
+    def _refuse_untestable(self) -> None:
+        if given := [name for name in self.declared.given if name in (*DATA_OPTIONS, "held_out")]:
+            raise UnsupportedModelError(
+                f"A statsmodels fit holds its own data, so leave out {', '.join(given)}. "
+                "To test its predictions on other rows, use from_predictions."
+            )
+        if self.source.endog is None:
+            raise UnsupportedModelError(
+                "The fit's data were removed (remove_data). Refit, and test before removing them."
+            )
+        if self.cov_type not in ("nonrobust", *FIXED_SCALE) and not self.cov_type.startswith("hc"):
+            raise UnsupportedModelError(
+                f"cov_type={self.cov_type!r} declares that the rows are dependent (clustered or serially correlated), "
+                "and the tests assume independent rows. Refit with the default cov_type only if they are independent."
+            )
+
+    def _refuse_impossible_numbers(self) -> None:
+        if self.y.ndim != 1:
+            raise UnsupportedModelError(
+                f"The response has {self.y.shape[1]} columns, as when it is a list of variables or holds labels. "
+                "Fit one numeric response at a time."
+            )
         if not np.isfinite(self.params).all() and np.ptp(self.y) == 0:
             raise validation.constant_response(self.y[0])
         if not np.isfinite(self.params).all() or not np.isfinite(self.y).all():
             raise UnsupportedModelError(
-                "The estimates or the response are not finite. Refit with missing='drop', and with covariates on "
-                "like scales. If a negative binomial's alpha is at its boundary, Poisson serves."
+                "The estimates or the response are not finite: the fit has not converged, or has missing values. "
+                "Refit with missing='drop', and with covariates on like scales. If a negative binomial's alpha is "
+                "at its boundary, Poisson serves."
             )
-        if str(getattr(self.result, "cov_type", "")).upper().startswith("HC"):
-            self.notes.append(
-                "The fit uses robust standard errors. The tests concern the distribution that it assumes."
-            )
+
+    def _note_ignored_arguments(self) -> None:
         # A GLM keeps its working weights as `weights`, so only its arguments show what it was given.
-        given = getattr(source, "_init_keys", ()) if "var_weights" in self.honoured else ROW_ARGUMENTS
+        given = getattr(self.source, "_init_keys", ()) if hasattr(self.source, "family") else ROW_ARGUMENTS
         for name in ROW_ARGUMENTS:
-            value = getattr(source, name, None) if name in given and name not in self.honoured else None
+            value = getattr(self.source, name, None) if name in given and name not in self.honoured else None
             if value is not None and np.any(np.asarray(value) != (name not in ("offset", "exposure"))):
-                self.notes.append(f"statsmodels ignored the argument {name}= of this model, and so do the tests.")
-                warnings.warn(self.notes[-1], GofWarning, stacklevel=2)
+                self._warn(f"statsmodels ignored the argument {name}= of this model, and so do the tests.")
+
+    def _warn(self, note: str) -> None:
+        self.notes.append(note)
+        warnings.warn(note, GofWarning, stacklevel=3)
+
+    def allow(self, weights: tuple[str, ...] = (), estimated: tuple[str, ...] = ()) -> None:
+        """Refuse any other declaration, since ignoring it would hide a misunderstanding."""
+        declared = self.declared
+        stray = [f"estimated={name!r}" for name in declared.estimated if name not in estimated]
+        stray += [] if declared.weights in (None, *weights) else [f"weights={declared.weights!r}"]
+        if stray:
+            cure = f"Only {estimated[0]!r} can be declared estimated." if estimated else "Leave them out."
+            raise UnsupportedModelError(f"The options {', '.join(stray)} do not apply to this fit. {cure}")
+
+    @property
+    def converged(self) -> bool:
+        """What the optimizer said, which is only a hint."""
+        flags = (getattr(self.options, "mle_retvals", None) or {}).get("converged")
+        return bool(np.all(getattr(self.options, "converged", True) if flags is None else flags))
+
+    @property
+    def given_scale(self) -> float | None:
+        """The scale, if the user fixed it."""
+        if self.cov_type in FIXED_SCALE:
+            return float(self.options.cov_kwds["scale"])
+        # A GLM's result has one trace of it: a given scale is an array of no dimensions, and an estimate a float.
+        scale = getattr(self.options, "scale", None)
+        return float(scale) if isinstance(scale, np.ndarray) else None
 
     def column(self, name: str, default: float) -> Array:
         value = getattr(self.source, name, None) if name in self.honoured else None
@@ -98,88 +135,96 @@ class Fit:
             np.full(self.rows, default) if value is None else np.broadcast_to(np.array(value, dtype=float), self.rows)
         )
 
+    @property
+    def offset(self) -> Array:
+        # statsmodels stores the exposure already logged.
+        return self.column("offset", 0) + self.column("exposure", 0)
+
     def linear(self, link: links.Link, start: int = 0) -> Predictor:
         """The predictor of the main design, whose coefficients begin at `start`."""
-        # statsmodels stores the exposure already logged.
-        eta = (
-            self.design @ self.params[start : start + self.columns]
-            + self.column("offset", 0)
-            + self.column("exposure", 0)
-        )
-        if not hasattr(self.result, "k_constr"):
+        eta = self.design @ self.params[start : start + self.columns] + self.offset
+        if isinstance(link, links.Power) and (1 / link.power) % 2 == 0 and eta.min() < 0:
+            raise UnsupportedModelError(
+                f"The linear predictor is negative in {(eta < 0).sum():,} rows, beyond the boundary of the {link.name} "
+                "link. statsmodels folds their means back up, so that its estimates are not maximum likelihood. "
+                "Refit with the log link."
+            )
+        if not hasattr(self.result, "constraints"):
             return Predictor(link, eta, self.design)
-        self.notes.append("The fit has linear constraints; only the free directions count as estimated.")
         norms = np.linalg.norm(self.design, axis=0).clip(min=1e-300)
         constraints = np.atleast_2d(self.result.constraints.coefs) / norms
-        return Predictor(
-            link,
-            eta,
-            self.design / norms @ linalg.null_space(constraints / np.abs(constraints).max(axis=1, keepdims=True)),
-        )
+        free = linalg.null_space(constraints / np.abs(constraints).max(axis=1, keepdims=True))
+        return Predictor(link, eta, self.design / norms @ free)
 
+    @cached_property
     def origin(self) -> Origin:
         data = self.source.data
         dropped = np.asarray(getattr(data, "missing_row_idx", None) or [], dtype=np.intp)
         total = len(data.endog) + len(dropped)
-        positions = np.delete(np.arange(total), dropped)
-        frame = getattr(data, "frame", None)
-        frame = frame.copy(deep=False) if isinstance(frame, pd.DataFrame) and len(frame) == total else None
-        labels = data.row_labels
-        origin = Origin(
-            pd.Index(positions if labels is None or len(labels) != len(positions) else labels), positions, total, frame
-        )
+        positions, labels = np.delete(np.arange(total), dropped), data.row_labels
+        labels = pd.Index(positions if labels is None or len(labels) != len(positions) else labels)
+        origin = Origin(labels, positions, total, _as_frame(getattr(data, "frame", None), total))
         if len(dropped):
             self.notes.append(f"{len(dropped):,} of {total:,} rows were dropped for missing values.")
         if len(positions) > self.rows:  # a truncated model drops rows without a record
             return origin.take(np.flatnonzero(np.ravel(data.endog) > self.source.trunc))
         return origin
 
-    def model(self, family: Family, predictors: list[Predictor], *, names_from: int = 0, **changes: Any) -> Model:
-        """The snapshot, with its data checked. `changes` replace the response, repeats or constants."""
-        names = [str(name).removeprefix("zm_") for name in (self.source.exog_names or [])[names_from:]]
-        unique = [name if name not in names[:index] else f"{name}.{index}" for index, name in enumerate(names)]
-        label = self.source.endog_names
-        origin = self.origin()
+    @cached_property
+    def covariates(self) -> dict[str, Array]:
+        smoother = getattr(self.source, "smoother", None)
+        if smoother is None:
+            return names.by_name(self.column_names, self.design)
+        # An additive model is looked along by its variables, and not by the columns of their splines.
+        linear = self.columns - smoother.basis.shape[1]
+        return names.by_name(
+            [*self.column_names[:linear], *smoother.variable_names],
+            np.column_stack([self.design[:, :linear], np.array(smoother.x, dtype=float)]),
+        )
+
+    def with_further(self, model: Model, parameter: str, given: Any, design: Array, prefix: str) -> Model:
+        """The model with the named columns, and if it can be told the formula, of a further parameter."""
+        if np.ptp(design, axis=0).max() == 0:
+            return model
+        frame, main = self.origin.frame, self.covariates
+        rows = None if frame is None else frame.iloc[self.origin.positions]
+        columns = names.further_columns(given, design, prefix, main, rows)
+        formula = names.further_formula(given, columns, main, names.formula_of(self.source), rows)
+        formulas = {**model.statement.formulas, **({parameter: formula} if formula else {})}
+        return replace(
+            model,
+            further_covariates={**model.further_covariates, parameter: columns},
+            statement=replace(model.statement, formulas=formulas),
+        )
+
+    def model(self, family: Family, predictors: list[Predictor], **changes: Any) -> Model:
+        """The snapshot, with its data checked. `changes` replace the response, repeats, constants or offset."""
+        label, origin, formula = self.source.endog_names, self.origin, names.formula_of(self.source)
         if np.array_equal(changes.get("response", self.y), self.y) and not family.categorical:
             origin = replace(origin, response_name=str(label))
-        formula, offset = getattr(self.source, "formula", None), self.column("offset", 0) + self.column("exposure", 0)
+        if formula and (terms := names.has_exclusive_or([*self.covariates, str(label)], origin.frame)):
+            self._warn(f"In {terms[0]}, ^ was computed as exclusive or, not as a power. For a power write I(x**2).")
         fields: dict[str, Any] = {
             "response": self.y,
             "repeats": np.ones(self.rows),
             "constants": {},
-            "covariates": dict(zip(unique, self.design.T, strict=False)),
+            "covariates": self.covariates,
             "description": describe(formula or str(label), family, predictors[0].link),
-            "offset": offset if offset.any() else None,
-            "statement": Statement("statsmodels", {family.parameters[0].name: str(formula)} if formula else {}),
+            "offset": self.offset if self.offset.any() else None,
+            "statement": Statement("statsmodels", {family.parameters[0].name: formula} if formula else {}),
             "notes": tuple(self.notes),
         }
         model = Model(family=family, predictors=tuple(predictors), origin=origin, **(fields | changes))
         return validation.with_full_rank(validation.checked_data(model))
 
     def checked(self, model: Model) -> Model:
-        flags = getattr(self.result, "mle_retvals", {}).get("converged", getattr(self.result, "converged", True))
-        stopped_early = not np.all(flags) and not hasattr(self.result, "k_constr")
-        return validation.checked_estimates(model, near=validation.NEAR_MAXIMUM / (5 if stopped_early else 1))
+        if self.penalised:
+            return penalised.unpenalised(model)
+        return validation.checked_estimates(model, near=validation.NEAR_MAXIMUM / (1 if self.converged else 5))
 
 
-def _refuse_untestable(result: Any) -> None:
-    name = type(result).__name__
-    if "Regularized" in name or name.startswith("L1") or getattr(result, "regularized", False):
-        raise UnsupportedModelError(
-            "The fit is penalised (fit_regularized), so its estimates are not maximum likelihood. "
-            "Refit without the penalty, or test its predictions on held-out rows with from_predictions."
-        )
-    if result.model.endog is None:
-        raise UnsupportedModelError("The fit's data were removed (remove_data). Refit, and test before removing them.")
-    kind = str(getattr(result, "cov_type", "nonrobust"))
-    if kind not in ("nonrobust", "fixed scale", "fixed_scale") and not kind.upper().startswith("HC"):
-        raise UnsupportedModelError(
-            f"cov_type={kind!r} declares that the rows are dependent (clustered or serially correlated), and the "
-            "tests assume independent rows. Refit with the default cov_type only if they are independent."
-        )
-
-
-def refuse_declarations(declared: Declarations, **allowed: Any) -> None:
-    """Refuse what was declared but does not apply, since ignoring it would hide a misunderstanding."""
-    if replace(declared, **allowed) != Declarations(**allowed):
-        raise UnsupportedModelError(f"The options {declared} do not apply to this fit. Leave them out.")
+def _as_frame(data: Any, rows: int) -> pd.DataFrame | None:
+    """The data of a formula as a frame of our own, if they still have the rows that were fitted."""
+    if isinstance(data, Mapping):
+        data = pd.DataFrame({name: values for name, values in data.items() if np.shape(values) == (rows,)})
+    return data.copy(deep=False) if isinstance(data, pd.DataFrame) and len(data) == rows else None

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from glmgof.arrays import Array, quietly
+from glmgof.arrays import Array, quietly, ratio
+from glmgof.families import quadrature
 from glmgof.families.base import Family
-from glmgof.families.parameters import UNIT, Parameter, Parameters
+from glmgof.families.parameters import REAL, UNIT, Parameter, Parameters
 
 
 def _bernstein_window(mean: Array, variance: Array, scale: Any, tail: float) -> tuple[Array, Array]:
@@ -203,30 +204,58 @@ class NegativeBinomial(Family):
 
 @dataclass(repr=False)
 class GeneralizedPoisson(Family):
-    """Consul's counts with variance mean * (1 + alpha * mean**(power - 1))**2, for alpha > 0."""
+    """Consul's counts with variance mean * (1 + alpha * mean**(power - 1))**2.
+
+    A negative alpha gives underdispersion. The counts then have a highest value, and their
+    probabilities sum to 1 only if that lies far out in the tail.
+    """
 
     power: float = 1.0
     name = "generalized_poisson"
-    parameters = (Parameter("mean"), Parameter("alpha"))
+    parameters = (Parameter("mean"), Parameter("alpha", "log", REAL))
     discrete = True
 
     def _excess(self, at: Parameters) -> Array:
         return at.alpha * at.mean ** (self.power - 1)
 
+    @quietly
     def logpdf(self, y: Array, at: Parameters) -> Array:
         excess = self._excess(at)
         rate = (at.mean + excess * y) / (1 + excess)
-        return np.log(at.mean / (1 + excess)) + (y - 1) * np.log(rate) - rate - special.gammaln(y + 1)
+        log_mass = np.log(at.mean / (1 + excess)) + (y - 1) * np.log(rate) - rate - special.gammaln(y + 1)
+        return np.where((rate > 0) & (excess > -1), log_mass, -np.inf)
 
     def score(self, y: Array, at: Parameters) -> list[Array]:
         excess = self._excess(at)
-        by_total = (y - 1) / (at.mean + excess * y) - 1 / (1 + excess)
+        by_total = ratio(y - 1, at.mean + excess * y) - 1 / (1 + excess)
         by_excess = y * by_total - y / (1 + excess) + (at.mean + excess * y) / (1 + excess) ** 2
         by_mean = (1 + (self.power - 1) * excess * by_excess) / at.mean + by_total
-        return [by_mean, by_excess * excess / at.alpha]
+        return [by_mean, by_excess * at.mean ** (self.power - 1)]
 
     def mean(self, at: Parameters) -> Array:
         return at.mean
 
     def variance(self, at: Parameters) -> Array:
         return at.mean * (1 + self._excess(at)) ** 2
+
+    def window(self, at: Parameters, tail: float) -> tuple[Array, Array]:
+        # Underdispersed counts have lighter tails than Poisson's.
+        low, high = Poisson().window(at, tail)
+        if (wide := self._excess(at) > 0).any():
+            low[wide], high[wide] = super().window(at[wide], tail)
+        return low, high
+
+    def improper(self, at: Parameters) -> float:
+        """The most by which a row's probabilities miss a sum of 1."""
+        excess = self._excess(at)
+        if excess.min() <= -1:
+            return 1.0
+        # The sum is 1 to rounding unless the highest count comes within a Poisson count's reach.
+        at = at[at.mean + excess * Poisson().window(at, quadrature.NEGLIGIBLE_TAIL)[1] < 0]
+        if not len(at):
+            return 0.0
+        window, error = quadrature.windows(self, at), 0.0
+        for members in quadrature.chunks(np.arange(len(at)), window.width):
+            nodes = quadrature.listed_nodes(self, at, window, members)
+            error = max(error, np.abs(np.exp(self.logpdf(nodes.y, nodes.at)).sum(axis=1) - 1).max())
+        return error

@@ -7,6 +7,7 @@ from scipy.linalg import lapack
 
 from glmgof.arrays import Array
 from glmgof.errors import UnsupportedModelError
+from glmgof.families.links import Identity, Link
 from glmgof.families.numerical import overrides
 from glmgof.families.parameters import REAL
 from glmgof.model import information
@@ -21,6 +22,31 @@ def maximise(model: Model, tolerance: float = 1e-12) -> Model:
     """Move the etas along their designs until the likelihood can gain less than `tolerance`."""
     if not model.n_parameters:
         return model
+    narrow = [index for index in estimated(model) if index and _is_held_back(model, index)]
+    best = _climb(_relinked(model, dict.fromkeys(narrow, Identity())), tolerance)
+    own_links = {index: model.predictors[index].link for index in narrow}
+    return _relinked(best, {a: link for a, link in own_links.items() if best.predictors[a].eta[0] > link.domain[0]})
+
+
+def _is_held_back(model: Model, index: int) -> bool:
+    """Whether a constant's link, which is otherwise immaterial, keeps it from part of its range.
+
+    It is then fitted on its own scale, and stays there if its estimate is beyond the link's reach.
+    """
+    predictor = model.predictors[index]
+    narrow = predictor.link.domain[0] > model.family.parameters[index].domain[0]
+    return narrow and predictor.design.shape[1] == 1 and np.ptp(predictor.design) == 0 == np.ptp(predictor.eta)
+
+
+def _relinked(model: Model, links: dict[int, Link]) -> Model:
+    predictors = list(model.predictors)
+    for index, link in links.items():
+        old = predictors[index]
+        predictors[index] = Predictor(link, link.link(old.link.inverse(old.eta)), old.design)
+    return replace(model, predictors=tuple(predictors)) if links else model
+
+
+def _climb(model: Model, tolerance: float) -> Model:
     likelihood, gain = log_likelihood(model), np.inf
     scoring = overrides(model.family, "information")
     for iteration in range(MOST_ITERATIONS):
@@ -88,7 +114,8 @@ def _bounded_step(model: Model, curvature: Array, score: Array) -> Array:
     step, free = _solve(curvature, score), np.ones(len(score), dtype=bool)
     for index, place in list(enumerate(coefficient_slices(model)))[1:]:
         longest = np.abs(model.predictors[index].design @ step[place]).max()
-        if longest > LONGEST_SHAPE_STEP and model.family.parameters[index].domain != REAL:
+        ranges = {model.family.parameters[index].domain, model.predictors[index].link.domain}
+        if longest > LONGEST_SHAPE_STEP and ranges != {REAL}:
             step[place] *= LONGEST_SHAPE_STEP / longest
             free[place] = False
             if free.any():

@@ -15,6 +15,8 @@ MOST_COEFFICIENTS = 5000
 LARGEST_COUNT = 1e15
 # Estimates this many standard errors from the maximum are polished; further ones are refused.
 NEAR_MAXIMUM = 0.1
+# An error e in the probabilities moves a residual process, whose sd is about 0.3, by up to e √N. This much is unseen.
+LARGEST_DRIFT = 0.01
 
 
 def full_rank(design: Array) -> Array:
@@ -52,6 +54,7 @@ def checked_data(model: Model) -> Model:
         _refuse_rows(model, np.abs(y) > LARGEST_COUNT, f"is beyond the limit of {LARGEST_COUNT:.0e} on counts")
         model = replace(model, response=np.rint(y))
     _check_parameters(model)
+    _refuse_improper(model)
     low, high = family.support(model.at)
     if family.discrete and not np.all(is_whole(np.asarray(high, dtype=float)) | np.isinf(high)):
         raise UnsupportedModelError("The number of trials must be a whole number on every row.")
@@ -90,6 +93,17 @@ def _check_parameters(model: Model) -> None:
             )
 
 
+def _refuse_improper(model: Model) -> None:
+    """Some families are distributions only in part of their parameters' range, and have a method that tells."""
+    family = getattr(model.family, "base", model.family)
+    error = family.improper(model.at) if hasattr(family, "improper") else 0
+    if error > LARGEST_DRIFT / np.sqrt(model.n_observations):
+        raise UnsupportedModelError(
+            f"At these parameters the {family.name} family is no distribution: a row's probabilities miss a sum of 1 "
+            f"by {error:.2g}. For counts so small and underdispersed, use the Conway-Maxwell-Poisson of glmgof-counts."
+        )
+
+
 def checked_estimates(model: Model, *, near: float = NEAR_MAXIMUM) -> Model:
     """The model at its exact maximum, provided that it came within `near` standard errors of it."""
     if not model.n_parameters:
@@ -100,6 +114,7 @@ def checked_estimates(model: Model, *, near: float = NEAR_MAXIMUM) -> Model:
         model = fitting.maximise(model)
         refuse_complete_separation(model)
         _refuse_boundary(model)
+    _refuse_improper(model)
     if not distance <= max(near, 2e-4 * np.sqrt(model.n_observations)):
         raise UnsupportedModelError(
             f"The estimates are {distance:.2g} standard errors from the maximum of the likelihood: the fit has "
@@ -145,6 +160,9 @@ def _refuse_boundary(model: Model) -> None:
     moves = information.eta_steps(model, step)
     for index in estimated(model):
         parameter = model.family.parameters[index]
+        if index:  # a link may reach only part of the range
+            reach = model.predictors[index].link.domain
+            parameter = replace(parameter, domain=(max(parameter.domain[0], reach[0]), parameter.domain[1]))
         overshoot = np.abs(moves[index] * slopes(model)[index]) / model.at._room(parameter)
         if np.linalg.norm(information.standardized_score(model)) > 1e-3 and overshoot.max() > 3:
             value = getattr(model.at, parameter.name)[np.argmax(overshoot)]

@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from typing import Any, Literal
 
+import numpy as np
+
 from glmgof.adapters.base import Declarations
 from glmgof.adapters.refusals import refusal
 from glmgof.arrays import quietly
@@ -13,23 +15,40 @@ from glmgof.registry.loading import registry
 
 @quietly
 def as_model(
-    fit: Any, *, weights: Literal["repeats", "trials", "exposure"] | None = None, estimated: Iterable[str] = ()
+    fit: Any,
+    *,
+    weights: Literal["repeats", "trials", "exposure"] | None = None,
+    estimated: Iterable[str] = (),
+    X: Any = None,
+    y: Any = None,
+    sample_weight: Any = None,
+    offset: Any = None,
+    held_out: bool = False,
 ) -> Model:
     """Take a snapshot of a fit, which is left unchanged.
 
     `weights` says what ambiguous weights mean. `estimated` names parameters that the fit holds
     fixed but that came from the same data, such as a negative binomial GLM's "alpha".
+
+    An estimator that keeps no data, as in scikit-learn, needs its plugin and the `X`, `y`,
+    `sample_weight` and `offset` that it was fitted to. With `held_out=True` these are other
+    rows, and its predictions are tested as they stand.
     """
     if weights not in (None, "repeats", "trials", "exposure"):
         raise GofError(f"weights must be 'repeats', 'trials' or 'exposure', not {weights!r}.")
-    declared = Declarations(weights, (estimated,) if isinstance(estimated, str) else tuple(estimated))
+    if not isinstance(held_out, bool | np.bool_):
+        raise GofError(
+            f"held_out must be True or False, not a {type(held_out).__name__}. Give the held-out rows as X= and y=."
+        )
+    estimated = (estimated,) if isinstance(estimated, str) else tuple(estimated)
+    declared = Declarations(weights, estimated, X, y, sample_weight, offset, bool(held_out))
     if isinstance(fit, Model):
-        if declared != Declarations():
-            raise GofError("weights and estimated apply to a fit, not to a Model.")
+        if declared.given:
+            raise GofError(f"The options {', '.join(declared.given)} apply to a fit, not to a Model.")
         return fit
-    failures = []
+    failures, adapters = [], [entry for entry in registry().entries if entry.kind == "adapter"]
     # Plugins come before the built-in adapters, so that they can take over a class.
-    for entry in reversed([entry for entry in registry().entries if entry.kind == "adapter"]):
+    for entry in reversed(adapters):
         try:
             model = entry.item.adapt(fit, declared)
         except Exception as error:
@@ -41,4 +60,4 @@ def as_model(
             return model
     if failures:
         raise PluginError(failures[0][0]) from failures[0][1]
-    raise refusal(fit)
+    raise refusal(fit, declared, {entry.package.replace("_", "-") for entry in adapters})

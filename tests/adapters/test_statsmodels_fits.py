@@ -11,8 +11,6 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from examples import answers, binomial_fit, bladder_fit, poisson_fit, refused, regression, survey
 from scipy import special, stats
-from statsmodels.base._penalized import PenalizedMixin
-from statsmodels.gam.api import BSplines, GLMGam
 
 import glmgof
 
@@ -22,10 +20,6 @@ rng, X, eta = regression(200)
 COUNTS, EVENTS = rng.poisson(np.exp(eta)), rng.binomial(1, special.expit(eta - 1))
 REALS, GROUPS, TIME = eta + rng.normal(size=200), np.arange(200) // 5, rng.uniform(1, 3, 200)
 LINKS, POISSON = sm.families.links, sm.families.Poisson
-
-
-class PenalisedPoisson(PenalizedMixin, sm.Poisson):
-    pass
 
 
 class Subclass(sm.GLM):
@@ -63,11 +57,6 @@ def poisson_glm(y=COUNTS, **options):
 REFUSALS = {
     "GEE": (lambda: sm.GEE(COUNTS, X, GROUPS, family=POISSON()).fit(), "dependent"),
     "OrdinalGEE": (lambda: sm.OrdinalGEE(COUNTS.clip(max=2), X[:, 1:], GROUPS).fit(), "dependent"),
-    "GLMGam": (
-        lambda: GLMGam(COUNTS, X[:, :2], smoother=BSplines(X[:, 2:], [5], [3]), alpha=1.0, family=POISSON()).fit(),
-        "penalised",
-    ),
-    "PenalizedMixin": (lambda: PenalisedPoisson(COUNTS, X).fit(disp=0), "penalised"),
     "MixedLM": (lambda: sm.MixedLM(REALS, X, GROUPS).fit(), "Random effects"),
     "BayesMixedGLM": (
         lambda: sm.PoissonBayesMixedGLM(COUNTS, X, np.eye(2)[GROUPS % 2], np.zeros(2, int)).fit_map(),
@@ -80,10 +69,6 @@ REFUSALS = {
     "MNLogit": (lambda: sm.MNLogit(COUNTS.clip(max=2), X).fit(disp=0), "unordered"),
     "subclass": (lambda: Subclass(COUNTS, X, family=POISSON()).fit(), "subclass"),
     "unfitted": (poisson_glm, r"\.fit\(\)"),
-    "lasso": (lambda: poisson_glm().fit_regularized(alpha=0.1), "penalised"),
-    "lasso refitted": (lambda: poisson_glm().fit_regularized(alpha=0.1, refit=True), "penalised"),
-    "OLS lasso refitted": (lambda: sm.OLS(REALS, X).fit_regularized(alpha=0.1, refit=True), "penalised"),
-    "discrete lasso": (lambda: sm.Poisson(COUNTS, X).fit_regularized(alpha=1, disp=0), "penalised"),
     "cluster": (lambda: poisson_glm().fit(cov_type="cluster", cov_kwds={"groups": GROUPS}), "dependent"),
     "HAC": (lambda: poisson_glm().fit(cov_type="HAC", cov_kwds={"maxlags": 2}), "dependent"),
     "data removed": (without_data, "removed"),

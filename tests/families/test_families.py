@@ -144,9 +144,7 @@ def test_default_optimizer_settings_give_the_tight_answer(name):
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize(
-    "source", [sm.NegativeBinomial, sm.NegativeBinomialP, sm.GeneralizedPoisson, sm.ZeroInflatedPoisson]
-)
+@pytest.mark.parametrize("source", [sm.NegativeBinomial, sm.NegativeBinomialP, sm.ZeroInflatedPoisson])
 def test_a_parameter_on_its_boundary_points_to_poisson(source):
     narrow = np.random.default_rng(1).binomial(12, MEAN / MEAN.max() / 2 + 0.2)
     refused(source(narrow, X).fit(disp=0), "(?s)boundary.*Poisson")

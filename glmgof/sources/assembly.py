@@ -11,11 +11,12 @@ import pandas as pd
 from glmgof.arrays import Array, as_floats, per_row, quietly
 from glmgof.errors import GofError, PluginError, UnsupportedModelError
 from glmgof.families.base import Family
-from glmgof.families.links import Link
+from glmgof.families.links import Identity, Link
 from glmgof.families.parameters import Parameter, Parameters
 from glmgof.model import fitting, validation
 from glmgof.model.columns import as_covariates
 from glmgof.model.frames import as_frame
+from glmgof.model.penalised import unpenalised
 from glmgof.model.snapshot import Model, Origin, Predictor, describe, estimated
 from glmgof.registry.loading import registry
 
@@ -29,7 +30,10 @@ def by_parameter(family: Family, given: Mapping[str, Any] | None, *, constants: 
             raise GofError(
                 f"The {family.name} family has no {name!r}. It has: {', '.join(dict.fromkeys(names.values()))}."
             )
-    return {names[name]: value for name, value in (given or {}).items()}
+    chosen = {names[name]: value for name, value in (given or {}).items()}
+    if len(chosen) < len(given or {}):
+        raise GofError(f"Among {', '.join(given or {})}, one parameter is given under two of its names.")
+    return chosen
 
 
 def family_of(chosen: str | Family) -> Family:
@@ -53,6 +57,8 @@ def given_predictor(parameter: Parameter, values: Any, rows: int, link: Link | N
             f"at position {np.argmax(outside)}."
         )
     link = link or link_of(parameter)
+    if parameter.domain[0] < link.domain[0] and values.min() <= link.domain[0]:  # beyond the link's reach
+        link = Identity()
     return Predictor(link, link.link(np.array(values)), np.zeros((rows, 0)))
 
 
@@ -136,9 +142,14 @@ def from_estimates(
     *,
     repeats: Any = None,
     covariates: Any = None,
+    penalised: bool = False,
     **constants: Any,
 ) -> Model:
-    """A maximum-likelihood fit made elsewhere, with a `Predictor` for each parameter. For adapters."""
+    """A maximum-likelihood fit made elsewhere, with a `Predictor` for each parameter. For adapters.
+
+    With `penalised=True` the etas are only a start: the designs are refitted by maximum likelihood,
+    and a note says how far the penalty moved the predictions.
+    """
     family = family_of(family)
     given, rows = by_parameter(family, predictors), len(response_vector(y))
     _all_given(family, given)
@@ -157,7 +168,8 @@ def from_estimates(
         covariates=covariates,
         title="estimates",
     )
-    return validation.checked_estimates(validation.with_full_rank(validation.checked_data(model)))
+    model = validation.with_full_rank(validation.checked_data(model))
+    return unpenalised(model) if penalised else validation.checked_estimates(model)
 
 
 @quietly

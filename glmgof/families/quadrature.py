@@ -18,12 +18,20 @@ if TYPE_CHECKING:
     from glmgof.families.base import Family
 
 NEGLIGIBLE_TAIL = 1e-12
+# A chunk stays in the processor's cache.
 CHUNK_CELLS = 2**17
 CHUNK_ROWS = 4096
 # A window is listed in full if it is this narrow, or if all windows together fit the budget.
 LISTED_WIDTH = 400
 LISTED_BUDGET = 2_000_000
+# The lowest counts are where zero inflation and the like put their mass, so they are always kept apart.
 FIRST_COUNTS = 16
+# A support this short is listed whole.
+SHORT_SUPPORT = 64
+# A wide window is smooth and takes few nodes, unless it reaches the bottom of the support, where it may peak.
+KNOTS, KNOTS_FROM_BOTTOM = 32, 256
+# Normal scores out to tails of 2e-11. None is at the median, where a density may have a kink.
+NORMAL_SCORES = np.linspace(-6.6, 6.6, 46)
 
 
 @dataclass
@@ -61,8 +69,8 @@ class Windows:
         growth = np.log(np.maximum(span / count, 2))
         for _ in range(4):  # until the first step is one count
             growth = np.log1p(growth * np.maximum(span / count, 1.1))
-        stretched = np.expm1(growth * share) / np.expm1(growth)
-        knots = low + np.rint(span * np.where(self.at_bottom[members, None], stretched, share))
+        geometric = np.expm1(growth * share) / np.expm1(growth)
+        knots = low + np.rint(span * np.where(self.at_bottom[members, None], geometric, share))
         if (gapped := self.body[members] > 0).any():
             rows = members[gapped]
             body = np.linspace(self.body[rows], self.high[rows], count - FIRST_COUNTS, axis=1)
@@ -73,7 +81,7 @@ class Windows:
 def windows(family: "Family", at: Parameters, tail: float = NEGLIGIBLE_TAIL) -> Windows:
     bottom, top = family.support(at)
     low, high = family.window(at, tail)
-    short = top - bottom <= 64
+    short = top - bottom <= SHORT_SUPPORT
     low = np.where(short | (low < bottom + FIRST_COUNTS), bottom, np.floor(low))
     high = np.where(short, top, np.minimum(np.ceil(high), top))
     zeros = np.zeros(len(at))
@@ -131,8 +139,8 @@ def nodes(family: "Family", at: Parameters) -> Iterator[Nodes]:
     window = windows(family, at)
     for members in chunks(np.flatnonzero(window.listed), window.width):
         yield listed_nodes(family, at, window, members)
-    for members in chunks(np.flatnonzero(~window.listed), np.full(len(at), 256)):
-        y = window.knots(members, 256 if window.at_bottom[members].any() else 32)
+    for members in chunks(np.flatnonzero(~window.listed), np.full(len(at), KNOTS_FROM_BOTTOM)):
+        y = window.knots(members, KNOTS_FROM_BOTTOM if window.at_bottom[members].any() else KNOTS)
         gaps = np.diff(y, axis=1, prepend=y[:, :1] - 1, append=y[:, -1:] + 1)
         mass = np.exp(family.logpdf(y, at[members, None])) * (gaps[:, 1:] + gaps[:, :-1])
         yield Nodes(members, at[members, None], y, mass / mass.sum(axis=1, keepdims=True))
@@ -153,7 +161,7 @@ def quantile_knots(family: "Family", at: Parameters, z: Array) -> tuple[Array, A
 
 def _continuous_nodes(family: "Family", at: Parameters, members: Array) -> Nodes:
     """The trapezoid rule in the normal score, which converges geometrically."""
-    z = np.linspace(-6.6, 6.6, 46)  # no node at the median, where a density may have a kink
+    z = NORMAL_SCORES
     y, atom = quantile_knots(family, at, z)
     mass = (1 - atom) * special.softmax(-(z**2) / 2)
     mass = np.hstack([atom, mass]) if family.atom else mass

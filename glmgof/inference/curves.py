@@ -11,11 +11,19 @@ from glmgof.errors import GofError
 from glmgof.inference.single import prepare, with_data
 from glmgof.model.columns import LINEAR_PREDICTOR
 from glmgof.nulls.supremum import gaussian_paths
-from glmgof.processes.base import Blocks, Process, Projection
+from glmgof.processes.base import Process
+from glmgof.processes.shortcuts.blocks import LEAST_VARIANCE_LEFT, Blocks, Projection
 from glmgof.statistics.base import Subject
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+# A band's least width, as a share of its greatest. It keeps the tails, where the normal limit is poor, from deciding.
+BAND_FLOOR = 0.4
+# They give a 95% band's level to about 0.3%.
+BAND_PATHS = 4000
+# The covariance is points by points.
+MOST_POINTS = 10_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,7 +56,7 @@ class ResidualProcess:
     @cached_property
     def _sd(self) -> Array:
         variance = np.diag(self.covariance())
-        return np.sqrt(np.where(variance > 1e-7 * np.diag(self._projection.known), variance, 0))
+        return np.sqrt(np.where(variance > LEAST_VARIANCE_LEFT * np.diag(self._projection.known), variance, 0))
 
     @property
     def standardized(self) -> Array:
@@ -58,11 +66,10 @@ class ResidualProcess:
     def band(self, *, level: float = 0.95) -> Array:
         """Half-widths within which the whole of `values` stays with probability `level`."""
         check_level(level, "level")
-        # A floor under the width keeps the tails, where the normal limit is poor, from deciding.
-        width = np.hypot(self._sd, 0.4 * self._sd.max())
+        width = np.hypot(self._sd, BAND_FLOOR * self._sd.max())
         if not width.any():
             return width
-        paths = gaussian_paths(self.covariance() / np.outer(width, width), 4000)
+        paths = gaussian_paths(self.covariance() / np.outer(width, width), BAND_PATHS)
         return width * np.quantile(np.concatenate([np.abs(batch).max(axis=1) for batch in paths]), level)
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
@@ -90,8 +97,8 @@ def residual_process(
 
 
 def path_of(subject: Subject, max_points: int) -> ResidualProcess:
-    if not 2 <= max_points <= 10_000:
-        raise GofError(f"max_points must be from 2 to the limit of 10,000, not {max_points}.")
+    if not 2 <= max_points <= MOST_POINTS:
+        raise GofError(f"max_points must be from 2 to the limit of {MOST_POINTS:,}, not {max_points}.")
     assert subject.process is not None
     curve, process = subject.curve, subject.process
     chosen = curve.thinned(max_points)

@@ -10,7 +10,7 @@ from glmgof.arrays import Seed, check_level, generator, quietly
 from glmgof.inference.single import with_data
 from glmgof.model.observed import outcomes
 from glmgof.model.snapshot import moments
-from glmgof.processes.transformed import draw_positions
+from glmgof.processes.randomising import draw_positions
 from glmgof.statistics.outliers import two_sided_tails
 
 

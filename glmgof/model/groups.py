@@ -2,7 +2,8 @@
 
 Fine groups serve the processes. On small data only identical rows merge. On large data a group
 spans under 0.002 of a standard deviation, and both curves of a process use its mean distribution,
-so the error is of second order. Coarse groups serve covariances, which need fewer digits.
+so the error is of second order. Coarse groups serve covariances, which need fewer digits: some
+500 groups keep a p-value within 0.002.
 """
 
 from collections.abc import Mapping
@@ -16,7 +17,9 @@ from glmgof.arrays import Array, rank_with_ties, renumber
 from glmgof.families.parameters import Parameters
 from glmgof.model.snapshot import Model, is_binary, remembered
 
+# Up to here a table for every row costs little.
 MOST_UNMERGED_ROWS = 5000
+# A fine bin is narrow against the response's standard deviation, and against that of eta over the rows.
 FINE_SPAN_IN_SD = 0.002
 FINE_BINS_PER_SPREAD = 400
 # A 0/1 row makes a single jump, so merging moves the process more.
@@ -24,6 +27,14 @@ FINE_BINS_PER_SPREAD_IF_BINARY = 1600
 # Bins along each varying parameter, by how many vary.
 COARSE_BINS = (512, 64, 20, 10)
 COARSE_BINS_IF_CONTINUOUS = (128, 48, 16, 8)
+# The range of eta is cut into this many segments, and fine bins are equal within each.
+SEGMENTS = 64
+# Keeps the bins' numbers within 64 bits.
+MOST_BINS_IN_SEGMENT = 1e15
+# Small constants, such as 1 or 2 trials, stay apart in coarse groups; large ones merge within this ratio.
+CONSTANT_RESOLUTION = 1 / 32
+# A variance is held above this share of the squared mean, which rounding hides, and above underflow.
+LEAST_RELATIVE_VARIANCE, LEAST_VARIANCE = 1e-30, 1e-300
 
 
 @dataclass(eq=False)
@@ -50,7 +61,8 @@ class Groups:
 
     @cached_property
     def sd(self) -> Array:
-        return np.sqrt(np.maximum(self.model.family.variance(self.at), 1e-30 * self.mean**2 + 1e-300))
+        floor = LEAST_RELATIVE_VARIANCE * self.mean**2 + LEAST_VARIANCE
+        return np.sqrt(np.maximum(self.model.family.variance(self.at), floor))
 
     @cached_property
     def slopes(self) -> Array:
@@ -110,8 +122,7 @@ def coarse_groups(model: Model) -> Groups:
     if len(fine) <= max(bins ** min(len(etas) + len(constants), 3) // 2, choices[0]):
         return fine
     keys = [_coarse_bins(eta, fine.count, bins) for eta in etas]
-    # Small constants, such as 1 or 2 trials, stay apart; large ones merge within 3%.
-    keys += [rank_with_ties(np.rint(32 * np.arcsinh(values / _unit(values)))) for values in constants]
+    keys += [rank_with_ties(np.rint(np.arcsinh(values / _unit(values)) / CONSTANT_RESOLUTION)) for values in constants]
     return _merge(model, _combine(keys, len(fine))[fine.of_row])
 
 
@@ -131,17 +142,17 @@ def _varies(values: Array) -> bool:
 def _fine_bins(model: Model, index: int) -> Array:
     """Bins of eta that are narrow both in Fisher's metric and against the spread of eta."""
     eta = model.predictors[index].eta
-    grid = np.linspace(eta.min(), eta.max(), 65)
-    etas = [grid if other.eta is eta else np.full(65, other.eta.mean()) for other in model.predictors]
-    constants = {name: np.full(65, values.max()) for name, values in model.constants.items()}
+    grid = np.linspace(eta.min(), eta.max(), SEGMENTS + 1)
+    etas = [grid if other.eta is eta else np.full_like(grid, other.eta.mean()) for other in model.predictors]
+    constants = {name: np.full_like(grid, values.max()) for name, values in model.constants.items()}
     information = Groups(model, grid, grid, etas, constants).information[:, index, index]
     per_spread = FINE_BINS_PER_SPREAD_IF_BINARY if is_binary(model) else FINE_BINS_PER_SPREAD
     density = np.fmax(np.sqrt(information) / FINE_SPAN_IN_SD, per_spread / eta.std())
-    per_stretch = np.minimum(np.maximum(density[1:], density[:-1]) * (grid[1] - grid[0]), 1e15)
-    position = (eta - grid[0]) * (64 / (grid[-1] - grid[0]))
-    stretch = np.minimum(position.astype(np.intp), 63)
-    start = np.cumsum(per_stretch) - per_stretch * np.arange(1, 65)
-    return np.maximum(start[stretch] + per_stretch[stretch] * position, 0).astype(np.int64)
+    per_segment = np.minimum(np.maximum(density[1:], density[:-1]) * (grid[1] - grid[0]), MOST_BINS_IN_SEGMENT)
+    position = (eta - grid[0]) * (SEGMENTS / (grid[-1] - grid[0]))
+    segment = np.minimum(position.astype(np.intp), SEGMENTS - 1)
+    start = np.cumsum(per_segment) - per_segment * np.arange(1, SEGMENTS + 1)
+    return np.maximum(start[segment] + per_segment[segment] * position, 0).astype(np.int64)
 
 
 def _coarse_bins(values: Array, weights: Array, bins: int) -> Array:

@@ -9,6 +9,11 @@ from glmgof.families.numerical import overrides
 from glmgof.model.groups import coarse_groups, table_groups
 from glmgof.model.snapshot import Model, coefficient_slices, estimated, remembered, scores, slopes
 
+# A numerical information takes a table for each group, so past this many the coarse ones serve.
+MOST_GROUPS = 20_000
+# An eigenvalue this small beside the largest is rounding: its direction is not estimated.
+NEGLIGIBLE_EIGENVALUE = 1e-14
+
 
 @remembered
 def row_information(model: Model) -> Array:
@@ -17,7 +22,7 @@ def row_information(model: Model) -> Array:
         slope = np.array(slopes(model)).T
         return model.family.information(model.at) * slope[:, :, None] * slope[:, None, :]
     groups = table_groups(model)
-    groups = groups if len(groups) <= 20_000 else coarse_groups(model)
+    groups = groups if len(groups) <= MOST_GROUPS else coarse_groups(model)
     return groups.information[groups.of_row]
 
 
@@ -47,7 +52,7 @@ def inverse_root(matrix: Array) -> Array:
     scale = np.sqrt(np.abs(np.diag(matrix)))
     scale = np.where(scale > 0, scale, 1)
     values, vectors = np.linalg.eigh(matrix / np.outer(scale, scale))
-    kept = np.abs(values) > 1e-14 * np.abs(values).max(initial=0)
+    kept = np.abs(values) > NEGLIGIBLE_EIGENVALUE * np.abs(values).max(initial=0)
     return vectors[:, kept] / np.sqrt(np.abs(values[kept])) / scale[:, None]
 
 

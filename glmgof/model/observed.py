@@ -4,15 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from glmgof.arrays import Array, renumber
+from glmgof.arrays import Array, renumber, row_slices
 from glmgof.families import numerical
 from glmgof.families.parameters import Parameters
 from glmgof.families.quadrature import NEGLIGIBLE_TAIL
 from glmgof.model.groups import fine_groups
 from glmgof.model.snapshot import Model, remembered
-from glmgof.model.tables import Table
+from glmgof.model.tables import Runs, Table
 
+# Just above underflow.
 DEEPEST_TAIL = 1e-300
+# Tables reach at least this far below the rarest observed probability, and further once they must be extended.
+LEAST_MARGIN, EXTENDED_MARGIN = 1e-3, 1e-5
 
 
 @dataclass(eq=False)
@@ -62,6 +65,19 @@ def outcomes(model: Model) -> Outcomes:
 
 
 @remembered
+def columns_observed(table: Table) -> tuple[Array | slice, Array, Array]:
+    """The outcomes of a table of fine groups, with the row and column of each. One beyond the table takes its edge."""
+    seen = outcomes(table.groups.model)
+    chosen, row = seen.within(table)
+    y, columns = seen.y[chosen], table.mass.shape[1]
+    if isinstance(table, Runs):
+        column = np.concatenate([(table.y[row[part]] < y[part, None]).sum(1) for part in row_slices(len(y), columns)])
+    else:
+        column = y - table.y[row if len(table.y) > 1 else 0, 0]
+    return chosen, row, np.minimum(np.maximum(column, 0), columns - 1).astype(np.intp)
+
+
+@remembered
 def tails(model: Model) -> Tails:
     family, seen = model.family, outcomes(model)
     over = numerical.above(family, seen.y, seen.at)
@@ -86,4 +102,6 @@ def rarest(model: Model) -> float:
 
 def tail_to_tabulate(model: Model) -> float:
     """A tail far thinner than any that was observed, since A2 divides by the tail."""
-    return NEGLIGIBLE_TAIL if rarest(model) > 1e3 * NEGLIGIBLE_TAIL else max(1e-5 * rarest(model), DEEPEST_TAIL)
+    if LEAST_MARGIN * rarest(model) > NEGLIGIBLE_TAIL:
+        return NEGLIGIBLE_TAIL
+    return max(EXTENDED_MARGIN * rarest(model), DEEPEST_TAIL)

@@ -22,6 +22,11 @@ from glmgof.model.tables import Table, node_tables
 #: Gives the change in each of a table's probabilities.
 Perturbation = Callable[[Table], Array]
 
+# The step of a second difference, as a share of how far an eta can move.
+DIFFERENCE_STEP = 0.02
+# The first-order shortfall in variance is not trusted past a factor of 1/2 to 10.
+SHORTFALL_LIMITS = (-1, 0.9)
+
 
 class AfterFitting:
     """A perturbation, less the part of it that refitting the model would absorb."""
@@ -33,14 +38,14 @@ class AfterFitting:
         for table in node_tables(groups) if model.n_parameters else ():
             change = perturbation(table)
             for index in estimated(model):
-                pull[places[index]] += (change * table.scores[index]).sum(1) @ groups.design_sums[index][table.members]
+                pull[places[index]] += (change * table.scores[index]).sum(1) @ table.design_sums(index)
         root = information.whitener(model)
         self.absorbed = root @ (pull @ root)
 
     def __call__(self, table: Table) -> Array:
         change, places = self.perturbation(table), coefficient_slices(self.model)
         for index, derivative in table.derivatives.items():
-            step = table.groups.design_sums[index][table.members] @ self.absorbed[places[index]]
+            step = table.design_sums(index) @ self.absorbed[places[index]]
             change = change - step[:, None] / table.count * derivative
         return change
 
@@ -69,7 +74,7 @@ def _curvature(table: Table) -> Array:
     total, reach = np.zeros(table.mass.shape), table.groups.reach[table.members]
     for direction in _error_directions(table.groups):
         error = direction[table.members]
-        share = 0.02 / np.maximum((np.abs(error) / reach).max(axis=1, keepdims=True), 1e-100)
+        share = DIFFERENCE_STEP / np.maximum((np.abs(error) / reach).max(axis=1, keepdims=True), 1e-100)
         total -= (table.change(share * error) + table.change(-share * error)) / (2 * share**2)
     # The largest cell has the most rounding error, and is fixed by the others.
     total[np.arange(len(total)), table.mass.argmax(axis=1)] -= total.sum(axis=1)
@@ -102,4 +107,4 @@ def variance_factor(model: Model) -> float:
         return 1.0
     shortfall = hat_values(model) + change_in_expectation(model, leverage(model), lambda table: table.z**2)
     weight = model.repeats * information.row_information(model)[:, 0, 0]
-    return float(1 / (1 - np.clip(np.average(shortfall, weights=weight), -1, 0.9)))
+    return float(1 / (1 - np.clip(np.average(shortfall, weights=weight), *SHORTFALL_LIMITS)))

@@ -1,7 +1,8 @@
 """Tables of probabilities, a chunk of groups at a time.
 
 A column of a table is a single count or, where counts are too many to list or the response is
-continuous, a run of values up to a knot.
+continuous, a run of values up to a knot. Either way its probability is exact. Listed counts leave
+out tails of 1e-12, or less where a rarer count was observed.
 """
 
 from collections.abc import Iterable, Iterator
@@ -19,7 +20,19 @@ from glmgof.families.quadrature import NEGLIGIBLE_TAIL
 from glmgof.model.groups import Groups
 from glmgof.model.snapshot import estimated, remembered
 
+# Larger tables are made again each time that they are read, so that memory stays bounded.
 MOST_KEPT_CELLS = 3_000_000
+MOST_KEPT_GROUPS = 10_000
+# A value this improbable is padding, whose powers must not overflow.
+LEAST_MASS = 1e-100
+# Above this probability a distribution function is taken from its upper tail, which has the better digits.
+UPPER_TAIL_FROM = 0.999
+# The step of a central difference, as a share of how far an eta can move.
+DIFFERENCE_STEP = 1e-3
+# One knot to a block of the covariance.
+KNOTS = 96
+# A continuous response has this many knots over all groups, within these limits for each, out to this normal score.
+CONTINUOUS_KNOTS, KNOTS_IN_GROUP, FARTHEST_SCORE = 10_000, (120, 800), 6.5
 
 
 @dataclass(eq=False)
@@ -38,6 +51,10 @@ class Table:
         """The observations in each group, as a column."""
         return self.groups.count[self.members, None]
 
+    def design_sums(self, parameter: int) -> Array:
+        """The design rows of a parameter, added up within each group."""
+        return self.groups.design_sums[parameter][self.members]
+
     @cached_property
     def below(self) -> Array:
         """The probability up to and including each column."""
@@ -52,7 +69,7 @@ class Table:
     def z(self) -> Array:
         """The standardized residual of each value that has any probability."""
         z = (self.y - self.groups.mean[self.members, None]) / self.groups.sd[self.members, None]
-        return np.where(self.mass > 1e-100, z, 0)
+        return np.where(self.mass > LEAST_MASS, z, 0)
 
     @cached_property
     def sizes(self) -> Array:
@@ -90,8 +107,7 @@ class Runs(Table):
         family, at = groups.model.family, groups.at[members, None]
         self._knots = knots
         below = numerical.below(family, knots, at)
-        # From this column on, the upper tail has the better digits.
-        self._split = int((below.max(axis=0) < 0.999).sum())
+        self._split = int((below.max(axis=0) < UPPER_TAIL_FROM).sum())
         top = family.support(at)[1] + np.zeros((len(members), 1))
         mass = self._masses(family, at, below[:, : self._split])
         super().__init__(groups, members, at, np.hstack([knots, top]), mass)
@@ -119,7 +135,7 @@ class Runs(Table):
     def derivatives(self) -> dict[int, Array]:
         reach, found = self.groups.reach[self.members], {}
         for index in estimated(self.groups.model):
-            steps = 1e-3 * reach * (np.arange(reach.shape[1]) == index)
+            steps = DIFFERENCE_STEP * reach * (np.arange(reach.shape[1]) == index)
             found[index] = (self.change(steps) - self.change(-steps)) / (2 * steps[:, [index]])
         return found
 
@@ -130,13 +146,8 @@ class Runs(Table):
     def middles(self) -> Array:
         """A value in the middle of each run; the open runs at the ends take their one knot."""
         ends = np.hstack([self._knots[:, :1], self._knots, self._knots[:, -1:]])
-        return np.where(
-            self.sizes == 1,
-            self.y,
-            ends[:, :-1] + np.ceil(np.diff(ends) / 2)
-            if self.groups.model.family.discrete
-            else (ends[:, :-1] + ends[:, 1:]) / 2,
-        )
+        half = np.ceil(np.diff(ends) / 2) if self.groups.model.family.discrete else np.diff(ends) / 2
+        return np.where(self.sizes == 1, self.y, ends[:, :-1] + half)
 
     @cached_property
     def cell_mass(self) -> Array:
@@ -150,14 +161,18 @@ def windows(groups: Groups, tail: float) -> quadrature.Windows:
     return quadrature.windows(groups.model.family, groups.at, tail)
 
 
-def cell_tables(groups: Groups, tail: float = NEGLIGIBLE_TAIL, knots: int = 96) -> Iterable[Table]:
+def cell_tables(groups: Groups, tail: float = NEGLIGIBLE_TAIL, knots: int = KNOTS) -> Iterable[Table]:
     """Every group's cells, with about `knots` runs for a group whose values cannot be listed."""
     if not groups.model.family.discrete:
         return _continuous_tables(groups)
     window = windows(groups, tail)
     wide = quadrature.chunks(np.flatnonzero(~window.listed), np.full(len(groups), knots))
     runs = (
-        Runs(groups, members, window.knots(members, 256 if window.at_bottom[members].any() else knots))
+        Runs(
+            groups,
+            members,
+            window.knots(members, quadrature.KNOTS_FROM_BOTTOM if window.at_bottom[members].any() else knots),
+        )
         for members in wide
     )
     return chain(listed_tables(groups, tail), runs)
@@ -183,8 +198,8 @@ def _list_cells(groups: Groups, window: quadrature.Windows) -> Iterator[Table]:
 
 @remembered
 def _continuous_tables(groups: Groups) -> list[Table]:
-    knots = int(np.clip(10_000 // len(groups), 120, 800))
-    z = np.sinh(np.linspace(-1, 1, knots) * np.arcsinh(6.5))
+    knots = int(np.clip(CONTINUOUS_KNOTS // len(groups), *KNOTS_IN_GROUP))
+    z = np.sinh(np.linspace(-1, 1, knots) * np.arcsinh(FARTHEST_SCORE))
     family = groups.model.family
     return [
         Runs(groups, members, quadrature.quantile_knots(family, groups.at[members, None], z)[0])
@@ -196,7 +211,7 @@ def node_tables(groups: Groups) -> Iterable[Table]:
     """Tables on which a weighted sum gives the expectation of any smooth function of y."""
     if groups.model.family.discrete and windows(groups, NEGLIGIBLE_TAIL).listed.all():
         return listed_tables(groups, NEGLIGIBLE_TAIL)
-    return _node_tables(groups) if len(groups) <= 10_000 else _sample_nodes(groups)
+    return _node_tables(groups) if len(groups) <= MOST_KEPT_GROUPS else _sample_nodes(groups)
 
 
 @remembered

@@ -9,6 +9,9 @@ from scipy import optimize, special
 from glmgof.arrays import Array, quietly
 from glmgof.errors import GofError
 
+# Discrete data tie, and a refit reproduces a tie only to the tolerance of its search.
+TIE = 1e-7
+
 
 class Null:
     """The distribution of a statistic. Subclasses give `tail`; the rest take numbers or arrays."""
@@ -103,8 +106,7 @@ class Simulated(Null):
     lowest = -np.inf
 
     def tail(self, x: float, upper: bool) -> float:
-        # Discrete data tie, and a refit reproduces a tie only to the tolerance of its search.
-        slack = 1e-7 * abs(x) if np.isfinite(x) else 0
+        slack = TIE * abs(x) if np.isfinite(x) else 0
         extreme = self.sample >= x - slack if upper else self.sample <= x + slack
         return (int(extreme.sum()) + 1) / (len(self.sample) + 1)
 

@@ -10,6 +10,8 @@ from glmgof.nulls.base import Simulated
 
 # How far a Brownian path's maximum exceeds that of its samples, per root of their spacing (Siegmund).
 OVERSHOOT = 0.5826
+# Paths are drawn a batch at a time, to bound memory. On few points, more are affordable.
+BATCH, PATHS, PATHS_ON_FEW_POINTS, FEW_POINTS = 2000, 40_000, 200_000, 50
 
 
 def gaussian_paths(covariance: Array, draws: int) -> Iterator[Array]:
@@ -18,8 +20,8 @@ def gaussian_paths(covariance: Array, draws: int) -> Iterator[Array]:
     # The symmetric root moves little when the covariance does, as eigenvectors need not.
     root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
     rng = np.random.default_rng(0)
-    for _ in range(draws // 2000):
-        yield rng.standard_normal((2000, len(root))) @ root
+    for _ in range(draws // BATCH):
+        yield rng.standard_normal((BATCH, len(root))) @ root
 
 
 class Supremum(Simulated):
@@ -27,16 +29,13 @@ class Supremum(Simulated):
 
     def __init__(self, covariance: Array, overshoot: Array, sides: tuple[int, ...]):
         batches = []
-        for paths in gaussian_paths(covariance, 40_000 if len(covariance) > 50 else 200_000):
+        for paths in gaussian_paths(covariance, PATHS if len(covariance) > FEW_POINTS else PATHS_ON_FEW_POINTS):
             top, bottom = (paths + overshoot).max(axis=1), (overshoot - paths).max(axis=1)
             # The law is symmetric, so a one-sided statistic gets two draws from each path.
             batches += [np.maximum(top, bottom)] if len(sides) == 2 else [top, bottom]
         super().__init__(np.maximum(np.concatenate(batches), 0))
-        self._sd, self._overshoot, self._sides = (
-            np.sqrt(np.maximum(np.diag(covariance), 1e-300)),
-            overshoot,
-            len(sides),
-        )
+        self._sd = np.sqrt(np.maximum(np.diag(covariance), np.finfo(float).tiny))
+        self._overshoot, self._sides = overshoot, len(sides)
 
     def tail(self, x: float, upper: bool) -> float:
         """Beyond the reach of the draws, Bonferroni's bound takes over."""

@@ -1,15 +1,7 @@
-"""The built-in processes."""
+"""Residual processes. `empirical` and `cumulative` hold the method, and `shortcuts` what makes it fast."""
 
 from glmgof.processes.base import Process
 from glmgof.processes.cumulative import Cumulative
-from glmgof.processes.transformed import Transformed
-from glmgof.processes.untransformed import Untransformed
+from glmgof.processes.empirical import F, G, Pit, Random, Untransformed
 
-PROCESSES: tuple[Process, ...] = (
-    Untransformed(),
-    Transformed("f", side=1),
-    Transformed("g", side=-1),
-    Transformed("random", side=0, random=True),
-    Transformed("pit", side=0),
-    Cumulative(),
-)
+PROCESSES: tuple[Process, ...] = (Untransformed(), F(), G(), Random(), Pit(), Cumulative())

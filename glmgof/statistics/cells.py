@@ -9,11 +9,15 @@ from glmgof.arrays import Array
 from glmgof.errors import NotApplicableError
 from glmgof.nulls.base import Null
 from glmgof.nulls.mixture import ChiSquareMixture
-from glmgof.processes.base import Blocks
+from glmgof.processes.shortcuts.blocks import Blocks
 from glmgof.statistics.base import Statistic, Subject, nothing_to_test
 
+# The law needs the eigenvalues of a matrix of cells by cells.
 MOST_CELLS = 2000
+# The usual rule for a chi-square law to hold.
 FEWEST_EXPECTED = 5
+# Eigenvalues lie between 0 and 1; one this small is a direction that the fit has used up.
+LEAST_EIGENVALUE = 1e-6
 
 
 @dataclass(repr=False)
@@ -35,12 +39,12 @@ class CellStatistic(Statistic):
         of_cells = np.diff(np.diff(np.pad(covariance, 1), axis=0), axis=1)
         scale = np.sqrt(subject.model.n_observations / expected)
         eigenvalues = np.linalg.eigvalsh(scale[:, None] * of_cells * scale)[::-1]
-        if not eigenvalues[0] > 1e-6:
+        if not eigenvalues[0] > LEAST_EIGENVALUE:
             raise nothing_to_test()
-        return ChiSquareMixture(subject._inflation * eigenvalues[eigenvalues > 1e-6])
+        return ChiSquareMixture(subject._inflation * eigenvalues[eigenvalues > LEAST_EIGENVALUE])
 
     def doubt(self, subject: Subject) -> str:
-        sparse = _cells(subject)[1].min() < FEWEST_EXPECTED - 1e-9
+        sparse = _cells(subject)[1].min() < FEWEST_EXPECTED - 1e-9  # rounding must not decide
         return f"Some cells expect fewer than {FEWEST_EXPECTED} observations." if sparse else ""
 
 
@@ -54,12 +58,16 @@ def _cells(subject: Subject) -> tuple[Array, Array]:
     low, high = model.family.support(model.at)
     ends = list(range(len(expected) - 1))
     if len(expected) != np.max(high) - np.min(low) + 1 or len(expected) > MOST_CELLS or not expected.all():
-        fewest = max(FEWEST_EXPECTED, model.n_observations / MOST_CELLS)
-        running, ends = np.cumsum(expected), []
-        while (end := int(np.searchsorted(running, fewest + (running[ends[-1]] if ends else 0)))) < len(
-            running
-        ) and running[-1] - running[end] >= fewest:
-            ends.append(end)
+        ends = _pooled(np.cumsum(expected), max(FEWEST_EXPECTED, model.n_observations / MOST_CELLS))
     if not ends:
         raise NotApplicableError("There are too few observations to fill two cells.")
     return np.array(ends), np.add.reduceat(expected, np.append(0, np.array(ends) + 1))
+
+
+def _pooled(running: Array, fewest: float) -> list[int]:
+    """Ends of cells that each expect at least `fewest`, as does what is left after the last."""
+    ends, end = [], int(np.searchsorted(running, fewest))
+    while end < len(running) and running[-1] - running[end] >= fewest:
+        ends.append(end)
+        end = int(np.searchsorted(running, running[end] + fewest))
+    return ends

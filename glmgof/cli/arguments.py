@@ -31,7 +31,9 @@ def parser() -> argparse.ArgumentParser:
         epilog=f"{EXAMPLE}\n{STATUS}",
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    check.add_argument("data", metavar="FILE", help="CSV, TSV, xlsx, Parquet or Stata; - for standard input")
+    check.add_argument(
+        "data", metavar="FILE", help="text, a workbook, Parquet, Stata, SPSS or SAS; - for standard input"
+    )
     _model_options(check.add_argument_group("model"))
     _test_options(check.add_argument_group("tests"))
     _output_options(check.add_argument_group("output"))
@@ -75,6 +77,7 @@ def _model_options(group: argparse._ActionsContainer) -> None:
     add("--exposure", metavar="COLUMN", help="the time or size over which each count was taken")
     add("--offset", metavar="COLUMN", help="added to the linear predictor")
     add("--repeats", metavar="COLUMN", help="how many times each row occurs")
+    add("--omit-rows", type=int, nargs="+", action="extend", metavar="N", help="rows of the file to set aside")
     add(
         "--formula-for",
         dest="formulas",
@@ -107,7 +110,7 @@ def _output_options(group: argparse._ActionsContainer) -> None:
 
 def _file_options(group: argparse._ActionsContainer) -> None:
     add = group.add_argument
-    add("--format", help="csv, tsv, xlsx, parquet or stata")
+    add("--format", help="csv, tsv, xlsx, xls, ods, parquet, stata, spss or sas")
     add("--encoding", help="such as utf-8 or cp1250")
     add("--delimiter", metavar="MARK", help="what separates the columns")
     add("--decimal", metavar="MARK", help="the decimal mark")
@@ -117,3 +120,5 @@ def _file_options(group: argparse._ActionsContainer) -> None:
     add("--missing", action="append", metavar="TEXT", help="a further spelling of a missing value")
     add("--factor", action="append", metavar="COLUMN", help="read a column as categories")
     add("--event", metavar="LABEL", help="which of the response's two labels counts as 1")
+    add("--row-names", choices=["yes", "no"], help="whether each row starts with a name that the header lacks, as in R")
+    add("--totals", choices=["drop", "keep"], help="what to do with rows that look like totals")

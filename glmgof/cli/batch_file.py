@@ -1,12 +1,14 @@
 """Read a batch file. A fault in one model's entry fails that model alone."""
 
+import re
 import tomllib
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
+from glmgof.cli.files.encoding import to_utf8
 from glmgof.cli.specification import READ_KEYS, Specification
 from glmgof.errors import GofError
 from glmgof.model.columns import suggestion
@@ -26,7 +28,13 @@ TOP_KEYS: dict[str, Any] = {
 MODEL_KEYS: dict[str, Any] = dict.fromkeys(
     ["name", "data", "formula", "family", "link", "exposure", "offset", "repeats", *READ_KEYS], str
 )
-MODEL_KEYS |= {"trials": str | int, "formulas": dict, "header_row": int, "missing": list, "factor": list}
+MODEL_KEYS |= {"trials": str | int, "formulas": dict, "header_row": int, "sheet": str | int, "event": str | int}
+# Keys that take a list, or one value, and the type that each value becomes.
+LIST_KEYS: dict[str, type] = {"missing": str, "factor": str, "omit_rows": int}
+MODEL_KEYS |= {key: list | int if kind is int else list | str | int | float for key, kind in LIST_KEYS.items()}
+_KIND_WORDS = {str: "text in quotes", int: "a whole number", float: "a number", list: "a list", dict: "a table"}
+_BACKSLASHES = "In TOML a backslash starts an escape. Write paths with / instead, as in 'C:/data/claims.csv'."
+_MODELS = "Start each model with the line [[models]], and give it a name, data and formula."
 
 
 @dataclass(frozen=True)
@@ -38,17 +46,24 @@ class BatchFile:
 
 def read_batch(path: Path) -> BatchFile:
     try:
-        top = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        text = to_utf8(path.read_bytes(), "utf-8", []).decode()
+        top = tomllib.loads(text)
     except OSError as error:
         raise GofError(f"Cannot read {path}: {error.strerror}.") from error
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        raise GofError(f"{path} is not TOML in UTF-8: {error}") from error
+    except GofError as error:
+        raise GofError(f"{path} is not TOML in UTF-8. Save it in that encoding.") from error
+    except tomllib.TOMLDecodeError as error:
+        raise GofError(f"{path} is not TOML: {error}. {_toml_advice(text, str(error))}".strip()) from error
     if top.get("version", VERSION) != VERSION:
         raise GofError(f"{path} has version {top['version']!r}, which needs a later glmgof.")
+    if "model" in top or not isinstance(top.get("models", []), list):
+        raise GofError(f"{path} lists no models. {_MODELS}")
+    if stray := [key for key in top if key in MODEL_KEYS]:
+        raise GofError(f"{path} has {stray[0]!r} at the top. Put it under [defaults] or [[models]].")
     _check_keys(top, TOP_KEYS)
     _check_keys(top.get("defaults", {}), MODEL_KEYS)
     if not top.get("models") or not all(isinstance(entry, dict) for entry in top["models"]):
-        raise GofError(f"{path} lists no models. Start each with [[models]], and give it a name, data and formula.")
+        raise GofError(f"{path} lists no models. {_MODELS}")
     models: dict[str, Callable[[], Model]] = {}
     for number, entry in enumerate(top["models"], 1):
         name = str(entry.get("name", f"model {number}"))
@@ -61,19 +76,43 @@ def read_batch(path: Path) -> BatchFile:
     return BatchFile(models, path.parent / top.get("output", "reports"), options)
 
 
+def _toml_advice(text: str, message: str) -> str:
+    place = re.search(r"line (\d+)", message)
+    line = text.rstrip().split("\n")[: int(place[1]) if place else None][-1].strip()
+    if "\\" in line:
+        return _BACKSLASHES
+    if line.startswith("[") and "model" in line:
+        return _MODELS
+    return 'Text goes between straight quotes, as in family = "poisson".' if "=" in line else ""
+
+
 def _fit(entry: dict[str, Any], folder: Path) -> Model:
     _check_keys(entry, MODEL_KEYS)
-    if missing := [key for key in ("data", "formula") if key not in entry]:
+    if missing := [key for key in ("data", "formula") if not entry.get(key)]:
         raise GofError(f"The model has no {' and no '.join(missing)}.")
-    return Specification.of(entry | {"data": str(folder / entry["data"])})()
+    data = folder / entry["data"]
+    if re.search(r"[\\\b\t\n\f\r]", entry["data"]) and not data.exists():
+        raise GofError(f"The file {entry['data']!r} does not exist. {_BACKSLASHES}")
+    settings = {key: _as_option(key, value) for key, value in entry.items()}
+    return Specification.of(settings | {"data": str(data)})()
+
+
+def _as_option(key: str, value: Any) -> Any:
+    """The value as the flag of that name would give it."""
+    if key in LIST_KEYS and value != "":
+        try:
+            return [LIST_KEYS[key](str(each)) for each in (value if isinstance(value, list) else [value])]
+        except ValueError:
+            raise GofError(f"In the batch file, {key} must hold whole numbers, not {value!r}.") from None
+    if key == "formulas" and value and not all(isinstance(terms, str) for terms in value.values()):
+        raise GofError('In the batch file, formulas must hold text, as in formulas = { inflation = "age" }.')
+    return str(value) if key in ("sheet", "event") else value
 
 
 def _check_keys(table: dict[str, Any], kinds: dict[str, Any]) -> None:
     for key, value in table.items():
         if key not in kinds:
             raise GofError(f"The batch file has an unknown key {key!r}. {suggestion(key, kinds)}")
-        if not isinstance(value, kinds[key]):
-            raise GofError(
-                f"In the batch file, {key} must be of type {getattr(kinds[key], '__name__', kinds[key])}, "
-                f"not {value!r}."
-            )
+        if not isinstance(value, kinds[key]) and not (key in MODEL_KEYS and value == ""):
+            wanted = " or ".join(_KIND_WORDS[kind] for kind in get_args(kinds[key]) or [kinds[key]])
+            raise GofError(f"In the batch file, {key} must be {wanted}, not {value!r}.")

@@ -6,6 +6,7 @@ import os
 import signal
 import subprocess
 import sys
+import time
 from functools import partial
 
 import psutil
@@ -94,6 +95,40 @@ def test_a_mistake_gets_its_cause_and_no_traceback(run, file, arguments, cause):
     assert (status, out) == (2, "") and cause in error and "Traceback" not in error
 
 
+@pytest.mark.parametrize(
+    ("labels", "arguments", "cure"),
+    [
+        (["no", "yes"], [], "give --family binomial"),
+        ([0, 1], ["--family", "gamma"], "Correct the data"),
+        ([1, 2], ["--family", "binomial"], "--event 2"),
+        ([-1, 1], ["--family", "binomial"], "--event 1"),
+        (
+            ["no", "yes", "no", "yes", "maybe"],
+            ["--family", "binomial"],
+            "row 6. Mend it, drop it with --missing 'maybe'",
+        ),
+        (["dead", "alive"] * 9 + ["daed"], ["--event", "dead"], "'daed' is on 1 of the rows"),
+        (["low", "mid", "high"], [], "--family ordinal"),
+    ],
+)
+def test_a_response_that_does_not_suit_the_family_gets_the_cure(run, file, labels, arguments, cure):
+    survey(20).assign(y=(labels * 20)[:20]).to_csv(file)
+    assert cure in " ".join(" ".join(run("check", file, "--formula", "y ~ x", *arguments)[1:]).split())
+
+
+def test_a_failed_fit_tells_how_the_columns_were_read(run, file):
+    survey(20).assign(x=["5 mg", "10 mg"] * 10).to_csv(file)
+    assert "'x' was read as categories" in run("check", file, "--formula", "y ~ np.log(x)")[2]
+
+
+def test_rows_are_set_aside_by_their_numbers_in_the_file(run, file):
+    found = json.loads(run("check", file, "--formula", "y ~ x", "--omit-rows", 2, 5, "--json", "-")[1])
+    assert found["pvalue"] == pytest.approx(
+        glmgof.check(glmgof.from_formula("y ~ x", survey().drop(survey().index[[0, 3]]))).pvalue
+    )
+    assert "have no row 1." in run("check", file, "--formula", "y ~ x", "--omit-rows", 1)[2]
+
+
 def test_the_input_is_never_overwritten(run, file):
     before = file.read_bytes()
     assert run("check", file, "--formula", "y ~ x", "--json", file)[0] == 2
@@ -107,18 +142,33 @@ def test_help_imports_nothing_heavy(option, shown):
     assert not [name for name in ("statsmodels", "pandas", "matplotlib") if name in done.stderr]
 
 
+def _workers_are_busy(process):
+    """A worker is past its imports once it has run for longer than the command, which made the same ones."""
+    return sum(worker.cpu_times().user > process.cpu_times().user for worker in process.children()) >= 2
+
+
 @pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
-def test_an_interrupt_stops_the_workers_and_leaves_no_file(file, stop):
+def test_a_schedulers_stop_is_an_interrupt():
+    command = [sys.executable, "-m", "glmgof", "check", "-", "--formula", "y ~ x"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdin.write(b"y,x\n" * 2**20)  # more than a pipe holds, so the command is reading by the end
+        process.terminate()
+        assert b"interrupted" in process.communicate(timeout=60)[1]
+    assert process.returncode == 130
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
+def test_an_interrupt_stops_the_workers_and_leaves_no_file(file):
     long_work = ["--method", "bootstrap", "--resamples", "200000", "--jobs", "2", "--json", file.parent / "a.json"]
     command = [sys.executable, "-m", "glmgof", "check", file, "--formula", "y ~ x", *long_work]
     # A shell starts background jobs with Ctrl-C ignored, and the command would inherit that.
     as_in_a_terminal = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
     with psutil.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=as_in_a_terminal) as process:
-        while "Bootstrapping" not in process.stderr.read(80):  # the progress bar shows that the workers are busy
+        while not _workers_are_busy(process):
             assert process.poll() is None
+            time.sleep(0.1)
         workers = process.children(recursive=True)
-        process.send_signal(stop)
+        process.send_signal(signal.SIGINT)
         error = process.communicate(timeout=60)[1]
     assert process.returncode == 130 and "interrupted" in error and "Traceback" not in error
     assert len(workers) >= 2

@@ -4,6 +4,7 @@ Anything irregular is declined, and left to the row-by-row reader that can say w
 """
 
 import codecs
+import csv
 import inspect
 import io
 import re
@@ -15,11 +16,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from glmgof.cli.files.layout import Header, is_blank
+from glmgof.cli.files.header import Header, is_blank
 from glmgof.cli.files.names import loose, matches
 from glmgof.cli.files.numerals import shown_decimal, stated_decimal
 from glmgof.cli.files.options import ReadOptions
 from glmgof.cli.files.raw import Cells, RawTable
+from glmgof.cli.files.totals import may_name_totals, total_label
 
 # Older pandas rounds the last bit unless told not to; newer pandas deprecates the telling.
 _EXACT_FLOATS = (
@@ -56,9 +58,17 @@ def read_bulk(data: bytes, header: Header, sample: RawTable, options: ReadOption
         sample,
         columns={name: columns[name] for name in positions},
         row_numbers=np.arange(first_line, first_line + len(lines), dtype=np.int64),
-        last_row=_parse(lines[-1], delimiter, dtype=object).iloc[0].tolist(),
+        total_labels=_total_labels(body.decode(), delimiter, first_line),
         decimals_seen=decimals,
     )
+
+
+def _total_labels(body: str, delimiter: str, first_line: int) -> dict[int, str]:
+    if not may_name_totals(body):
+        return {}
+    lines = {number: line for number, line in enumerate(body.split("\n"), first_line) if may_name_totals(line)}
+    rows = csv.reader(lines.values(), delimiter=delimiter, skipinitialspace=True)
+    return {number: label for number, cells in zip(lines, rows, strict=True) if (label := total_label(cells))}
 
 
 def _is_regular(lines: list[bytes], delimiter: str, width: int) -> bool:

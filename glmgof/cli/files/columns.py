@@ -7,17 +7,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from glmgof.cli.files.names import folded, listed, quoted, tidy
+from glmgof.cli.files.names import FALSE, TRUE, USUAL_MISSING, folded, listed, quoted, tidy
 from glmgof.cli.files.numerals import Marks, parse_numbers, written_text
 from glmgof.cli.files.raw import Cells
+from glmgof.cli.files.uses import Uses
 from glmgof.errors import GofError
 
-USUAL_MISSING = frozenset(
-    {"", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "null", "none", "missing", "\\n"}
-    | {".", "..", "?", "-", "--", "\u2013", "\u2014"}
-)
-_WITH_SYMBOL = re.compile(r"[-+]?[$€£¥] ?[-+]?[\d.,' ]+|[-+]?[\d.,' ]+[%$€£¥]")
 _STARTS_AS_NUMBER = re.compile(r"[-+<>(=]? ?[.,]?\d")
 _LARGEST_EXACT_INTEGER = 2**53
 
@@ -36,6 +33,7 @@ class ColumnReader:
     marks: Marks
     stated_missing: tuple[str, ...]
     is_factor: bool
+    uses: Uses
     notes: list[str]
 
     def read(self, cells: Cells) -> Column:
@@ -49,6 +47,8 @@ class ColumnReader:
         words = ~np.isfinite(numbers) & ~missing
         if self.is_factor and words.any():
             missing[odd_places] = coded_missing[odd_places] | _among(odd_texts, stated)
+        elif self.name in self.uses.factors and words.any():  # among words, "None" is a level: no pain, no treatment
+            missing[odd_places] &= ~_among(odd_texts, {"none"} - stated)
         spellings = Counter(odd_texts[missing[odd_places]])
         if not self.is_factor and not words.any():
             return Column(_narrowed(np.where(missing, 0, numbers), cells, missing, self.marks), missing, spellings)
@@ -56,7 +56,7 @@ class ColumnReader:
         labels[odd_places] = odd_texts
         numeric_places = np.flatnonzero(np.isfinite(numbers) & ~missing)
         labels[numeric_places] = _texts(cells, numeric_places)
-        if not self.is_factor:
+        if not self.is_factor and self.name not in self.uses.factors:
             self._refuse_spoilt_numbers(labels, numbers, words, numeric_places)
         self._note_surprising_labels(list(dict.fromkeys(labels[~missing])))
         return Column(labels, missing, spellings)
@@ -75,7 +75,7 @@ class ColumnReader:
             or len(np.unique(numbers[numeric_places])) > len(distinct_words)
             or np.isinf(numbers[words]).all()
         )
-        if not mostly_numbers and not all(map(_WITH_SYMBOL.fullmatch, distinct_words)):
+        if not mostly_numbers:
             return
         place = int(words.argmax())
         fault = "is infinite" if np.isinf(numbers[place]) else "is not a number"
@@ -91,11 +91,26 @@ class ColumnReader:
     def _note_surprising_labels(self, labels: list[str]) -> None:
         if kept := [label for label in labels if label.casefold() in USUAL_MISSING]:
             self.notes.append(f"In {self.name!r}, the categories include {listed(kept)}; --missing drops one.")
-        if not self.is_factor and any(map(_STARTS_AS_NUMBER.match, labels)):
+        if (
+            not self.is_factor
+            and self.name not in self.uses.factors | self.uses.numbers
+            and any(map(_STARTS_AS_NUMBER.match, labels))
+        ):
             self.notes.append(f"{self.name!r} was read as categories, not numbers: {listed(labels)}.")
         counts = Counter(map(_bare, labels))
         if alike := [label for label in labels if counts[_bare(label)] > 1]:
             self.notes.append(f"In {self.name!r}, labels that look alike were kept apart: {listed(alike)}.")
+
+
+def as_logical(values: pd.Series, quoted_labels: frozenset[str]) -> pd.Series:
+    """TRUE and FALSE as booleans, unless a formula quotes one as a label. Other columns are unchanged."""
+    if values.dtype != object:
+        return values
+    labels = set(values.unique())
+    spellings = set(map(str.casefold, labels))
+    if labels & quoted_labels or not (spellings <= TRUE | FALSE or labels == {"T", "F"}):
+        return values
+    return values.isin([label for label in labels if label.casefold() in TRUE | {"t"}])
 
 
 def _bare(label: str) -> str:

@@ -4,14 +4,17 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import islice
 
 from glmgof.cli.files import limits
 from glmgof.cli.files.bulk import read_bulk
 from glmgof.cli.files.encoding import to_utf8
-from glmgof.cli.files.layout import Header, Row, data_rows, find_header, gather, is_blank, no_header_error
+from glmgof.cli.files.header import HEADER_SEARCH_ROWS, Header, Row, find_header, is_blank, no_header_error
+from glmgof.cli.files.layout import data_rows, gather
 from glmgof.cli.files.options import ReadOptions
 from glmgof.cli.files.raw import RawTable
+from glmgof.cli.files.row_names import has_row_names
 from glmgof.errors import GofError
 
 SAMPLE_ROWS = 2000
@@ -19,11 +22,13 @@ _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semic
 _EXCEL_DELIMITER_LINE = re.compile(r'"?sep=([^"\r\n])"?\s*')
 
 
-def read_delimited(data: bytes, wanted: Sequence[str], options: ReadOptions, notes: list[str]) -> RawTable:
+def read_delimited(
+    data: bytes, wanted: Sequence[str], response: str | None, options: ReadOptions, notes: list[str]
+) -> RawTable:
     text = to_utf8(data, options.encoding, notes)
     previous_limit = csv.field_size_limit(limits.MAX_CELL_CHARACTERS)
     try:
-        return _read_utf8(text, wanted, options, notes)
+        return _read_utf8(text, wanted, response, options, notes)
     except csv.Error as error:
         raise GofError(
             f"A cell is longer than the limit of {limits.MAX_CELL_CHARACTERS:,} characters. "
@@ -33,9 +38,17 @@ def read_delimited(data: bytes, wanted: Sequence[str], options: ReadOptions, not
         csv.field_size_limit(previous_limit)
 
 
-def _read_utf8(text: bytes, wanted: Sequence[str], options: ReadOptions, notes: list[str]) -> RawTable:
+def _read_utf8(
+    text: bytes, wanted: Sequence[str], response: str | None, options: ReadOptions, notes: list[str]
+) -> RawTable:
+    lines = text.count(b"\n") or text.count(b"\r")
+    limits.check_shape(lines - HEADER_SEARCH_ROWS, 1)
     delimiter, header = _find_delimiter_and_header(text, wanted, options)
-    limits.check_shape((text.count(b"\n") or text.count(b"\r")) - header.number, header.width)
+    limits.check_shape(lines - header.number, header.width)
+    first_rows = [cells for _, cells in islice(data_rows(_records(text, delimiter), header, []), HEADER_SEARCH_ROWS)]
+    if options.row_names == "yes" or not options.row_names and has_row_names(header, first_rows, wanted, response):
+        header = replace(header, names=["", *header.names])
+        notes.append("The first column has no name in the header, and was taken for R's row names.")
 
     def read_rows(count: int | None, own_notes: list[str]) -> RawTable:
         rows = _even_rows(data_rows(_checked_records(text, delimiter), header, own_notes), header, delimiter)
@@ -52,6 +65,11 @@ def _read_utf8(text: bytes, wanted: Sequence[str], options: ReadOptions, notes: 
 
 def _lines(text: bytes) -> io.TextIOWrapper:
     return io.TextIOWrapper(io.BytesIO(text), "utf-8", newline="")
+
+
+def _trimmed_lines(text: bytes, delimiter: str) -> Iterable[str]:
+    """Between spaces no cell is empty, so a space at the end of a line starts none."""
+    return (line.strip() + "\n" for line in _lines(text)) if delimiter == " " else _lines(text)
 
 
 def _candidate_delimiters(text: bytes, options: ReadOptions) -> str:
@@ -76,11 +94,17 @@ def _find_delimiter_and_header(text: bytes, wanted: Sequence[str], options: Read
     }
     if not found:
         raise no_header_error(options.header_row)
-    return max(found.items(), key=lambda item: (item[1].wanted_found, item[1].width))
+    delimiter, header = max(found.items(), key=lambda item: (item[1].wanted_found, item[1].width))
+    # Names hold spaces too, so a space is the last resort.
+    if options.delimiter is None and header.width == 1:
+        spaced = find_header(_records(text, " "), wanted, options.header_row)
+        if spaced and spaced.wanted_found > header.wanted_found:
+            return " ", spaced
+    return delimiter, header
 
 
 def _records(text: bytes, delimiter: str) -> Iterator[Row]:
-    reader = csv.reader(_lines(text), delimiter=delimiter, skipinitialspace=True)
+    reader = csv.reader(_trimmed_lines(text, delimiter), delimiter=delimiter, skipinitialspace=True)
     first_line = 1
     for cells in reader:
         limits.check_shape(1, len(cells))
@@ -93,7 +117,7 @@ def _checked_records(text: bytes, delimiter: str) -> Iterator[Row]:
     lines: list[str] = []
 
     def remembered_lines() -> Iterator[str]:
-        for line in _lines(text):
+        for line in _trimmed_lines(text, delimiter):
             lines.append(line)
             yield line
 

@@ -17,7 +17,7 @@ def check_file_size(size: int) -> None:
 
 def check_expanded_size(size: int) -> None:
     if size > MAX_EXPANDED_BYTES:
-        raise GofError(f"The file expands to {size:,} bytes, past the limit of {MAX_EXPANDED_BYTES:,} bytes.")
+        raise GofError(f"The file expands to more than the limit of {MAX_EXPANDED_BYTES:,} bytes.")
 
 
 def check_shape(rows: int, columns: int) -> None:

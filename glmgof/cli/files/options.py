@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 from glmgof.errors import GofError
 
-FORMATS = ("csv", "tsv", "xlsx", "parquet", "stata")
+FORMATS = ("csv", "tsv", "xlsx", "xls", "ods", "parquet", "stata", "spss", "sas")
+_CHOICES = {"format": FORMATS, "row_names": ("yes", "no"), "totals": ("drop", "keep"), "dates": ("dmy", "mdy", "ymd")}
 
 
 @dataclass(frozen=True)
@@ -21,10 +22,14 @@ class ReadOptions:
     missing: tuple[str, ...] = ()
     factor: tuple[str, ...] = ()
     event: str | None = None
+    row_names: str | None = None
+    totals: str | None = None
+    dates: str | None = None
 
     def __post_init__(self) -> None:
-        if self.format not in (None, *FORMATS):
-            raise GofError(f"--format takes one of {', '.join(FORMATS)}, not {self.format!r}.")
+        for name, choices in _CHOICES.items():
+            if (given := getattr(self, name)) not in (None, *choices):
+                raise GofError(f"--{name.replace('_', '-')} takes one of {', '.join(choices)}, not {given!r}.")
         if self.decimal not in (None, ".", ","):
             raise GofError(f"--decimal takes '.' or ',', not {self.decimal!r}.")
         if self.thousands not in (None, ".", ",", " ", "'"):

@@ -1,7 +1,7 @@
 """What every format's reader hands on: the wanted cells, not yet interpreted."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,14 @@ class RawTable:
     row_numbers: np.ndarray
     delimiter: str | None = None
     decimals_seen: frozenset[str] = frozenset()  # In columns that are already numbers.
-    last_row: Sequence[Any] = ()
+    total_labels: dict[int, str] = field(default_factory=dict)  # By row number.
     categorical: frozenset[str] = frozenset()
     label_orders: dict[str, list[str]] = field(default_factory=dict)
+    value_labels: dict[str, dict[float, str]] = field(default_factory=dict)
+
+    def on_rows(self, places: np.ndarray) -> "RawTable":
+        columns: dict[str, Cells] = {
+            name: [cells[place] for place in places.tolist()] if isinstance(cells, list) else cells[places]
+            for name, cells in self.columns.items()
+        }
+        return replace(self, columns=columns, row_numbers=self.row_numbers[places])

@@ -3,21 +3,31 @@
 import numpy as np
 import pandas as pd
 
-from glmgof.cli.files.names import folded, listed, tidy
+from glmgof.cli.files.names import FALSE, TRUE, folded, listed, quoted, tidy
 from glmgof.errors import GofError
 
-_YES = {"yes", "y", "true"}
-_NO = {"no", "n", "false"}
+_YES = {"yes", "y", *TRUE}
+_NO = {"no", "n", *FALSE}
 
 
-def code_response(values: pd.Series, event: str | None, order: list[str] | None, notes: list[str]) -> pd.Series:
+def code_response(
+    values: pd.Series, event: str | None, order: list[str] | None, expected: str | None, notes: list[str]
+) -> pd.Series:
     """0 and 1 for two labels, ordered categories where the file gives an order, and else no change."""
     if values.dtype != object and event is None:
+        if expected == "binary" and values.nunique() == 2 and not values.between(0, 1).all():
+            low, high = map(tidy, sorted(values.unique().tolist()))
+            raise GofError(
+                f"The response {values.name!r} is coded {low} and {high}. Say which is the event, as in "
+                f"--event {high}. If it counts successes, give --trials."
+            )
         return values
     name = values.name
     labels = values.map({value: tidy(value) for value in values.unique().tolist()})
     distinct = sorted(labels.unique())
-    outcomes = _yes_and_no(distinct)
+    outcomes = yes_and_no(distinct)
+    if outcomes is None and len(distinct) > 2 and (event is not None or expected in ("binary", "numbers")):
+        raise _too_many_labels(labels)
     if event is not None:
         events = _stated_events(str(name), event, distinct, outcomes)
     elif outcomes is not None:
@@ -34,7 +44,7 @@ def code_response(values: pd.Series, event: str | None, order: list[str] | None,
     return labels.isin(events).astype(np.int64)
 
 
-def _yes_and_no(labels: list[str]) -> tuple[list[str], list[str]] | None:
+def yes_and_no(labels: list[str]) -> tuple[list[str], list[str]] | None:
     """The labels that mean yes and those that mean no, if there are no others."""
     spellings = {label.casefold() for label in labels}
     # T and F, or 1 and 0, are clear only as a pair.
@@ -44,9 +54,19 @@ def _yes_and_no(labels: list[str]) -> tuple[list[str], list[str]] | None:
     return yes, [label for label in labels if label not in yes]
 
 
+def _too_many_labels(labels: pd.Series) -> GofError:
+    counts = labels.value_counts()
+    others = [label for label in counts.index if label.casefold() not in _YES | _NO]
+    stray = others[-1]
+    return GofError(
+        f"The response {labels.name!r} must hold numbers or two labels, but has {len(counts)}: "
+        f"{listed(list(counts.index))}. {quoted(stray)} is on {counts[stray]:,} of the rows, first on row "
+        f"{(labels == stray).idxmax()}. Mend it, drop it with --missing {quoted(stray)}, or give --family ordinal "
+        "if the labels have an order."
+    )
+
+
 def _stated_events(name: str, event: str, labels: list[str], outcomes: tuple[list[str], list[str]] | None) -> list[str]:
-    if outcomes is None and len(labels) > 2:
-        raise GofError(f"--event needs a response with two labels, but {name!r} has {len(labels)}: {listed(labels)}.")
     found = [label for label in labels if label == tidy(event)] or [
         label for label in labels if folded(label) == folded(event)
     ]

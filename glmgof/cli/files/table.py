@@ -1,27 +1,31 @@
 """Read the wanted columns of a data file into a clean table."""
 
-import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from glmgof.cli.files.columns import Column, ColumnReader
+from glmgof.cli.files.archive import expanded
+from glmgof.cli.files.columns import Column, ColumnReader, as_logical
 from glmgof.cli.files.delimited import read_delimited
-from glmgof.cli.files.names import folded, matches, quoted, suggestion
+from glmgof.cli.files.labels import apply_value_labels
+from glmgof.cli.files.names import folded, listed_rows, matches, quoted, suggestion
 from glmgof.cli.files.numerals import Marks, choose_marks
 from glmgof.cli.files.options import ReadOptions
 from glmgof.cli.files.raw import RawTable
 from glmgof.cli.files.response import code_response
 from glmgof.cli.files.source import detect_format, load_bytes
-from glmgof.cli.files.typed import read_parquet, read_stata
+from glmgof.cli.files.totals import unlabelled_totals, without_labelled_totals
+from glmgof.cli.files.typed import read_parquet, read_spss_or_sas, read_stata
+from glmgof.cli.files.units import fractions, without_units
+from glmgof.cli.files.uses import Uses
 from glmgof.cli.files.workbook import read_workbook
 from glmgof.errors import GofError
 
 _NO_OPTIONS = ReadOptions()
-_TOTAL_LABEL = re.compile(r"(grand )?(totals?|sum):?")
+_NO_USES = Uses()
 
 
 @dataclass(frozen=True)
@@ -32,9 +36,24 @@ class Table:
     notes: tuple[str, ...]
     dropped: int
 
+    def without(self, rows: Sequence[int]) -> "Table":
+        if not rows:
+            return self
+        if absent := [row for row in rows if row not in self.frame.index]:
+            raise GofError(
+                f"--omit-rows counts the file's own rows, and the model's data have no {listed_rows(absent)}."
+            )
+        note = f"As asked, the model leaves out {listed_rows(sorted(set(rows)))}."
+        return replace(self, frame=self.frame.drop(list(rows)), notes=(*self.notes, note))
+
 
 def read_table(
-    source: str | Path, columns: Sequence[str], *, response: str | None = None, options: ReadOptions = _NO_OPTIONS
+    source: str | Path,
+    columns: Sequence[str],
+    *,
+    response: str | None = None,
+    uses: Uses = _NO_USES,
+    options: ReadOptions = _NO_OPTIONS,
 ) -> Table:
     """Read `columns` and `response` from a file, or from standard input if `source` is "-".
 
@@ -46,29 +65,55 @@ def read_table(
     if options.event is not None and response is None:
         raise GofError("--event needs a response that is a single column.")
     notes: list[str] = []
-    raw = _read_raw(source, wanted, options, notes)
+    raw = _read_raw(source, wanted, response, options, notes)
     if not len(raw.row_numbers):
         raise GofError("The table has a header but no rows.")
-    interpreted = _interpret(raw, options, notes)
-    _refuse_totals(raw, interpreted)
+    factors = _factor_names(raw, options.factor)
+    raw = apply_value_labels(raw, factors | uses.factors, response, uses, options, notes)
+    factors |= raw.categorical
+    raw, percentages = without_units(raw, factors | uses.factors, uses, options, notes)
+    written = {name: cells for name, cells in raw.columns.items() if isinstance(cells, list) and name not in factors}
+    marks = dict.fromkeys(raw.columns, Marks(options.decimal or ".")) | choose_marks(written, raw, options, notes)
+    raw = without_labelled_totals(raw, marks, options.totals, notes)
+    interpreted = {
+        name: ColumnReader(name, raw.row_numbers, marks[name], options.missing, name in factors, uses, notes).read(
+            cells
+        )
+        for name, cells in raw.columns.items()
+    }
+    for name in percentages:
+        interpreted[name] = replace(interpreted[name], values=fractions(interpreted[name].values))
+    unlabelled = unlabelled_totals(
+        {name: column.values for name, column in interpreted.items()}, raw.row_numbers, options.totals, notes
+    )
     frame = _complete_rows(interpreted, raw.row_numbers, notes)
+    dropped = len(raw.row_numbers) - len(frame)
+    frame = frame.drop(unlabelled, errors="ignore") if unlabelled else frame
+    for name in frame.columns.difference([response, *factors]):
+        frame[name] = as_logical(frame[name], uses.quoted)
     if response is not None:
-        frame[response] = code_response(frame[response], options.event, raw.label_orders.get(response), notes)
-    return Table(frame, tuple(notes), len(raw.row_numbers) - len(frame))
+        order = raw.label_orders.get(response)
+        frame[response] = code_response(frame[response], options.event, order, uses.response, notes)
+    return Table(frame, tuple(notes), dropped)
 
 
-def _read_raw(source: str | Path, wanted: list[str], options: ReadOptions, notes: list[str]) -> RawTable:
-    data = load_bytes(source)
-    match options.format or detect_format(data, source):
-        case "xlsx":
-            return read_workbook(data, wanted, options, notes)
+def _read_raw(
+    source: str | Path, wanted: list[str], response: str | None, options: ReadOptions, notes: list[str]
+) -> RawTable:
+    data, name = expanded(load_bytes(source), str(source))
+    kind = options.format or detect_format(data, name)
+    if kind in ("xlsx", "xls", "ods"):
+        return read_workbook(data, kind, wanted, options, notes)
+    if options.sheet is not None and kind in ("csv", "tsv"):
+        raise GofError("--sheet is for workbooks, and this file is text.")
+    match kind:
         case "parquet":
             return read_parquet(data, wanted, notes)
         case "stata":
             return read_stata(data, wanted, notes)
-    if options.sheet is not None:
-        raise GofError("--sheet is for xlsx workbooks, and this file is text.")
-    return read_delimited(data, wanted, options, notes)
+        case "spss" | "sas":
+            return read_spss_or_sas(data, kind, wanted, options.encoding, notes)
+    return read_delimited(data, wanted, response, options, notes)
 
 
 def _factor_names(raw: RawTable, stated: Sequence[str]) -> set[str]:
@@ -76,37 +121,7 @@ def _factor_names(raw: RawTable, stated: Sequence[str]) -> set[str]:
         if not matches(name, raw.header):
             raise GofError(f"--factor names {name!r}, which is not a column.{suggestion(name, raw.header)}")
     places = [matches(name, raw.header)[0] for name in stated]
-    return {name for name in raw.columns if matches(name, raw.header)[0] in places} | raw.categorical
-
-
-def _interpret(raw: RawTable, options: ReadOptions, notes: list[str]) -> dict[str, Column]:
-    factors = _factor_names(raw, options.factor)
-    written = {name: cells for name, cells in raw.columns.items() if isinstance(cells, list) and name not in factors}
-    marks = choose_marks(written, raw, options, notes)
-    return {
-        name: ColumnReader(
-            name=name,
-            row_numbers=raw.row_numbers,
-            marks=marks.get(name, Marks(options.decimal or ".")),
-            stated_missing=options.missing,
-            is_factor=name in factors,
-            notes=notes,
-        ).read(cells)
-        for name, cells in raw.columns.items()
-    }
-
-
-def _refuse_totals(raw: RawTable, columns: dict[str, Column]) -> None:
-    """A spreadsheet's row of totals would otherwise pass as one huge observation."""
-    numeric = {name: column.values for name, column in columns.items() if column.values.dtype != object}
-    summed = [name for name, each in numeric.items() if each[-1] and np.isclose(each[-1], each[:-1].sum(), 1e-3, 0)]
-    labelled = len(raw.row_numbers) > 2 and any(_TOTAL_LABEL.fullmatch(folded(cell)) for cell in raw.last_row)
-    # Without a label, a sum counts only where it is no likely accident.
-    towering = len(raw.row_numbers) > 10 and any(
-        abs(numeric[name][-1]) > 5 * np.abs(numeric[name][:-1]).max() for name in summed
-    )
-    if summed and (labelled or towering):
-        raise GofError(f"Row {raw.row_numbers[-1]} holds the total of {summed[0]!r}, not data. Remove the row.")
+    return {name for name in raw.columns if matches(name, raw.header)[0] in places}
 
 
 def _complete_rows(columns: dict[str, Column], row_numbers: np.ndarray, notes: list[str]) -> pd.DataFrame:

@@ -1,9 +1,11 @@
-"""Read Parquet and Stata files, whose columns carry their own types."""
+"""Read Parquet, Stata, SPSS and SAS files, whose columns carry their own types."""
 
 import io
+import tempfile
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,26 +14,21 @@ import pandas as pd
 from glmgof.cli.files import limits
 from glmgof.cli.files.names import locate_columns, tidy
 from glmgof.cli.files.raw import Cells, RawTable
-from glmgof.cli.files.source import refusing_corrupt
+from glmgof.cli.files.source import library, refusing_corrupt
+from glmgof.cli.files.totals import total_label
 from glmgof.errors import GofError
 
 
 def read_parquet(data: bytes, wanted: Sequence[str], notes: list[str]) -> RawTable:
-    try:
-        import pyarrow
-        import pyarrow.parquet
-    except ImportError:
-        raise GofError("Reading Parquet needs pyarrow: pip install 'glmgof[parquet]'.") from None
-
+    arrow, parquet = library("pyarrow", "parquet"), library("pyarrow.parquet", "parquet")
     with refusing_corrupt("a Parquet file"):
-        file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(data))
-        header = file.schema_arrow.names
-        stored = [header[position] for position in locate_columns(wanted, header, notes)]
-        limits.check_shape(1, len(header))
-        limits.check_shape(file.metadata.num_rows, len(wanted))
-        table = file.read(columns=list(dict.fromkeys(stored)), use_threads=False)
-        columns = [table.column(name).to_pandas() for name in stored]
-    return _raw_table(header, dict(zip(wanted, columns, strict=True)))
+        file = parquet.ParquetFile(arrow.BufferReader(data))
+        # pandas stores an index without a name under one of its own making.
+        header = [name for name in file.schema_arrow.names if not name.startswith("__index_level_")]
+        stored = _stored_names(wanted, header, file.metadata.num_rows, notes)
+        table = file.read(columns=list(dict.fromkeys(stored.values())), use_threads=False)
+        columns = {name: table.column(own).to_pandas() for name, own in stored.items()}
+    return _raw_table(header, columns, {})
 
 
 def read_stata(data: bytes, wanted: Sequence[str], notes: list[str]) -> RawTable:
@@ -40,29 +37,71 @@ def read_stata(data: bytes, wanted: Sequence[str], notes: list[str]) -> RawTable
         warnings.simplefilter("ignore", UnicodeWarning)
         with pd.read_stata(io.BytesIO(data), iterator=True) as reader:
             header = list(reader.variable_labels())
-        limits.check_shape(1, len(header))
-        stored = [header[position] for position in locate_columns(wanted, header, notes)]
-        frame = pd.read_stata(io.BytesIO(data), columns=list(dict.fromkeys(stored)))
-        limits.check_shape(len(frame), len(wanted))
-    return _raw_table(header, {name: frame[own] for name, own in zip(wanted, stored, strict=True)})
+            # pandas has no public way to tell the number of rows, or which set of labels a column has.
+            stored = _stored_names(wanted, header, reader._nobs, notes)
+            label_sets = dict(zip(header, reader._lbllist, strict=True))
+            frame = reader.read(columns=list(dict.fromkeys(stored.values())), convert_categoricals=False)
+            labels = reader.value_labels()
+    return _raw_table(
+        header,
+        {name: frame[own] for name, own in stored.items()},
+        {name: labels.get(label_sets[own], {}) for name, own in stored.items()},
+    )
 
 
-def _raw_table(header: Sequence[str], columns: dict[str, pd.Series]) -> RawTable:
-    # Stata may label a few values of a measurement, which does not make it a set of categories.
+def read_spss_or_sas(data: bytes, kind: str, wanted: Sequence[str], encoding: str | None, notes: list[str]) -> RawTable:
+    """The codes that the file declares to be missing come back as blanks."""
+    readstat = library("pyreadstat", kind)
+    if kind == "spss":
+        read = readstat.read_sav if data.startswith(b"$FL") else readstat.read_por
+    else:
+        read = readstat.read_xport if data.startswith(b"HEADER") else readstat.read_sas7bdat
+    settings = {"encoding": encoding} if encoding else {}
+    with tempfile.TemporaryDirectory() as folder, refusing_corrupt(f"in the format of {kind.upper()}"):
+        path = Path(folder, "data")  # Older pyreadstat takes nothing but a path.
+        path.write_bytes(data)
+        described = read(str(path), metadataonly=True, **settings)[1]
+        stored = _stored_names(wanted, described.column_names, described.number_rows or 0, notes)
+        frame, _ = read(str(path), usecols=list(stored.values()), **settings)
+        limits.check_shape(len(frame), len(stored))
+        return _raw_table(
+            described.column_names,
+            {name: frame[own] for name, own in stored.items()},
+            {name: described.variable_value_labels.get(own, {}) for name, own in stored.items()},
+        )
+
+
+def _stored_names(wanted: Sequence[str], header: Sequence[str], rows: int, notes: list[str]) -> dict[str, str]:
+    limits.check_shape(1, len(header))
+    positions = locate_columns(wanted, header, notes)
+    limits.check_shape(rows, len(positions))
+    return {name: header[position] for name, position in positions.items()}
+
+
+def _raw_table(header: Sequence[str], columns: dict[str, pd.Series], value_labels: Mapping[str, Any]) -> RawTable:
     categorical = {
         name: column.cat
         for name, column in columns.items()
         if isinstance(column.dtype, pd.CategoricalDtype) and column.cat.categories.inferred_type == "string"
     }
+    cells = {name: _cells(name, column) for name, column in columns.items()}
+    total_labels: dict[int, str] = {}
+    for texts in (each for each in cells.values() if isinstance(each, list)):
+        if found := {text for text in set(texts) if total_label([text])}:
+            total_labels |= {number: text for number, text in enumerate(texts, 1) if text in found}
     return RawTable(
         header=header,
-        columns={name: _cells(name, column) for name, column in columns.items()},
+        columns=cells,
+        total_labels=total_labels,
         row_numbers=np.arange(1, max(map(len, columns.values())) + 1, dtype=np.int64),
         categorical=frozenset(categorical),
         label_orders={
             name: list(dict.fromkeys(map(tidy, labels.categories)))
             for name, labels in categorical.items()
             if labels.ordered
+        },
+        value_labels={
+            name: labels for name, labels in value_labels.items() if labels and columns[name].dtype.kind in "iuf"
         },
     )
 

@@ -1,54 +1,91 @@
-"""Read a sheet of an xlsx workbook."""
+"""Read a sheet of an xlsx, xls or ods workbook."""
 
 import io
 import warnings
-import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
+from dataclasses import dataclass
+from functools import cache, partial
 from typing import Any
 
 from glmgof.cli.files import limits
-from glmgof.cli.files.layout import Header, Row, data_rows, find_header, gather, no_header_error
+from glmgof.cli.files.archive import check_workbook_size
+from glmgof.cli.files.header import Header, Row, find_header, no_header_error
+from glmgof.cli.files.layout import data_rows, gather
 from glmgof.cli.files.names import listed, loose, matches, suggestion
 from glmgof.cli.files.options import ReadOptions
 from glmgof.cli.files.raw import RawTable
-from glmgof.cli.files.source import refusing_corrupt
+from glmgof.cli.files.source import library, refusing_corrupt
+from glmgof.cli.files.uses import ALL_OTHERS
 from glmgof.errors import GofError
 
 
-def read_workbook(data: bytes, wanted: Sequence[str], options: ReadOptions, notes: list[str]) -> RawTable:
-    import openpyxl  # Slow to import, and most files are not workbooks.
+@dataclass(frozen=True)
+class Sheet:
+    title: str
+    visible: bool
+    values: Callable[[], Iterable[Sequence[Any]]]
 
-    with refusing_corrupt("an xlsx workbook"), warnings.catch_warnings():
+
+def read_workbook(data: bytes, kind: str, wanted: Sequence[str], options: ReadOptions, notes: list[str]) -> RawTable:
+    with refusing_corrupt(f"an {kind} workbook"), warnings.catch_warnings():
         # openpyxl warns of styles and extensions that have no bearing on the values.
         warnings.simplefilter("ignore", UserWarning)
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            limits.check_expanded_size(sum(member.file_size for member in archive.infolist()))
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+        check_workbook_size(data)
+        book, sheets = _opened_by_openpyxl(data) if kind == "xlsx" else _opened_by_calamine(data, kind)
         with closing(book):
-            sheet, header = _choose_sheet(book.worksheets, wanted, options)
-            if options.sheet is None and len(book.worksheets) > 1:
+            sheet, header = _choose_sheet(sheets, wanted, options)
+            if options.sheet is None and len(sheets) > 1:
                 notes.append(f"The sheet {sheet.title!r} was read; --sheet names another.")
-            rows = data_rows(_rows(sheet, header.width), header, notes)
+            rows = data_rows(_rows(sheet, len(header.names)), header, notes)
             return gather(rows, header, wanted, notes)
 
 
-def _choose_sheet(sheets: list[Any], wanted: Sequence[str], options: ReadOptions) -> tuple[Any, Header]:
+def _opened_by_openpyxl(data: bytes) -> tuple[Any, list[Sheet]]:
+    import openpyxl  # Slow to import, and most files are not workbooks.
+
+    book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+    for sheet in book.worksheets:
+        sheet.reset_dimensions()  # Some programs declare a wrong extent, which would cut the table short.
+    return book, [
+        Sheet(sheet.title, sheet.sheet_state == "visible", partial(sheet.iter_rows, values_only=True))
+        for sheet in book.worksheets
+    ]
+
+
+def _opened_by_calamine(data: bytes, kind: str) -> tuple[Any, list[Sheet]]:
+    calamine = library("python_calamine", kind)
+    book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
+
+    @cache
+    def values(title: str) -> list[list[Any]]:
+        sheet = book.get_sheet_by_name(title)
+        limits.check_shape(*(sheet.end or (0, 0)))
+        return sheet.to_python(skip_empty_area=False)
+
+    return book, [
+        Sheet(sheet.name, sheet.visible == calamine.SheetVisibleEnum.Visible, partial(values, sheet.name))
+        for sheet in book.sheets_metadata
+        if sheet.typ == calamine.SheetTypeEnum.WorkSheet
+    ]
+
+
+def _choose_sheet(sheets: list[Sheet], wanted: Sequence[str], options: ReadOptions) -> tuple[Sheet, Header]:
     if options.sheet is None:
-        sheets = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
+        sheets = [sheet for sheet in sheets if sheet.visible]
     else:
         sheets = [_named_sheet(sheets, options.sheet)]
     found = [(sheet, header) for sheet in sheets if (header := find_header(_rows(sheet), wanted, options.header_row))]
     if not found:
         raise no_header_error(options.header_row)
-    wanted_count = len(set(map(loose, wanted)))
+    wanted_count = len(set(map(loose, wanted)) - {ALL_OTHERS})
     complete = [sheet.title for sheet, header in found if header.wanted_found == wanted_count]
     if len(complete) > 1:
         raise GofError(f"Several sheets have the columns: {listed(complete)}. Choose one with --sheet.")
     return max(found, key=lambda item: (item[1].wanted_found, item[1].width))
 
 
-def _named_sheet(sheets: list[Any], name: str) -> Any:
+def _named_sheet(sheets: list[Sheet], name: str) -> Sheet:
     titles = [sheet.title for sheet in sheets]
     found = matches(name, titles) or matches(name, [str(place + 1) for place in range(len(titles))])
     if not found:
@@ -56,10 +93,8 @@ def _named_sheet(sheets: list[Any], name: str) -> Any:
     return sheets[found[0]]
 
 
-def _rows(sheet: Any, least_width: int = 0) -> Iterator[Row]:
-    # Some programs declare a wrong extent, which would cut the table short.
-    sheet.reset_dimensions()
-    for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
+def _rows(sheet: Sheet, least_width: int = 0) -> Iterator[Row]:
+    for number, values in enumerate(sheet.values(), 1):
         if number > limits.MAX_SHEET_ROWS:
             raise GofError(f"The sheet is longer than the limit of {limits.MAX_SHEET_ROWS:,} rows.")
         if values:

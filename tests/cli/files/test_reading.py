@@ -7,25 +7,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from glmgof.cli.files import ReadOptions, delimited, limits, read_table
+from glmgof.cli.files import limits, read_table
 from glmgof.errors import GofError
 
 CLEAN = "site,dose,died\nZürich,1234.5,1\nBern,0.25,0\nGenève,-3,1\n"
 SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
 EXPECTED = {"site": ["Zürich", "Bern", "Genève"], "dose": [1234.5, 0.25, -3.0], "died": [1, 0, 1]}
-
-
-@pytest.fixture(params=["row by row", "in bulk"])
-def read(request, tmp_path, monkeypatch):
-    if request.param == "in bulk":
-        monkeypatch.setattr(delimited, "SAMPLE_ROWS", 2)
-
-    def read_content(content, columns=tuple(EXPECTED), response=None, **options):
-        path = tmp_path / "data.csv"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_table(path, columns, response=response, options=ReadOptions(**options))
-
-    return read_content
 
 
 FORMS = {
@@ -154,8 +141,7 @@ def test_response_labels(read, labels, event, expected):
         ('x,y,z\n1,2,a\n1,2,a\n1,2,"b\n3,4,c\n', {}, "Row 4 opens a quotation"),
         ("x,y,x\n1,2,3\n", {}, "more than once"),
         ("x,y\n1,2\n1,2\nx,y\n", {}, "Row 4 repeats the header"),
-        ("x,y\na,2\nb,3\nTotal,5\n", {}, "Row 4 holds the total"),
-        ("x,y\n" + "a,2\n" * 12 + ",24\n", {}, "Row 14 holds the total"),
+        ("x,y\n" + "a,2\n" * 12 + ",24\n", {}, "row 14, as a total would"),
         ("x1,y\n1,2\n", {}, "Did you mean 'x1'"),
         ("a,b,c\nx,y,3\nu,v,4\n", {}, "no column 'x'.*--header-row"),
         ("x;y\n1,234;1\n5;0\n", {}, "'1,234' on row 2 is ambiguous.*--decimal.*--thousands"),
@@ -164,7 +150,6 @@ def test_response_labels(read, labels, event, expected):
         ("x,y\n1,1\n2,0\n3O,1\n", {}, "'3O' on row 4 is not a number"),
         ("x,y\n1,1\n2,0\n1_0,1\n", {}, "'1_0' on row 4"),
         ("x;y\n1,5;1\n2,5;0\n3.5;1\n", {}, "'3.5' on row 4.*--decimal"),
-        ("x,y\n5%,1\n7%,0\n", {}, "'5%' on row 2"),
         ("x,y\n1.5,1\n2,1\n-inf,0\n", {}, "'-inf' on row 4 is infinite"),
         ("x,y\n1,dead\n2,alive\n", {}, "--event"),
         ("x,y\n1,dead\n2,alive\n", {"event": "ill"}, "not a label"),
@@ -174,7 +159,7 @@ def test_response_labels(read, labels, event, expected):
         ("x,y\n1,2\n", {"encoding": "klingon"}, "not a known text encoding"),
         (b"x,y\n\xff,2\n", {"encoding": "utf-8"}, "not valid utf-8"),
         ("x,y\n1,2\n", {"delimiter": "::"}, "--delimiter"),
-        ("x,y\n1,2\n", {"format": "sas"}, "--format"),
+        ("x,y\n1,2\n", {"format": "rds"}, "--format"),
         ("x,y\n1,2\n", {"decimal": ",", "thousands": ","}, "must differ"),
     ],
 )

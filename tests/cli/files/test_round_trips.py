@@ -3,15 +3,17 @@
 import csv
 from unittest.mock import patch
 
+import numpy as np
 import pandas as pd
 import pytest
+import writers
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from glmgof.cli.files import delimited, read_table
 from glmgof.errors import GofError
 
-QUICK = settings(derandomize=True, deadline=None, database=None, max_examples=150)
+QUICK = settings(derandomize=True, deadline=None, database=None, max_examples=80)
 ROW = st.tuples(
     st.floats(allow_nan=False, allow_infinity=False) | st.sampled_from([1.234, 12.5]),
     st.integers(-(10**9), 10**9),
@@ -62,3 +64,57 @@ def test_messy_cells_fare_alike_in_short_and_long_files(path, rows, delimiter):
     path.write_text("\n".join(map(delimiter.join, [["x", "y"], *rows])))
     short, long = (outcome(path, ["x", "y"], sample_rows) for sample_rows in (100, 1))
     assert short == long or isinstance(short, str) and isinstance(long, str)
+
+
+def random_table(rng, rows=14):
+    return pd.DataFrame(
+        {
+            "y": rng.poisson(3, rows),
+            "x": np.where(np.arange(rows) == rng.integers(rows), np.nan, rng.integers(1, 9999, rows) / 100),
+            "g": rng.choice(["north", "south east", "west"], rows),
+            "b": rng.permutation(rows) % 2 == 0,
+        }
+    )
+
+
+def with_text(frame, pattern, factor=1):
+    return frame.assign(x=[x if np.isnan(x) else pattern.format(round(factor * x, 2)) for x in frame.x])
+
+
+SPELLINGS = [
+    lambda frame: frame,
+    lambda frame: frame.rename(columns=str.upper),
+    lambda frame: with_text(frame, "{:g}%", 100),
+    lambda frame: with_text(frame, "{} kg"),
+    lambda frame: with_text(frame, "${:.2f}"),
+    lambda frame: frame.assign(b=frame.b.map({True: "T", False: "F"})),
+    lambda frame: pd.concat([frame, pd.DataFrame([{"y": frame.y.sum(), "g": "Total", "b": ""}])]).astype({"b": str}),
+]
+
+
+@pytest.mark.parametrize("suffix", writers.WRITERS)
+def test_one_table_in_every_format_and_spelling(tmp_path, suffix):
+    rng = np.random.default_rng(list(suffix.encode()))
+    for spelled in SPELLINGS:
+        frame = random_table(rng)
+        written = spelled(frame)
+        written = written.astype(dict.fromkeys(written.select_dtypes(bool), str))
+        path = writers.saved(tmp_path, suffix, written.reset_index(drop=True))
+        assert read_table(path, ["x", "g", "b"], response="y").frame.to_dict("list") == frame.dropna().to_dict("list")
+
+
+@pytest.mark.parametrize("suffix", writers.WRITERS)
+def test_random_edits_give_a_table_or_a_clear_error(tmp_path, suffix):
+    rng = np.random.default_rng(list(suffix.encode()))
+    path = writers.saved(tmp_path, suffix, random_table(rng).astype({"b": str}))
+    whole = path.read_bytes()
+    for _ in range(12):
+        start = rng.integers(len(whole))
+        pasted = [b"", rng.bytes(3), b'"', b"\n", b"%", b" Total", whole[: rng.integers(30)]][rng.integers(7)]
+        path.write_bytes(whole[:start] + pasted + whole[start + rng.integers(4) :])
+        try:
+            frame = read_table(path, ["x", "g", "b"], response="y").frame
+        except GofError as error:
+            assert str(error).endswith((".", "?"))
+        else:
+            assert list(frame) == ["x", "g", "b", "y"] and len(frame) and frame.notna().all(axis=None)

@@ -1,0 +1,85 @@
+"""Read a column of times: numbers, or dates in their usual spellings."""
+
+import re
+from contextlib import suppress
+
+import pandas as pd
+
+from glmgof.cli.files.names import quoted
+from glmgof.errors import GofError
+
+# Formats of a date's words, once single spaces part them.
+_PLAIN = ("%Y %m %d", "%Y%m%d", "%Y %m", "%m %Y", "%Y m %m", "%G w %V %u")
+_NAMED = ("%d %b %Y", "%d %b %y", "%b %d %Y", "%b %d %y", "%Y %b %d", "%b %Y", "%b %y", "%Y %b")
+_ORDERS = {"dmy": ("%d %m %Y", "%d %m %y"), "mdy": ("%m %d %Y", "%m %d %y"), "ymd": ("%y %m %d",)}
+_CLOCK = re.compile(r"[ T:,]*(?<![\d+])(\d\d?:\d\d.*)$")
+_PADDING = re.compile(r"(?<=\d)(st|nd|rd|th)\b|\bof\b|\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*")
+_QUARTER = re.compile(r"q ([1-4]) (\d{4})|(\d{4}) q ([1-4])")
+# Dates that pass for numbers: 20240131, 202401 and 01.2024.
+_YEAR_FIRST = r"(19|20)\d\d(0[1-9]|1[0-2])"
+
+
+def as_times(column: pd.Series, order: str | None, notes: list[str]) -> pd.Series:
+    """Numbers as they are, and dates as dates. `order` settles that of day, month and year."""
+    texts = column if column.dtype == object else _dates_among_numbers(column)
+    if texts is None:
+        return column
+    if texts.str.match(r"\d{4}-\d\d-\d\d").all():
+        with suppress(ValueError):
+            return pd.to_datetime(texts, format="ISO8601", utc=True).dt.tz_localize(None)
+    days = texts.str.replace(_CLOCK, "", regex=True)
+    clocks = "2000-01-01 " + texts.str.extract(_CLOCK)[0].fillna("0:00")
+    hours = pd.to_datetime(clocks, format="mixed", errors="coerce", utc=True) - pd.Timestamp("2000-01-01", tz="UTC")
+    words = days.map({day: _words(day) for day in days.unique()})
+    # A short year comes first only where hyphens suggest it.
+    orders = [order] if order else ["dmy", "mdy", *(["ymd"] if days.str.contains("-").any() else [])]
+    readings = {each: _parsed(words, _PLAIN + _NAMED + _ORDERS[each]) + hours for each in orders}
+    whole = {each: dates for each, dates in readings.items() if dates.notna().all()}
+    if not whole:
+        row = min(readings.values(), key=lambda dates: dates.isna().sum()).isna().idxmax()
+        raise GofError(
+            f"In {column.name!r}, {quoted(texts[row])} on row {row} is not a number, or a date in the order of the "
+            "others. Write dates as in 2024-01-31."
+        )
+    (first, dates), *others = whole.items()
+    for other, rival in others:
+        if not dates.equals(rival):
+            row = (dates != rival).idxmax()
+            doubt = f"In {column.name!r}, day and month are in doubt: {quoted(texts[row])} on row {row}"
+            if not days.str.fullmatch(r"\d+\. ?\d+\. ?\d+\.?").all():  # with points, the day comes first
+                raise GofError(
+                    f"{doubt} may be {dates[row]:%d %B %Y} or {rival[row]:%d %B %Y}. "
+                    f"Give --dates {first} or --dates {other}."
+                )
+            notes.append(f"{doubt} was read as {dates[row]:%d %B %Y}; --dates {other} says otherwise.")
+    return dates.rename(column.name)
+
+
+def _dates_among_numbers(column: pd.Series) -> pd.Series | None:
+    if column.between(190001, 20991231).all():
+        texts = column.map("{:.10g}".format)
+        if texts.str.fullmatch(_YEAR_FIRST + r"(0[1-9]|[12]\d|3[01])?").all():
+            return texts.str.ljust(7, "0").str.ljust(8, "1")
+    elif column.between(1, 13).all():
+        texts = column.map("{:.4f}".format)
+        if texts.str.fullmatch(r"\d+\.(19|20)\d\d").all():
+            return texts
+    return None
+
+
+def _words(day: str) -> str:
+    """A date's numbers and short names, in a form that one of the formats fits."""
+    words = " ".join(re.findall(r"\d+|[^\W\d_]+", _PADDING.sub(" ", day.casefold())))
+    words = re.sub(r"([a-z]{3})[a-z]+", r"\1", words)
+    if quarter := _QUARTER.fullmatch(words):
+        return f"{quarter[2] or quarter[3]} {3 * int(quarter[1] or quarter[4]) - 2}"
+    return words + " 1" if re.fullmatch(r"\d+ w \d+", words) else words
+
+
+def _parsed(words: pd.Series, formats: tuple[str, ...]) -> pd.Series:
+    distinct = pd.Series(words.unique(), index=words.unique())
+    dates = pd.Series(pd.NaT, index=distinct.index, dtype="datetime64[us]")
+    for each in formats:
+        fitting = distinct[distinct.str.count(" ") == each.count(" ")]
+        dates = dates.fillna(pd.to_datetime(fitting, format=each, errors="coerce").astype(dates.dtype))
+    return words.map(dates)

@@ -46,7 +46,7 @@ class BatchFile:
 
 def read_batch(path: Path) -> BatchFile:
     try:
-        text = to_utf8(path.read_bytes(), "utf-8", []).decode()
+        text = to_utf8(path.read_bytes(), "utf-8", []).decode().replace("\r\n", "\n").replace("\r", "\n")
         top = tomllib.loads(text)
     except OSError as error:
         raise GofError(f"Cannot read {path}: {error.strerror}.") from error
@@ -54,7 +54,7 @@ def read_batch(path: Path) -> BatchFile:
         raise GofError(f"{path} is not TOML in UTF-8. Save it in that encoding.") from error
     except tomllib.TOMLDecodeError as error:
         raise GofError(f"{path} is not TOML: {error}. {_toml_advice(text, str(error))}".strip()) from error
-    if top.get("version", VERSION) != VERSION:
+    if isinstance(top.get("version"), int) and top["version"] != VERSION:
         raise GofError(f"{path} has version {top['version']!r}, which needs a later glmgof.")
     if "model" in top or not isinstance(top.get("models", []), list):
         raise GofError(f"{path} lists no models. {_MODELS}")
@@ -81,6 +81,8 @@ def _toml_advice(text: str, message: str) -> str:
     line = text.rstrip().split("\n")[: int(place[1]) if place else None][-1].strip()
     if "\\" in line:
         return _BACKSLASHES
+    if "\xa0" in line:
+        return "The line has a no-break space, as text copied from a web page may. Retype its spaces."
     if line.startswith("[") and "model" in line:
         return _MODELS
     return 'Text goes between straight quotes, as in family = "poisson".' if "=" in line else ""

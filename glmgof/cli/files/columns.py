@@ -80,12 +80,14 @@ class ColumnReader:
         place = int(words.argmax())
         fault = "is infinite" if np.isinf(numbers[place]) else "is not a number"
         others = f" (the first of {words.sum()} such cells)" if words.sum() > 1 else ""
-        marks_advice = ""
+        advice = ""
         if re.fullmatch(r"[-+]?\d*[.,][\d.,]+", labels[place]):
-            marks_advice = f" The decimal mark was taken to be {self.marks.decimal!r}; --decimal sets it."
+            advice = f" The decimal mark was taken to be {self.marks.decimal!r}; --decimal sets it."
+        elif re.fullmatch(r"\([\d.,]+\)", labels[place]):
+            advice = " Brackets may mean a negative number or a provisional one, so write a minus sign if it is meant."
         raise GofError(
             f"In {self.name!r}, {quoted(labels[place])} on row {self.row_numbers[place]} {fault}{others}. "
-            "Mend the cell, name it with --missing, or read the column as categories with --factor." + marks_advice
+            "Mend the cell, name it with --missing, or read the column as categories with --factor." + advice
         )
 
     def _note_surprising_labels(self, labels: list[str]) -> None:

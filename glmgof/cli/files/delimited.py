@@ -26,6 +26,8 @@ def read_delimited(
     data: bytes, wanted: Sequence[str], response: str | None, options: ReadOptions, notes: list[str]
 ) -> RawTable:
     text = to_utf8(data, options.encoding, notes)
+    if text.startswith(b"```"):  # pasted from Markdown, with its fence
+        text = text.rstrip().removesuffix(b"```")
     previous_limit = csv.field_size_limit(limits.MAX_CELL_CHARACTERS)
     try:
         return _read_utf8(text, wanted, response, options, notes)

@@ -18,7 +18,7 @@ USUAL_MISSING = frozenset(
 TRUE = frozenset({"true", "wahr", "vrai", "verdadero", "vero", "waar"})
 FALSE = frozenset({"false", "falsch", "faux", "falso", "onwaar"})
 
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a\0"))
 _MOST_LISTED = 12
 _LONGEST_SHOWN = 60
 

@@ -16,7 +16,8 @@ from glmgof.cli.files.raw import RawTable
 from glmgof.errors import GofError
 
 _OTHER_MARK = {".": ",", ",": "."}
-_TYPOGRAPHIC = str.maketrans("\u2212\u2019", "-'")
+_TYPOGRAPHIC = str.maketrans("\u2212\u2019\uff0d\uff0e\uff0c", "-'-.,")
+_TRAILING_MINUS = re.compile(r"^(\d[\d.,' ]*[.,]\d+)-$")  # As ledgers write it. Without a mark, 65- is a range.
 _EITHER_WAY = re.compile(r"\s*[-+\u2212]?[1-9]\d{0,2}[.,]\d{3}\s*")
 _VOTES = 200
 
@@ -69,7 +70,7 @@ def _number_pattern(marks: Marks) -> re.Pattern[str]:
 
 
 def _parse_written(cell: object, marks: Marks) -> float:
-    match = _number_pattern(marks).fullmatch(tidy(cell).translate(_TYPOGRAPHIC))
+    match = _number_pattern(marks).fullmatch(_TRAILING_MINUS.sub(r"-\1", tidy(cell).translate(_TYPOGRAPHIC)))
     if match is None:
         return math.nan
     return float(match[0].replace(match["separator"] or "_", "").replace(",", "."))

@@ -11,9 +11,12 @@ from glmgof.cli.files.raw import RawTable
 from glmgof.errors import GofError
 
 _WORDS = ("total", "totaal", "sum", "somme", "gesamt", "ergebnis", "итог", "всего", "合计", "合計", "小计", "小計")
-_PHRASE = rf"(?:(?:grand|sub|sous|zwischen|gesamt|ins)[ -]?)?(?:{'|'.join(_WORDS)})(?:s|e|me|о)?"
+_ENDING = "(?:s|e|me|о)?"
+_PHRASE = rf"(?:(?:grand|sub|sous|zwischen|gesamt|ins)[ -]?)?(?:{'|'.join(_WORDS)}){_ENDING}"
 _LABEL = re.compile(rf"{_PHRASE}\b.{{0,60}}|.{{1,60}}\b{_PHRASE}\W?|all|overall")
-_STEMS = (*_WORDS, "all")
+# Each pattern starts with its word, which makes the search of a whole file quick.
+_HINTS = {word: re.compile(rf"{word}{_ENDING}\b") for word in (*_WORDS, "overall")}
+_HINTS["all"] = re.compile(r"all\b(?<!\wall)")
 # Totals of fractions are often taken before rounding.
 _ROUNDING = 1e-3
 # With no label, sums count only where they are no likely accident: among enough rows, and far above them.
@@ -24,7 +27,8 @@ _TOWERING_TOGETHER = 2.5
 
 def may_name_totals(text: str) -> bool:
     """A quick test that spares most rows, and most files, the exact one."""
-    return any(map(text.casefold().__contains__, _STEMS))
+    text = text.casefold()
+    return any(word in text and hint.search(text) for word, hint in _HINTS.items())
 
 
 def total_label(cells: Iterable[object]) -> str | None:

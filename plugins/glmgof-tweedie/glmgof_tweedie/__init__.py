@@ -3,9 +3,9 @@
 from typing import Any
 
 import glmgof
-from glmgof_tweedie.family import Tweedie
+from glmgof_tweedie.family import FreePowerTweedie, Tweedie
 
-__all__ = ["Tweedie"]
+__all__ = ["FreePowerTweedie", "Tweedie"]
 
 
 class TweedieAdapter(glmgof.GLMAdapter):
@@ -18,7 +18,7 @@ class TweedieAdapter(glmgof.GLMAdapter):
 
 @glmgof.hookimpl
 def glmgof_families() -> list[glmgof.Family]:
-    return [Tweedie()]
+    return [Tweedie(), FreePowerTweedie()]
 
 
 @glmgof.hookimpl

@@ -1,24 +1,100 @@
-"""A Poisson number of gamma amounts, added up. Each function is a series over that number."""
+"""The Tweedie families: a Poisson number of gamma amounts, with variance `dispersion` * `mean` ** power."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
-from glmgof import Family, Parameter, Parameters, UnsupportedModelError
+from glmgof import Family, Link, Parameter, Parameters, UnsupportedModelError
+from glmgof_tweedie import interpolation, series
+from glmgof_tweedie.series import Array
 
-Array = NDArray[Any]
-MOST_TERMS = 20_000
+
+class Amounts(NamedTuple):
+    """The expected number of amounts, and the shape and scale of each."""
+
+    rate: Array
+    shape: Array
+    scale: Array
 
 
-class Tweedie(Family):
-    """Variance `dispersion` * `mean` ** power, for a known power between 1 and 2."""
+class CompoundPoisson(Family):
+    atom = True
+
+    def power_at(self, at: Parameters) -> Any:
+        raise NotImplementedError
+
+    def _amounts(self, at: Parameters) -> Amounts:
+        power = self.power_at(at)
+        rate = at.mean ** (2 - power) / (at.dispersion * (2 - power))
+        return Amounts(rate, (2 - power) / (power - 1), at.dispersion * (power - 1) * at.mean ** (power - 1))
+
+    def _flat(self, y: Array, at: Parameters) -> tuple[Array, Amounts, tuple[int, ...]]:
+        """`y` and its amounts as vectors of one length, and the shape to give results."""
+        y, *amounts = np.broadcast_arrays(y, *self._amounts(at))
+        return y.ravel(), Amounts(*(each.ravel() for each in amounts)), y.shape
+
+    def support(self, at: Parameters) -> tuple[Any, Any]:
+        return 0, np.inf
+
+    def logpdf(self, y: Array, at: Parameters) -> Array:
+        y, (rate, shape, scale), size = self._flat(y, at)
+        log, positive = -rate, y > 0
+        log[positive] = series.density((y / scale)[positive], rate[positive], shape[positive]).log - np.log(y[positive])
+        return log.reshape(size)
+
+    def score(self, y: Array, at: Parameters) -> list[Array]:
+        """The derivatives in the logs of rate and scale, and in the shape, taken through the chain rule."""
+        free = len(self.parameters) > 2
+        flat, (rate, shape, scale), size = self._flat(y, at)
+        x, positive, (number, by_shape) = flat / scale, flat > 0, np.zeros((2, len(flat)))
+        given = series.density(x[positive], rate[positive], shape[positive], digamma=free)
+        number[positive] = given.mean_number
+        by_rate, by_scale = (number - rate).reshape(size), (x - shape * number).reshape(size)
+        scores = [(y - at.mean) / self.variance(at), (by_scale - by_rate) / at.dispersion]
+        if free:
+            by_shape[positive] = given.mean_number * np.log(x[positive]) - given.mean_digamma
+            power, log_mean = self.power_at(at), np.log(at.mean)
+            through_logs = by_rate * (1 / (2 - power) - log_mean) + by_scale * (1 / (power - 1) + log_mean)
+            scores.append(through_logs - by_shape.reshape(size) / (power - 1) ** 2)
+        return scores
+
+    @np.errstate(all="ignore")
+    def cdf(self, y: Array, at: Parameters) -> Array:
+        y, (rate, shape, scale), size = self._flat(y, at)
+        return (np.exp(-rate) + interpolation.tail(y / scale, rate, shape, upper=False)).reshape(size)
+
+    @np.errstate(all="ignore")
+    def sf(self, y: Array, at: Parameters) -> Array:
+        y, (rate, shape, scale), size = self._flat(y, at)
+        return interpolation.tail(y / scale, rate, shape, upper=True).reshape(size)
+
+    @np.errstate(all="ignore")
+    def ppf(self, u: Array, at: Parameters) -> Array:
+        u, (rate, shape, scale), size = self._flat(u, at)
+        x, below, above = np.where(u < 1, 0, np.inf), u - np.exp(-rate), 1 - u
+        score = np.where(below < above, 1, -1) * special.ndtri(np.minimum(below, above) / -np.expm1(-rate))
+        inside = np.isfinite(score)
+        x[inside] = interpolation.quantile(score[inside], rate[inside], shape[inside])
+        return (scale * x).reshape(size)
+
+    def sample(self, at: Parameters, rng: np.random.Generator) -> Array:
+        rate, shape, scale = self._amounts(at)
+        return rng.gamma(rng.poisson(rate) * shape, scale)
+
+    def mean(self, at: Parameters) -> Array:
+        return at.mean
+
+    def variance(self, at: Parameters) -> Array:
+        return at.dispersion * at.mean ** self.power_at(at)
+
+
+class Tweedie(CompoundPoisson):
+    """The Tweedie family with a known power between 1 and 2."""
 
     name = "tweedie"
     parameters = (Parameter("mean"), Parameter("dispersion"))
-    atom = True
 
     def __init__(self, power: float = 1.5):
         if not 1 < power < 2:
@@ -28,79 +104,35 @@ class Tweedie(Family):
             )
         self.power, self.shape = float(power), (2 - power) / (power - 1)
 
-    def support(self, at: Parameters) -> tuple[Any, Any]:
-        return 0, np.inf
+    def power_at(self, at: Parameters) -> float:
+        return self.power
 
-    def _rate(self, mean: Array, at: Parameters) -> Array:
-        """The expected number of amounts. At y in place of the mean, it is the likeliest number."""
-        return mean ** (2 - self.power) / (at.dispersion * (2 - self.power))
+    @property
+    def neighbours(self) -> Mapping[str, tuple[str | Family, ...]]:
+        """The power sets the share of zeros and the shape, as well as how the variance grows."""
+        return dict.fromkeys(("variance", "shape", "inflated", "hurdle"), (FreePowerTweedie.name,))
 
-    def _scale(self, at: Parameters) -> Array:
-        return at.dispersion * (self.power - 1) * at.mean ** (self.power - 1)
 
-    def _given(self, y: Array, at: Parameters) -> tuple[Array, Array]:
-        """The log density of a positive y, and the mean number of amounts given y."""
-        y = np.where(y > 0, y, 1)
-        rate, x, likeliest = self._rate(at.mean, at), y / self._scale(at), self._rate(y, at)
-        spread = np.sqrt(likeliest / (1 + self.shape))
-        # The terms form a bell, which strides of half its spread add up exactly.
-        stride = np.where(spread > 8, np.floor(spread / 2), 1)
-        first, slope = (np.maximum(np.floor(likeliest - 8 * spread - 3), 1), np.log(rate) + self.shape * np.log(x))
+class PowerLogit(Link):
+    """The logit of power - 1."""
 
-        def log_term(j: Array) -> Array:
-            return j * slope - special.gammaln(j + 1) - special.gammaln(j * self.shape)
+    name, domain = "power_logit", (1.0, 2.0)
 
-        middle = np.maximum(np.floor(likeliest), 1)
-        peak, total, weighted = (
-            np.maximum(log_term(middle), log_term(middle + 1)),
-            np.zeros(x.shape),
-            np.zeros(x.shape),
-        )
-        for step in range(int(np.nan_to_num((likeliest + 8 * spread + 9 - first) / stride, posinf=1).max())):
-            j = first + step * stride
-            term = np.exp(log_term(j) - peak)
-            total, weighted = total + term, weighted + j * term
-        return peak + np.log(stride * total) - rate - x - np.log(y), weighted / total
+    def link(self, value: Array) -> Array:
+        return special.logit(value - 1)
 
-    def logpdf(self, y: Array, at: Parameters) -> Array:
-        return np.where(y > 0, self._given(y, at)[0], -self._rate(at.mean, at))
+    def inverse(self, eta: Array) -> Array:
+        return 1 + special.expit(eta)
 
-    def score(self, y: Array, at: Parameters) -> list[Array]:
-        amounts = np.where(y > 0, self._given(y, at)[1], 0)
-        by_dispersion = self._rate(at.mean, at) + y / self._scale(at) - amounts * (1 + self.shape)
-        return [(y - at.mean) / self.variance(at), by_dispersion / at.dispersion]
+    def inverse_derivative(self, eta: Array) -> Array:
+        return special.expit(eta) * special.expit(-eta)
 
-    def _numbers(self, at: Parameters) -> Iterator[tuple[Array, Array]]:
-        """The positive numbers of amounts that hold all but 1e-15, with their probabilities."""
-        rate = self._rate(at.mean, at)
-        first = np.maximum(np.floor(rate - 8 * np.sqrt(rate)), 1)
-        # Both factors of a term vary slowly when the rate is large, so strides serve here too.
-        stride = np.where(first > 1, np.maximum(np.floor(np.sqrt(rate / (1 + self.shape)) / 2), 1), 1)
-        steps = ((rate + 8 * np.sqrt(rate) + 10 - first) / stride).max()
-        if not steps < MOST_TERMS:
-            raise UnsupportedModelError(f"The Tweedie series needs more than its limit of {MOST_TERMS:,} terms.")
-        for step in range(int(steps)):
-            j = first + step * stride
-            yield j, stride * np.exp(j * np.log(rate) - rate - special.gammaln(j + 1))
 
-    def cdf(self, y: Array, at: Parameters) -> Array:
-        x = y / self._scale(at)
-        return sum(
-            (chance * special.gammainc(j * self.shape, x) for j, chance in self._numbers(at)),
-            np.exp(-self._rate(at.mean, at)),
-        )
+class FreePowerTweedie(CompoundPoisson):
+    """The Tweedie family with its power as a third parameter, to be estimated."""
 
-    def sf(self, y: Array, at: Parameters) -> Array:
-        x = y / self._scale(at)
-        return sum(
-            (chance * special.gammaincc(j * self.shape, x) for j, chance in self._numbers(at)), np.zeros(x.shape)
-        )
+    name = "free_power_tweedie"
+    parameters = (Parameter("mean"), Parameter("dispersion"), Parameter("power", PowerLogit()))
 
-    def sample(self, at: Parameters, rng: np.random.Generator) -> Array:
-        return rng.gamma(rng.poisson(self._rate(at.mean, at)) * self.shape, self._scale(at))
-
-    def mean(self, at: Parameters) -> Array:
-        return at.mean
-
-    def variance(self, at: Parameters) -> Array:
-        return at.dispersion * at.mean**self.power
+    def power_at(self, at: Parameters) -> Array:
+        return at.power

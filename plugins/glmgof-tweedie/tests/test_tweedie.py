@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 import statsmodels.api as sm
-from glmgof_tweedie import Tweedie
+from glmgof_tweedie import FreePowerTweedie, Tweedie
 from scipy import stats
 
 import glmgof
-from glmgof.testing import check_adapter, check_family
+from glmgof.testing import check_adapter, check_family, check_link
 
 
 def tweedie_fit(power=1.5, dropped_share=0.0, rows=300):
@@ -46,3 +46,53 @@ def test_the_atom_counts_at_its_top_in_f_and_its_bottom_in_g(process, side):
 def test_other_powers_are_refused():
     with pytest.raises(glmgof.UnsupportedModelError, match="between 1 and 2"):
         glmgof.check(tweedie_fit(power=1))
+
+
+@pytest.mark.parametrize("points", [300, 4000], ids=["series", "spline"])
+@pytest.mark.parametrize(("power", "dispersion"), [(1.03, 1), (1.3, 4), (1.5, 1), (1.5, 0.03), (1.9, 1)])
+def test_tails_and_quantiles_are_those_of_the_plain_series(power, dispersion, points):
+    rng, family = np.random.default_rng(0), Tweedie(power)
+    mean = rng.uniform(0.7, 2, points)
+    at = glmgof.Parameters({"mean": mean, "dispersion": np.full(points, float(dispersion))})
+    rate, scale = mean ** (2 - power) / dispersion / (2 - power), dispersion * (power - 1) * mean ** (power - 1)
+    u = np.exp(-rate) - np.expm1(-rate) * stats.norm.cdf(rng.uniform(-5, 5, points))
+    y, some, amounts = family.ppf(u, at), slice(300), np.arange(1, 300)[:, None]
+    chances = stats.poisson.pmf(amounts, rate[some])
+    given = stats.gamma(amounts * (2 - power) / (power - 1), scale=scale[some])
+    below, above = np.exp(-rate[some]) + (chances * given.cdf(y[some])).sum(0), (chances * given.sf(y[some])).sum(0)
+    tolerance = {"rel": 1e-11 if points == 300 else 1e-6, "abs": 0}
+    assert family.cdf(y, at)[some] == pytest.approx(below, **tolerance)
+    assert family.sf(y, at)[some] == pytest.approx(above, **tolerance)
+    assert np.exp(family.logpdf(y, at))[some] == pytest.approx((chances * given.pdf(y[some])).sum(0), rel=1e-10, abs=0)
+    assert np.minimum(below, above) == pytest.approx(np.minimum(u, 1 - u)[some], rel=1e-6, abs=0)
+
+
+def test_a_far_upper_tail_keeps_its_digits():
+    at, amounts = glmgof.Parameters({"mean": np.ones(1), "dispersion": np.ones(1)}), np.arange(1, 200)
+    plain = stats.poisson.pmf(amounts, 2) @ stats.gamma.sf(150, amounts, scale=0.5)
+    assert Tweedie().sf(np.array([150.0]), at) == pytest.approx(plain, rel=1e-10, abs=0)
+
+
+@pytest.mark.parametrize(("power", "mean", "dispersion"), [(1.5, 2, 1), (1.25, 0.5, 2), (1.7, 150, 10)])
+def test_conformance_with_a_free_power(power, mean, dispersion):
+    assert check_family("free_power_tweedie", mean=mean, dispersion=dispersion, power=power, simulations=0)
+    assert check_link(FreePowerTweedie.parameters[2].link)
+
+
+def claims(power=1.6, dispersion=25, rows=600):
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=rows)
+    mean = np.exp(5 + 0.3 * x)
+    number = rng.poisson(mean ** (2 - power) / dispersion / (2 - power))
+    return {"x": x, "y": rng.gamma(number * (2 - power) / (power - 1), dispersion * (power - 1) * mean ** (power - 1))}
+
+
+def test_a_free_power_is_the_peak_of_the_profile_likelihood():
+    free = glmgof.from_formula("y ~ x", claims(), "free_power_tweedie")
+    power = free.at.power[0]
+    lower, same, higher = (
+        glmgof.from_formula("y ~ x", claims(), Tweedie(power + step)).log_likelihood for step in (-0.005, 0, 0.005)
+    )
+    assert power == pytest.approx(1.6, abs=0.05)
+    assert lower < same == pytest.approx(free.log_likelihood, abs=1e-6) and higher < same
+    assert glmgof.gof_test(free).pvalue > 0.001

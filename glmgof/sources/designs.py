@@ -1,8 +1,8 @@
 """Turn formulas and a data frame into arrays, on the rows that all of them have."""
 
-import re
+import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,104 +10,159 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from glmgof.arrays import Array, as_floats
-from glmgof.errors import GofError, GofWarning
+from glmgof.arrays import Array
+from glmgof.errors import GofError, GofWarning, UnsupportedModelError
 from glmgof.families.base import Family
 from glmgof.model.columns import suggestion
-from glmgof.model.snapshot import Origin
+from glmgof.model.snapshot import Origin, Variable
+from glmgof.model.validation import MOST_COEFFICIENTS
+from glmgof.sources.language.evaluation import Evaluator, Factor
+from glmgof.sources.language.functions import is_dates
+from glmgof.sources.language.spelling import Names, spelled
+from glmgof.sources.language.terms import Side
+from glmgof.sources.responses import response_values
 
-# Habits from R, and what to write for them.
-HINTS = {
-    r"\^": "Write a square as I(x**2).",
-    r"\|": "Random effects make the rows dependent, and cannot be tested.",
-    r"\boffset\(": "Give an offset or an exposure as an option, not as a term.",
-    r"\b(class|lambda|yield|return|in|is|from|global)\b": "Quote a name that Python reserves, as in Q('class').",
-}
+# A small table may be saturated on purpose. A longer factor with a level for every row is an identifier.
+MOST_SATURATED_ROWS = 200
 
 
 @dataclass
 class Designs:
-    """The response, a design for each formula (the main one under None), and the row arguments."""
+    """The response, a design and any offset under each parameter's name, and the row arguments."""
 
     response: Array
-    matrices: dict[str | None, pd.DataFrame]
+    matrices: dict[str, pd.DataFrame]
+    #: The columns of each term.
+    slices: dict[str, Mapping[str, slice]]
+    offsets: dict[str, Array]
     values: dict[str, Array]
+    groups: Variable | None
     origin: Origin
     notes: tuple[str, ...]
 
 
 def build_designs(
-    formula: str,
-    others: Mapping[str, str],
+    response: list[str],
+    sides: Mapping[str, Side],
     arguments: Mapping[str, Any],
     data: pd.DataFrame,
     family: Family,
-    names: patsy.EvalEnvironment,
+    names: Names,
 ) -> Designs:
-    if not isinstance(formula, str) or not formula.partition("~")[0].strip() or "~" not in formula:
-        raise GofError(f"The formula must read 'response ~ terms', not {formula!r}.")
-    frame = _plain(data)
-    left, right = _matrices(patsy.dmatrices, formula, frame, names)
-    matrices = {None: right} | {name: _matrices(patsy.dmatrix, side, frame, names) for name, side in others.items()}
-    columns = pd.DataFrame({name: _column(value, data, name) for name, value in arguments.items()}, index=frame.index)
-    kept = columns.dropna().index
-    for matrix in matrices.values():
-        kept = kept[kept.isin(matrix.index)]
-    if kept.empty:
+    if data.empty:
+        raise GofError("The data have no rows.")
+    evaluator = Evaluator(data, names)
+    outcomes = [evaluator.factor(code) for code in response]
+    lefts = [_matrix([[factor]], len(data)) for factor in outcomes]
+    terms = {
+        name: [[evaluator.factor(factor.code) for factor in term.factors] for term in side.terms]
+        for name, side in sides.items()
+    }
+    matrices = {name: _matrix(each, len(data)) for name, each in terms.items()}
+    offsets = {name: _offset(side, evaluator) for name, side in sides.items() if side.offsets}
+    columns = pd.DataFrame({name: _column(value, data, name) for name, value in arguments.items()}, range(len(data)))
+    groups = {side.groups: evaluator.factor(spelled(side.groups)).values for side in sides.values() if side.groups}
+
+    tables = [*lefts, *matrices.values(), *offsets.values(), columns]
+    kept = np.flatnonzero(~evaluator.undecided)
+    for table in (*tables, *groups.values()):
+        kept = kept[np.isin(kept, table.dropna().index)]
+    if not len(kept):
         raise GofError("No rows are left once those with missing values are dropped.")
-    for table in (left, *matrices.values(), columns):
+    for table in tables:
         for name in table.columns[np.isinf(table.loc[kept].to_numpy(float)).any(axis=0)]:
             raise GofError(f"{name} is infinite in row {data.index[np.isinf(table[name].loc[kept]).idxmax()]}.")
+
     values = {str(name): column.to_numpy() for name, column in columns.loc[kept].items()}
-    y, notes = _response(left, kept, family, values, frame)
-    notes += _dropped(pd.concat([frame, columns], axis=1).drop(kept), data)
-    origin = Origin(data.index[kept], kept.to_numpy(), len(data), data.copy(deep=False))
-    return Designs(y, {name: matrix.loc[kept] for name, matrix in matrices.items()}, values, origin, notes)
+    levels = lefts[0].design_info.factor_infos[outcomes[0]].categories
+    y, notes = response_values(pd.concat([left.loc[kept] for left in lefts], axis=1), outcomes, levels, family, values)
+    notes += _dropped(pd.concat([*evaluator.used.values(), columns], axis=1).drop(kept), data)
+    notes += _dates_as_factors(term for each in terms.values() for term in each)
+    return Designs(
+        y,
+        {name: matrix.loc[kept] for name, matrix in matrices.items()},
+        {name: matrix.design_info.term_name_slices for name, matrix in matrices.items()},
+        {name: offset.loc[kept].sum(axis=1).to_numpy() for name, offset in offsets.items()},
+        values,
+        next((_grouping(name, labels.iloc[kept]) for name, labels in groups.items()), None),
+        Origin(data.index[kept], kept, len(data), data.copy(deep=False)),
+        notes,
+    )
+
+
+def _matrix(terms: list[list[Factor]], rows: int) -> pd.DataFrame:
+    """patsy's coding of the terms, on the rows that have them all."""
+    _refuse_wide(terms, rows)
+    if [] in terms and any(term[0].code == "Intercept" for term in terms if len(term) == 1):
+        raise GofError(
+            "The column 'Intercept' has the name of the formula's own. Leave it out, or write 0 + Intercept."
+        )
+    description = patsy.ModelDesc([], [patsy.Term(term) for term in terms])
+    try:
+        return patsy.dmatrix(description, pd.DataFrame(index=range(rows)), return_type="dataframe")
+    except MemoryError:
+        raise UnsupportedModelError("The design does not fit in memory. Use factors with fewer levels.") from None
+    except Exception as error:  # Contrasts and levels are the formula's code too.
+        written = " + ".join(":".join(factor.code for factor in term) for term in terms if term)
+        raise GofError(f"The formula's {written} cannot be used: {getattr(error, 'message', error)}.") from error
+
+
+def _refuse_wide(terms: list[list[Factor]], rows: int) -> None:
+    """Count first: a factor's coding alone takes levels x levels numbers."""
+    columns = 0
+    for term in terms:
+        name, cells = ":".join(factor.code for factor in term), math.prod(factor.width for factor in term)
+        columns += math.prod(factor.width - (factor.labels is not None) for factor in term)
+        if cells > MOST_COEFFICIENTS:
+            problem = f"{name} has {cells:,} levels, and the limit on coefficients is {MOST_COEFFICIENTS:,}"
+        elif len(term) == 1 and term[0].labels is not None and cells == rows > MOST_SATURATED_ROWS:
+            problem = f"{name} has {cells:,} levels, one for every row"
+        else:
+            continue
+        is_date = any(factor.labels is not None and is_dates(factor.labels) for factor in term)
+        cure = "For a trend in a date, write as.numeric(date)." if is_date else "If it is an identifier, leave it out."
+        raise UnsupportedModelError(f"{problem}. {cure}")
+    if columns > MOST_COEFFICIENTS:
+        widest = max((factor for term in terms for factor in term), key=lambda factor: factor.width)
+        raise UnsupportedModelError(
+            f"The design has {columns:,} columns or more, and the limit is {MOST_COEFFICIENTS:,}. "
+            f"{widest.code} alone has {widest.width:,} levels."
+        )
+
+
+def _dates_as_factors(terms: Iterable[list[Factor]]) -> tuple[str, ...]:
+    """patsy makes a level of each date, where R counts the days."""
+    factors = dict.fromkeys(factor for term in terms for factor in term)
+    return tuple(
+        f"The dates in {each.code} are a factor with {each.width:,} levels. For a trend, write as.numeric({each.code})."
+        for each in factors
+        if each.labels is each.values and is_dates(each.labels)
+    )
+
+
+def _offset(side: Side, evaluator: Evaluator) -> pd.DataFrame:
+    factors = [evaluator.factor(code) for code in side.offsets]
+    for factor in factors:
+        if factor.labels is not None or factor.width != 1:
+            raise GofError(f"The offset {factor.code} must be one column of numbers.")
+    return _matrix([[factor] for factor in factors], len(evaluator.data))
+
+
+def _grouping(name: str, labels: pd.Series) -> Variable:
+    groups = pd.Categorical(labels).remove_unused_categories()
+    return Variable(name, groups.codes.astype(np.intp), tuple(map(str, groups.categories)), term=f"C({spelled(name)})")
 
 
 def _dropped(rows: pd.DataFrame, data: pd.DataFrame) -> tuple[str, ...]:
-    note, whole = f"{len(rows):,} of {len(data):,} rows were dropped", rows.dropna()
+    note, whole = f"{len(rows):,} of {len(data):,} rows were dropped", rows.index[rows.notna().all(axis=1)]
     if whole.empty:
         return (f"{note} for missing values.",) * bool(len(rows))
     note += (
-        f". On {len(whole):,} of them, such as row {data.index[whole.index[0]]}, nothing is missing but the formula "
+        f". On {len(whole):,} of them, such as row {data.index[whole[0]]}, nothing is missing but the formula "
         "is undefined, like the log of a negative number."
     )
     warnings.warn(note, GofWarning, stacklevel=4)
     return (note,)
-
-
-def _plain(data: pd.DataFrame) -> pd.DataFrame:
-    """The data with rows numbered from 0, in types that patsy reads."""
-    frame = data.reset_index(drop=True)
-    for name, kind in frame.dtypes.items():
-        if (
-            isinstance(kind, pd.api.extensions.ExtensionDtype)
-            and not isinstance(kind, pd.CategoricalDtype)
-            and frame.columns.is_unique
-        ):
-            numeric = pd.api.types.is_numeric_dtype(kind)
-            frame[name] = pd.Series(
-                frame[name].to_numpy(dtype=float if numeric else object, na_value=np.nan),
-                dtype=float if numeric else object,
-            )
-    return frame
-
-
-def _matrices(build: Any, formula: str, frame: pd.DataFrame, names: patsy.EvalEnvironment) -> Any:
-    outermost = formula
-    while (shorter := re.sub(r"\([^()]*\)", "[]", outermost)) != outermost:
-        outermost = shorter
-    if power := re.search(r"(\w+)\s*\*\*\s*(\d+)", outermost):
-        raise GofError(f"In a formula, {power[0]} means {power[1]} itself. Write the power as I({power[0]}).")
-    try:
-        return build(formula, frame, eval_env=names, return_type="dataframe")
-    except (patsy.PatsyError, SyntaxError) as error:
-        hints = [hint for habit, hint in HINTS.items() if re.search(habit, formula)]
-        if isinstance(error.__cause__, NameError) and error.__cause__.name:
-            hints.append(suggestion(error.__cause__.name, frame.columns))
-        cause = f"The formula {formula!r} cannot be used: {getattr(error, 'message', error)}."
-        raise GofError(" ".join([cause, *hints])) from error
 
 
 def _column(value: Any, data: pd.DataFrame, what: str) -> Array:
@@ -128,36 +183,3 @@ def _column(value: Any, data: pd.DataFrame, what: str) -> Array:
         return np.broadcast_to(plain, len(data))
     except (TypeError, ValueError) as error:
         raise GofError(f"{what} must be numeric, with one value or one for each of the {len(data)} rows.") from error
-
-
-def _response(
-    left: pd.DataFrame, kept: pd.Index, family: Family, values: dict[str, Array], frame: pd.DataFrame
-) -> tuple[Array, tuple[str, ...]]:
-    """The response and notes on it. Successes and failures also put their trials into `values`."""
-    factors = list(left.design_info.factor_infos.values())
-    matrix = as_floats(left.loc[kept], "The response")
-    if len(factors) == 1 and factors[0].type == "categorical":
-        levels = factors[0].categories
-        if len(levels) == 2:
-            return matrix[:, 1], (f"The event modelled is {left.columns[1]}.",)
-        if not family.categorical:
-            raise GofError(f"The response has {len(levels)} labels, but the {family.name} family needs numbers.")
-        name = factors[0].factor.name()
-        if not re.search(r"levels\s*=", name) and not getattr(_dtype_of(name, frame), "ordered", False):
-            raise GofError(
-                f"The labels of {name} have no order. Make it an ordered categorical, or write the response "
-                f"from low to high, as in C({name}, levels={list(levels)})."
-            )
-        return matrix.argmax(axis=1).astype(float), (
-            f"The levels, from low to high, are: {', '.join(map(str, levels))}.",
-        )
-    if matrix.shape[1] == 2 and "trials" in family.constants and "trials" not in values:
-        values["trials"] = matrix.sum(axis=1)
-    elif matrix.shape[1] != 1:
-        raise GofError("The response must be one column or, for a family with trials, 'successes + failures'.")
-    return matrix[:, 0], ()
-
-
-def _dtype_of(term: str, frame: pd.DataFrame) -> Any:
-    """The type of the column that a term such as C(y) or Q("y") wraps."""
-    return frame.dtypes.get(re.sub(r"""^([CQ]\(['"]?)+|['"]?\)+$""", "", term))

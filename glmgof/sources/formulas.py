@@ -1,15 +1,16 @@
 """Models fitted here, from a formula."""
 
+import sys
+from collections import ChainMap
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import patsy
 
 from glmgof.arrays import as_floats
-from glmgof.errors import GofError
+from glmgof.errors import GofError, UnsupportedModelError
 from glmgof.families.base import Family
 from glmgof.families.links import Link
 from glmgof.model.columns import as_covariates
@@ -18,6 +19,10 @@ from glmgof.model.snapshot import Model, Predictor, Statement
 from glmgof.registry.loading import lookup
 from glmgof.sources.assembly import assemble, by_parameter, estimate, family_of, given_predictor, link_of
 from glmgof.sources.designs import Designs, build_designs
+from glmgof.sources.language.spelling import Names, columns_in, spelled
+from glmgof.sources.language.terms import Formula, Side, read_formula
+from glmgof.sources.redundancy import redundancy_notes
+from glmgof.sources.responses import response_factors
 
 
 def from_formula(
@@ -39,37 +44,103 @@ def from_formula(
     `formula`, `link`, `offset` and `exposure` belong to the family's first parameter. Each other one
     is constant, unless it has a right-hand side in `formulas` or a value in `known`. `offset`,
     `exposure`, `repeats` and constants such as `trials` are column names, numbers or arrays. Rows
-    with a missing value are dropped.
+    with a missing value are dropped. The formula may be spelt as in patsy or as in R, and `data` may
+    be a pandas, polars or Arrow frame.
     """
-    names = patsy.EvalEnvironment.capture(1).with_outer_namespace({"np": np, "numpy": np})
-    chosen, frame = family_of(family), as_frame(data)
+    frame = as_frame(data)
+    names = Names(dict(frame.dtypes), _callers_names())
+    chosen = family_of(family)
     given = {"offset": offset, "exposure": exposure, "repeats": repeats, **constants}
     given = {name: value for name, value in given.items() if value is not None}
     if stray := set(given) & set(constants) - set(chosen.constants):
         raise GofError(f"The {chosen.name} family takes no {', '.join(sorted(stray))}.")
+    read = read_formula(formula, names)
+    if read.response is None:
+        raise GofError(f"The formula must read 'response ~ terms', not {formula!r}.")
+    response = response_factors(read.response, chosen)
+    taken = [*columns_in(read.response), *(value for value in given.values() if isinstance(value, str))]
+    sides = {name: side.expanded(names, taken) for name, side in _sides(read, formulas or {}, chosen, names).items()}
     with np.errstate(all="ignore"):  # not `quietly`, whose frame would hide the caller's names
-        built = build_designs(formula, formulas or {}, given, frame, chosen, names)
-        chosen, first_link = chosen.configure(built.response, None if link is None else lookup("link", link))
-        first, main = chosen.parameters[0].name, built.matrices[None]
-        designs = {first: main} | by_parameter(chosen, {name: built.matrices[name] for name in formulas or {}})
-        chosen_links = {first: first_link} | by_parameter(chosen, links)
-        model = assemble(
-            built.response,
-            chosen,
-            _predictors(chosen, designs, chosen_links, by_parameter(chosen, known), built),
-            repeats=built.values.get("repeats"),
-            constants=built.values,
-            covariates=main,
-            title=formula,
-            origin=built.origin,
-        )
-        written = Statement("glmgof", {first: formula} | by_parameter(chosen, formulas))
-        further = {name: as_covariates(design) for name, design in designs.items() if name != first}
-        offset = model.predictors[0].eta if model.predictors[0].eta.any() else None
-        fitted = estimate(
-            replace(model, notes=built.notes, statement=written, further_covariates=further, offset=offset)
-        )
-        return replace(fitted, coefficients=_coefficients(model, fitted, designs))
+        built = build_designs(response, sides, given, frame, chosen, names)
+        model = _unfitted(formula, built, chosen, link, links, known)
+        written = Statement("glmgof", _written(" + ".join(response), sides, model.family))
+        notes = (*(note for side in sides.values() for note in side.notes), *built.notes)
+        fitted = estimate(replace(model, notes=notes + _doubled_offset(sides, given), statement=written))
+        fitted = _with_coefficients(model, fitted, built)
+        if built.groups is not None:
+            raise UnsupportedModelError(f"Random effects, such as (1|{built.groups.name}), cannot be fitted.")
+        return fitted
+
+
+def _callers_names() -> Mapping[str, Any]:
+    """The variables and functions where `from_formula` was called."""
+    caller = sys._getframe(2)
+    return ChainMap(dict(caller.f_locals), caller.f_globals)
+
+
+def _sides(read: Formula, formulas: Mapping[str, str], family: Family, names: Names) -> dict[str, Side]:
+    """The right-hand sides by parameter. A second part belongs to the last one, such as the share of extra zeros."""
+    first, last = family.parameters[0].name, family.parameters[-1].name
+    sides = {first: read.sides[0]}
+    if len(read.sides) > 1:
+        if first == last or family.categorical:
+            raise GofError(
+                f"The terms after | are for a second part, such as extra zeros, and the {family.name} family has none. "
+                "A random intercept is written + (1|site)."
+            )
+        sides[last] = replace(read.sides[1], notes=(f"The terms after | are for {last}.", *read.sides[1].notes))
+    for name, text in formulas.items():
+        if not _parameter_names(family, name).isdisjoint(sides):
+            raise GofError(f"The main formula already gives the terms of {name}. Give them only once.")
+        further = read_formula(text, names)
+        if further.response is not None or len(further.sides) > 1:
+            raise GofError(f"The formula for {name} must be terms alone, such as 'x + z', not {text!r}.")
+        sides[name] = further.sides[0]
+    if any(side.groups for name, side in sides.items() if name != first):
+        raise UnsupportedModelError(f"A random intercept can be fitted only for {first}, in the main formula.")
+    return sides
+
+
+def _parameter_names(family: Family, name: str) -> set[str]:
+    """All the names of a parameter. Some parameters come only with the response, as an ordinal model's gaps do."""
+    return next((each for p in family.parameters if name in (each := {p.name, *p.aliases})), {name})
+
+
+def _written(response: str, sides: dict[str, Side], family: Family) -> dict[str, str]:
+    """Formulas that fit the same model again, given the first parameter's offset, which the model holds."""
+    written = {}
+    for place, (name, side) in enumerate(sides.items()):
+        if place == 0:
+            written[name] = f"{response} ~ {side.text}" + (f" + (1|{spelled(side.groups)})" if side.groups else "")
+        else:
+            written[name] = " + ".join([side.text, *(f"offset({code})" for code in side.offsets)])
+    return by_parameter(family, written)
+
+
+def _doubled_offset(sides: dict[str, Side], given: Mapping[str, Any]) -> tuple[str, ...]:
+    options = [name for name in ("offset", "exposure") if name in given and next(iter(sides.values())).offsets]
+    return tuple(f"The formula's offset and the {name} option are both added to the model." for name in options)
+
+
+def _unfitted(title: str, built: Designs, family: Family, link: Any, links: Any, known: Any) -> Model:
+    family, first_link = family.configure(built.response, None if link is None else lookup("link", link))
+    first, links = family.parameters[0].name, by_parameter(family, links)
+    if link is not None and first in links and lookup("link", links[first]).name != lookup("link", link).name:
+        raise GofError(f"link and links give {first} two different links. Give only one.")
+    designs = by_parameter(family, built.matrices)
+    predictors = _predictors(family, designs, {first: first_link} | links, by_parameter(family, known), built)
+    model = assemble(
+        built.response,
+        family,
+        predictors,
+        repeats=built.values.get("repeats"),
+        constants=built.values,
+        covariates=designs[first],
+        title=title,
+        origin=built.origin,
+    )
+    further = {name: as_covariates(design) for name, design in designs.items() if name != first}
+    return replace(model, further_covariates=further, offset=predictors[0].eta if predictors[0].eta.any() else None)
 
 
 def _predictors(
@@ -80,6 +151,7 @@ def _predictors(
     built: Designs,
 ) -> list[Predictor]:
     predictors, values, rows = [], built.values, len(built.response)
+    offsets = by_parameter(family, built.offsets)
     for parameter in family.parameters:
         link = link_of(parameter, links.get(parameter.name))
         if link.domain[1] < parameter.domain[1]:
@@ -92,12 +164,9 @@ def _predictors(
             predictors.append(given_predictor(parameter, known[parameter.name], rows, link))
         else:
             design = designs.get(parameter.name)
-            predictors.append(
-                Predictor(
-                    link, np.zeros(rows), np.ones((rows, 1)) if design is None else as_floats(design, "The design")
-                )
-            )
-    offset = values.get("offset", np.zeros(rows))
+            matrix = np.ones((rows, 1)) if design is None else as_floats(design, "The design")
+            predictors.append(Predictor(link, offsets.get(parameter.name, np.zeros(rows)), matrix))
+    offset = predictors[0].eta + values.get("offset", 0)
     if "exposure" in values:
         if predictors[0].link.name != "log":
             raise GofError(f"An exposure needs the log link, but this model has the {predictors[0].link.name} link.")
@@ -108,13 +177,16 @@ def _predictors(
     return [replace(predictors[0], eta=offset), *predictors[1:]]
 
 
-def _coefficients(unfitted: Model, fitted: Model, designs: dict[str, pd.DataFrame]) -> dict[str, pd.Series]:
-    rows, found = np.isin(unfitted.origin.positions, fitted.origin.positions), {}
+def _with_coefficients(unfitted: Model, fitted: Model, built: Designs) -> Model:
+    """The fit with its coefficients by name, and notes on the terms that have none of their own."""
+    rows, found, notes = np.isin(unfitted.origin.positions, fitted.origin.positions), {}, fitted.notes
+    designs, slices = (by_parameter(fitted.family, each) for each in (built.matrices, built.slices))
     for parameter, before, after in zip(fitted.family.parameters, unfitted.predictors, fitted.predictors, strict=True):
+        name = parameter.name
         if before.design.shape[1]:
             norms = np.linalg.norm(before.design, axis=0).clip(min=1e-300)
             solution = np.linalg.lstsq(before.design[rows] / norms, after.eta - before.eta[rows])[0] / norms
-            found[parameter.name] = pd.Series(
-                solution, index=designs[parameter.name].columns if parameter.name in designs else ["Intercept"]
-            )
-    return found
+            found[name] = pd.Series(solution, index=designs[name].columns if name in designs else ["Intercept"])
+        if name in designs:
+            notes += redundancy_notes(designs[name][rows], slices[name], rank=after.design.shape[1])
+    return replace(fitted, coefficients=found, notes=notes)

@@ -3,6 +3,7 @@
 import pytest
 
 from glmgof.cli.files import formula_columns
+from glmgof.cli.files.formula import formula_factors, formula_response, term_columns
 from glmgof.errors import GofError
 
 
@@ -17,10 +18,22 @@ from glmgof.errors import GofError
         ("Sum ~ C(Treatment, Treatment)", ["Sum", "Treatment"]),
         ("y ~ bs(x, df=4) + z.astype(float)", ["y", "x", "z"]),
         ("Q('odd name') ~ np.log(Q(\"a.b\"))", ["odd name", "a.b"]),
+        ("yield ~ log(body.size) + `a b`:class + day.dt.year", ["yield", "body.size", "a b", "class", "day"]),
+        ("cbind(s, f) ~ . + offset(log(t)) + (1|site) | z", ["s", "f", ".", "t", "z", "site"]),
+        ("y ~ poly(T, 2, raw=T) + I(b == TRUE) + sin(pi * x)", ["y", "T", "b", "x"]),
+        ("x + z", ["x", "z"]),
     ],
 )
 def test_columns(formula, columns):
     assert formula_columns(formula) == columns
+
+
+def test_the_roles_of_columns():
+    formula = "`my y` ~ factor(g) * x + C(k) + log(k) + offset(t) + (1|site)"
+    assert formula_response(formula) == "my y"
+    assert term_columns(formula) == ["g", "x", "k"]
+    assert formula_factors(formula) == ["g", "site"]
+    assert [formula_response(each) for each in ("log(y) ~ x", "s/n ~ x", "x")] == [None] * 3
 
 
 @pytest.mark.parametrize("formula", ["y ~ x +", "y ~ (x", "y ~ a b", "y ~ 'x", "y ~ x ~ z", "y ~ Q(x)", "y ~ $x"])

@@ -64,7 +64,7 @@ def from_formula(
         built = build_designs(response, sides, given, frame, chosen, names)
         model = _unfitted(formula, built, chosen, link, links, known)
         written = Statement("glmgof", _written(" + ".join(response), sides, model.family))
-        notes = (*(note for side in sides.values() for note in side.notes), *built.notes)
+        notes = (*dict.fromkeys(note for side in sides.values() for note in side.notes), *built.notes)
         fitted = estimate(replace(model, notes=notes + _doubled_offset(sides, given), statement=written))
         fitted = _with_coefficients(model, fitted, built)
         if built.groups is not None:

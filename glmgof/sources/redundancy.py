@@ -32,7 +32,7 @@ def redundancy_notes(design: pd.DataFrame, terms: Mapping[str, slice], rank: int
 
 def _redundant(values: Array) -> Array:
     """Which columns are combinations of those before them, by Gram and Schmidt's method."""
-    left_over = np.linalg.qr(values / np.linalg.norm(values, axis=0).clip(min=1e-300), mode="r")
+    left_over = np.array(np.linalg.qr(values / np.linalg.norm(values, axis=0).clip(min=1e-300), mode="r"))
     redundant = np.ones(values.shape[1], dtype=bool)
     for place in range(len(redundant)):
         column = left_over[:, place].copy()

@@ -18,7 +18,12 @@ from glmgof.sources.language.functions import FUNCTIONS, is_marked
 from glmgof.sources.language.spelling import MODULES, R_FUNCTIONS, Names, parsed
 from glmgof.sources.language.terms import require_column
 
-_LOGIC = {"BitAnd": operator.and_, "BitOr": operator.or_, "BitXor": operator.xor, "Invert": operator.invert}
+_LOGIC: dict[str, Any] = {
+    "BitAnd": operator.and_,
+    "BitOr": operator.or_,
+    "BitXor": operator.xor,
+    "Invert": operator.invert,
+}
 _SHIFTS = ("LShift", "RShift")
 # A factor that calls one of these decides for itself what a missing value means.
 _TESTS_FOR_MISSING = {"isna", "isnan", "isnull", "notna", "notnull", "isfinite"}

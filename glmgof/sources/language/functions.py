@@ -76,9 +76,10 @@ def _skipping_missing(transform: Callable[..., Any]) -> Callable[..., Any]:
 
 
 _PATSY = {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__}
-_WHOLE_COLUMN = {name: _PATSY[name] for name in ("bs", "cr", "cc", "center", "scale", "standardize")}
 FUNCTIONS: dict[str, Any] = {
     **_PATSY,
-    **{name: _skipping_missing(each) for name, each in (_WHOLE_COLUMN | {"poly": poly, "ns": ns}).items()},
+    **{name: _skipping_missing(_PATSY[name]) for name in ("bs", "cr", "cc", "center", "scale", "standardize")},
+    "poly": _skipping_missing(poly),
+    "ns": _skipping_missing(ns),
     "as_numeric": as_numeric,
 }

@@ -1,6 +1,7 @@
 """The method written out densely, with nothing of the library's: slow, and easy to check by eye."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy import stats
@@ -8,7 +9,7 @@ from scipy import stats
 from glmgof import ChiSquareMixture
 
 
-@dataclass
+@dataclass(eq=False)
 class Plain:
     """A Poisson-log, negative binomial-log or binomial-logit GLM fit, with the probabilities of each row."""
 
@@ -24,10 +25,13 @@ class Plain:
         else:
             self.y, law = np.rint(source.endog * source.n_trials), stats.binom(source.n_trials[:, None], mean)
         self.counts = np.maximum(law.ppf(1e-13), 0) + np.arange((law.isf(1e-13) - law.ppf(1e-13)).max() + 1)
-        self.mass, self.top = law.pmf(self.counts), law.cdf(self.counts)
+        self.mass = law.pmf(self.counts)
+        self.top = law.cdf(self.counts[:, :1] - 1) + np.cumsum(self.mass, axis=1)
         self.residual = damping * (self.counts - law.mean())
         self.design, self.n = source.exog, len(self.y)
         self.inverse = np.linalg.inv(self.design.T @ (damping**2 * law.var() * self.design) / self.n)
+        # Several statistics share these.
+        self.steps, self.on_nodes = cache(self.steps), cache(self.on_nodes)
 
     def jumps(self, process):
         return {"untransformed": self.counts, "f": self.top, "g": self.top - self.mass}[process]
@@ -53,22 +57,28 @@ class Plain:
         lengths = np.diff(expected, prepend=0) if process == "untransformed" else np.diff(t, append=1)
         return t, lengths, expected, np.sqrt(self.n) * (observed - expected)
 
-    def test(self, statistic, process, nodes=1500):
+    def on_nodes(self, process, nodes=1500):
+        """Every step if they are few, else midpoints: the step that holds each, its length, and the covariance."""
+        t, lengths, _, _ = self.steps(process)
+        if process == "untransformed":
+            return np.arange(len(t)), lengths, self.covariance(process, t)
+        if len(t) <= nodes:
+            return np.arange(len(t)), lengths, self.covariance(process, t + lengths / 2)
+        edges = np.sin(np.linspace(0, np.pi / 2, nodes + 1)) ** 2
+        middles = (edges[1:] + edges[:-1]) / 2
+        step = np.searchsorted(t, middles, side="right") - 1
+        return step, np.diff(edges) * (step >= 0), self.covariance(process, middles)
+
+    def test(self, statistic, process):
         t, lengths, w, values = self.steps(process)
         inner = (w > 1e-11) & (w < 1 - 1e-11)
         density = inner / np.where(inner, w * (1 - w), 1) if statistic == "A2" else np.ones(len(t))
         weights = density * lengths
         centred = values - (statistic == "U2") * (weights @ values)
-        if len(t) > nodes and process != "untransformed":
-            edges = np.sin(np.linspace(0, np.pi / 2, nodes + 1)) ** 2
-            stretch = np.diff(edges)
-            middle = np.searchsorted(t, (edges[1:] + edges[:-1]) / 2, side="right") - 1
-            at, on_nodes = (edges[1:] + edges[:-1]) / 2, stretch * density[middle] * (middle >= 0)
-        else:
-            at, on_nodes = t + (0 if process == "untransformed" else lengths / 2), weights
-        covariance = self.covariance(process, at)
+        step, node_lengths, covariance = self.on_nodes(process)
+        on_nodes = node_lengths * density[step]
         if statistic == "U2":
-            centre = np.eye(len(at)) - on_nodes
-            covariance = centre @ covariance @ centre.T
+            covariance = covariance - on_nodes @ covariance
+            covariance = covariance - (covariance @ on_nodes)[:, None]
         eigenvalues = np.linalg.eigvalsh(np.sqrt(np.outer(on_nodes, on_nodes)) * covariance)
         return weights @ centred**2, ChiSquareMixture(eigenvalues[eigenvalues > 1e-12])

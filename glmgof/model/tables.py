@@ -22,7 +22,7 @@ from glmgof.model.snapshot import estimated, remembered
 
 # Larger tables are made again each time that they are read, so that memory stays bounded.
 MOST_KEPT_CELLS = 3_000_000
-MOST_KEPT_GROUPS = 10_000
+MOST_KEPT_GROUPS, MOST_KEPT_WIDE_GROUPS = 10_000, 2000
 # A value this improbable is padding, whose powers must not overflow.
 LEAST_MASS = 1e-100
 # Above this probability a distribution function is taken from its upper tail, which has the better digits.
@@ -165,17 +165,21 @@ def cell_tables(groups: Groups, tail: float = NEGLIGIBLE_TAIL, knots: int = KNOT
     """Every group's cells, with about `knots` runs for a group whose values cannot be listed."""
     if not groups.model.family.discrete:
         return _continuous_tables(groups)
+    wide = np.count_nonzero(~windows(groups, tail).listed)
+    runs = _kept_runs if wide <= MOST_KEPT_WIDE_GROUPS else _runs
+    return chain(listed_tables(groups, tail), runs(groups, tail, knots))
+
+
+@remembered
+def _kept_runs(groups: Groups, tail: float, knots: int) -> list[Table]:
+    return list(_runs(groups, tail, knots))
+
+
+def _runs(groups: Groups, tail: float, knots: int) -> Iterator[Table]:
     window = windows(groups, tail)
-    wide = quadrature.chunks(np.flatnonzero(~window.listed), np.full(len(groups), knots))
-    runs = (
-        Runs(
-            groups,
-            members,
-            window.knots(members, quadrature.KNOTS_FROM_BOTTOM if window.at_bottom[members].any() else knots),
-        )
-        for members in wide
-    )
-    return chain(listed_tables(groups, tail), runs)
+    for members in quadrature.chunks(np.flatnonzero(~window.listed), np.full(len(groups), knots)):
+        count = quadrature.KNOTS_FROM_BOTTOM if window.at_bottom[members].any() else knots
+        yield Runs(groups, members, window.knots(members, count))
 
 
 def listed_tables(groups: Groups, tail: float) -> Iterable[Table]:

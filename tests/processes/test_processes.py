@@ -24,15 +24,21 @@ def test_the_covariance_is_that_of_refitted_data(name):
     rows, runs, trials = 400, 1000, 4
     rng, design, eta = regression(rows, columns=1, intercept=0.2)
     family, counted = FAMILIES[name], name == "Poisson-log"
+    law, constants = (stats.poisson, ()) if counted else (stats.binom, (trials,))
 
-    def law(mean):
-        return stats.poisson(mean) if counted else stats.binom(trials, mean)
+    def refitted_means(y, eta):
+        """Fisher scoring, which is several times quicker written out than in statsmodels."""
+        share, step = y if counted else y / trials, np.inf
+        while np.abs(step).max() > 1e-8:
+            mean, slope = family.link.inverse(eta), family.link.inverse_deriv(eta)
+            weighted = design.T * slope / family.variance(mean)
+            step = np.linalg.solve(weighted * slope @ design, weighted @ (share - mean))
+            eta = eta + design @ step
+        return family.link.inverse(eta)
 
-    def draw_and_fit(mean):
-        y = law(mean).rvs(random_state=rng)
-        return y, sm.GLM(y if counted else np.column_stack([y, trials - y]), design, family=family).fit()
-
-    fit = draw_and_fit(family.link.inverse(eta))[1]
+    y = law.rvs(*constants, family.link.inverse(eta), random_state=rng)
+    fit = sm.GLM(y if counted else np.column_stack([y, trials - y]), design, family=family).fit()
+    assert refitted_means(y, eta) == pytest.approx(fit.mu, rel=1e-5)
     paths = {process: glmgof.residual_process(fit, process, rng=0) for process in PROCESSES}
     points = {
         process: np.arange(3) if process == "untransformed" else np.searchsorted(path.t, [0.3, 0.5, 0.7])
@@ -40,13 +46,12 @@ def test_the_covariance_is_that_of_refitted_data(name):
     }
     draws = {process: [] for process in PROCESSES}
     for _ in range(runs):
-        y, refit = draw_and_fit(fit.mu)
-        y, counts = y.astype(int), np.arange(25)
-        mass = law(refit.mu[:, None]).pmf(counts)
+        y, counts = law.rvs(*constants, fit.mu, random_state=rng), np.arange(25 if counted else trials + 1)
+        mass = law.pmf(counts, *constants, refitted_means(y, eta)[:, None])
         top = np.cumsum(mass, axis=1)
         for process, jumps in {"untransformed": counts + 0 * top, "f": top, "g": top - mass}.items():
-            reached = jumps[:, :, None] <= paths[process].t[points[process]]
-            draws[process].append(np.einsum("ij,ijt->t", (counts == y[:, None]) - mass, reached) / np.sqrt(rows))
+            reached = jumps.ravel() <= paths[process].t[points[process], None]
+            draws[process].append(reached @ ((counts == y[:, None]) - mass).ravel() / np.sqrt(rows))
         u, t = (top - rng.random((rows, 1)) * mass)[np.arange(rows), y], paths["random"].t[points["random"]]
         draws["random"].append(np.sqrt(rows) * ((u[:, None] <= t).mean(axis=0) - t))
     for process, path in paths.items():

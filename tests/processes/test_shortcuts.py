@@ -1,5 +1,7 @@
 """Every shortcut against the plain computation: within 0.002 in p, and 10% of a small p."""
 
+from functools import lru_cache
+
 import numpy as np
 import pytest
 import statsmodels.api as sm
@@ -46,9 +48,15 @@ FITS = {
 }
 
 
+@lru_cache(maxsize=1)
+def both_ways(name):
+    fit = FITS[name]()
+    return glmgof.as_model(fit), Plain(fit)
+
+
 def agree(test, value, null):
     assert test.pvalue == pytest.approx(null.sf(value), abs=0.002)
-    found = test.null.sf(null.isf(LEVELS))
+    found = null.sf(test.null.isf(LEVELS))
     assert found == pytest.approx(LEVELS, abs=0.002)
     assert found == pytest.approx(LEVELS, rel=0.1, abs=0)
 
@@ -57,12 +65,11 @@ def agree(test, value, null):
     ("name", "process"), [(name, process) for name in FITS for process in ("g", "f", "untransformed")]
 )
 def test_stepped_processes(name, process):
-    fit = FITS[name]()
+    fit, plain = both_ways(name)
     if process == "untransformed" and name.startswith("0/1"):
         with pytest.raises(glmgof.NotApplicableError, match="forces this process to zero"):
             glmgof.gof_test(fit, process=process)
         return
-    plain = Plain(fit)
     if process == "untransformed" and name.startswith("runs"):  # a note says that its cells were merged
         test, t = (
             glmgof.gof_test(fit, "W2", process=process, method="asymptotic"),
@@ -101,7 +108,8 @@ def test_pit_and_random(rows):
         mass = plain.mass[:, [count]]
         ramp = np.clip((t - bottom[:, [count]]) / np.maximum(mass, 1e-300), 0, 1)
         values += (plain.y == count) @ (ramp - t) / np.sqrt(rows)
-        second += ramp.T @ (mass * ramp) / rows
+        weighted = np.sqrt(mass / rows) * ramp
+        second += weighted.T @ weighted
         slopes += ramp * mass * plain.residual[:, [count]]
     g = slopes.T @ plain.design / rows
     for process, moment in {"pit": second, "random": np.minimum.outer(t, t)}.items():

@@ -62,21 +62,16 @@ class Side:
         """With `.` written out as the columns that are not `taken` for something else."""
         if OTHER_COLUMNS not in self.text:
             return self
-        columns = names.columns or {}
         # A misspelt name after a minus would leave its column in the model.
-        for node in _nodes(parse_formula(self.text)):
-            if node.type == "PYTHON_EXPR" and (name := column_of(parsed(node.token.extra))) not in (
-                None,
-                OTHER_COLUMNS,
-            ):
+        leaves = [node.token.extra for node in _nodes(_tree(self.text)) if node.type == "PYTHON_EXPR"]
+        for name in (column_of(parsed(code)) for code in leaves if code != OTHER_COLUMNS):
+            if name is not None:
                 require_column(name, names)
-        others = [column for column in columns if column not in taken and column != self.groups]
+        others = [column for column in names.columns or () if column not in taken and column != self.groups]
         if not others:
             raise GofError("In a formula, . stands for the other columns, but the data have none.")
-        written = ("Q('Intercept')" if column == "Intercept" else spelled(column) for column in others)
-        terms = replace(
-            self, text=_side(self.text.replace(OTHER_COLUMNS, f"({' + '.join(written)})"), names).text
-        ).terms
+        written = " + ".join("Q('Intercept')" if column == "Intercept" else spelled(column) for column in others)
+        terms = _side(self.text.replace(OTHER_COLUMNS, f"({written})"), names).terms
         named = [term.name() for term in terms if term.factors]
         text = " + ".join(named if patsy.INTERCEPT in terms else ["0", *named]) or "1"
         return replace(self, text=text, notes=(*self.notes, f"With . written out, the terms are {text}."))

@@ -1,9 +1,7 @@
 """The parametric bootstrap: draw responses from the fit, refit, and compute the statistics again."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +9,7 @@ import pandas as pd
 from glmgof.arrays import Array, quietly, rank_with_ties
 from glmgof.errors import GofError, NotApplicableError, UnsupportedModelError
 from glmgof.families.quadrature import NEGLIGIBLE_TAIL
+from glmgof.inference.parallel import check_jobs, in_parallel
 from glmgof.model import fitting, validation
 from glmgof.model.groups import fine_groups
 from glmgof.model.snapshot import Model, Origin
@@ -29,7 +28,7 @@ Recipe = tuple[Statistic, Process | None, str | None]
 
 @dataclass(frozen=True, kw_only=True)
 class Bootstrap:
-    """Settings of the parametric bootstrap. With `progress`, work of over 3 seconds shows a bar."""
+    """Settings of the parametric bootstrap. With `progress`, slow work shows a bar on a terminal or in a notebook."""
 
     n_resamples: int = 999
     n_jobs: int = 1
@@ -41,22 +40,6 @@ class Bootstrap:
                 f"n_resamples must be an integer from 1 to the limit of {MOST_RESAMPLES:,}, not {self.n_resamples!r}."
             )
         check_jobs(self.n_jobs)
-
-
-def check_jobs(n_jobs: int) -> None:
-    if not isinstance(n_jobs, int | np.integer) or n_jobs == 0:
-        raise GofError(f"n_jobs must be a positive integer, or -1 for all processors, not {n_jobs!r}.")
-
-
-def in_parallel(
-    function: Callable[..., Any], tasks: Sequence[Iterable[Any]], n_jobs: int, progress: bool, title: str
-) -> Iterator[Any]:
-    """The results of the tasks in order, from joblib's current backend."""
-    import joblib
-    from tqdm import tqdm
-
-    results = joblib.Parallel(n_jobs=n_jobs, return_as="generator")(joblib.delayed(function)(*task) for task in tasks)
-    return iter(tqdm(results, total=len(tasks), desc=title, delay=3, leave=False, disable=not progress))
 
 
 def resample(

@@ -10,7 +10,8 @@ from scipy import optimize
 from glmgof.arrays import Array, Seed, check_level, generator, quietly
 from glmgof.errors import GofError, NotApplicableError, UnsupportedModelError
 from glmgof.families.parameters import Parameters
-from glmgof.inference.bootstrap import MOST_RESAMPLES, Bootstrap, check_jobs, in_parallel
+from glmgof.inference.bootstrap import MOST_RESAMPLES, Bootstrap
+from glmgof.inference.parallel import check_jobs, in_parallel
 from glmgof.inference.single import gof_test, prepare
 from glmgof.model.perturbations import AfterFitting
 from glmgof.model.tables import Runs, Table

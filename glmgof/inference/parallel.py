@@ -1,0 +1,45 @@
+"""Run tasks on joblib's current backend, with a progress bar where someone is watching."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from glmgof.errors import GofError
+
+SECONDS_BEFORE_A_BAR = 3
+
+
+def check_jobs(n_jobs: int) -> None:
+    if not isinstance(n_jobs, int | np.integer) or n_jobs == 0:
+        raise GofError(f"n_jobs must be a positive integer, or -1 for all processors, not {n_jobs!r}.")
+
+
+def in_parallel(
+    function: Callable[..., Any], tasks: Sequence[Iterable[Any]], n_jobs: int, progress: bool, title: str
+) -> Iterator[Any]:
+    """The results of the tasks, in order."""
+    import joblib
+
+    if joblib.effective_n_jobs(n_jobs) == 1:
+        return with_progress((function(*task) for task in tasks), len(tasks), progress, title)
+    # The multiprocessing backend returns its results only all at once.
+    streams = joblib.parallel.get_active_backend()[0].supports_return_generator
+    workers = joblib.Parallel(n_jobs=n_jobs, return_as="generator" if streams else "list")
+    return with_progress(workers(joblib.delayed(function)(*task) for task in tasks), len(tasks), progress, title)
+
+
+def with_progress(items: Iterable[Any], total: int, progress: bool, title: str) -> Iterator[Any]:
+    """The items, under a bar if they are slow to come. A log or a pipe never gets one."""
+    if not (progress and _is_watched()):
+        return iter(items)
+    from tqdm import tqdm
+
+    return iter(tqdm(items, total=total, desc=title, delay=SECONDS_BEFORE_A_BAR, leave=False))
+
+
+def _is_watched() -> bool:
+    """Whether standard error is a terminal or a notebook's."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    return hasattr(shell, "kernel") or (hasattr(sys.stderr, "isatty") and sys.stderr.isatty())

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from glmgof.cli.files import ReadOptions, Table, Uses, formula_columns, read_table
+from glmgof.cli.files.formula import formula_factors, formula_response
 from glmgof.errors import GofError
 from glmgof.families.base import Family
 from glmgof.model.snapshot import Model
@@ -61,19 +62,18 @@ class Specification:
 
     @property
     def _response(self) -> str | None:
-        left, columns = self.formula.partition("~")[0].strip(), formula_columns(self.formula)
-        bare = columns and (left == columns[0] or left in (f'Q("{columns[0]}")', f"Q('{columns[0]}')"))
-        return columns[0] if bare else None
+        return formula_response(self.formula)
 
     def _table(self, family: Family) -> Table:
         formulas = (self.formula, *self.formulas.values())
         numbers = [column for column in self._given.values() if isinstance(column, str)]
         columns = [column for formula in formulas for column in formula_columns(formula)] + numbers
+        otherwise = [c for each in formulas for c in formula_columns(each) if c not in formula_factors(each)] + numbers
         binary = "trials" in family.constants and self._given["trials"] in (None, 1)
         if self._response and not (binary or family.categorical):
             numbers.append(self._response)
         uses = Uses(
-            factors=frozenset(name for formula in formulas for name in re.findall(r"\bC\((\w+)[,)]", formula)),
+            factors=frozenset(set(columns) - set(otherwise)),
             numbers=frozenset(numbers),
             quoted=frozenset(text for formula in formulas for _, text in _QUOTED.findall(formula)),
             response="ordered" if family.categorical else "binary" if binary else "numbers",

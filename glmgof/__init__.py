@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from glmgof.adapters.base import Adapter, Declarations
     from glmgof.adapters.glm import GLMAdapter
-    from glmgof.diagnosis.records import Finding
+    from glmgof.diagnosis.base import Check, Description, Evidence, PlannedTest
+    from glmgof.diagnosis.records import Finding, Layer, Panel, Repair
     from glmgof.errors import (
         GofError,
         GofWarning,
@@ -27,7 +28,8 @@ if TYPE_CHECKING:
     from glmgof.inference.power import SimulatedPower, asymptotic_power, critical_values, sample_size, simulated_power
     from glmgof.inference.residuals import outliers, quantile_residuals
     from glmgof.inference.single import GofResult, gof_test
-    from glmgof.model.snapshot import Model, Predictor
+    from glmgof.model.candidates import Candidate
+    from glmgof.model.snapshot import Model, Predictor, Statement, Variable
     from glmgof.nulls.base import ChiSquare, Null
     from glmgof.nulls.finite import FiniteSample
     from glmgof.nulls.mixture import ChiSquareMixture
@@ -48,12 +50,16 @@ __version__ = "0.1.0"
 __all__ = [
     "Adapter",
     "Bootstrap",
+    "Candidate",
+    "Check",
     "ChiSquare",
     "ChiSquareMixture",
     "Comparison",
     "Curve",
     "Declarations",
+    "Description",
     "DistributionLink",
+    "Evidence",
     "Family",
     "Finding",
     "FiniteSample",
@@ -61,26 +67,32 @@ __all__ = [
     "GofError",
     "GofResult",
     "GofWarning",
+    "Layer",
     "Link",
     "MatrixCovariance",
     "Model",
     "NotApplicableError",
     "Null",
+    "Panel",
     "Parameter",
     "Parameters",
+    "PlannedTest",
     "PluginError",
     "PluginWarning",
     "Predictor",
     "Process",
     "QuadraticStatistic",
+    "Repair",
     "Report",
     "Request",
     "ResidualProcess",
     "ScipyFamily",
     "SimulatedPower",
+    "Statement",
     "Statistic",
     "Subject",
     "UnsupportedModelError",
+    "Variable",
     "as_model",
     "assert_fits",
     "asymptotic_power",
@@ -116,7 +128,7 @@ _HOMES = {
     "registry.hookspecs": "hookimpl",
     "inference.single": "GofResult gof_test",
     "families.links": "DistributionLink Link",
-    "model.snapshot": "Model Predictor",
+    "model.snapshot": "Model Predictor Statement Variable",
     "nulls.base": "ChiSquare Null",
     "nulls.finite": "FiniteSample",
     "nulls.mixture": "ChiSquareMixture",
@@ -125,7 +137,9 @@ _HOMES = {
     "processes.base": "Curve MatrixCovariance Process Request",
     "registry.loading": "lookup register unregister",
     "report.checking": "assert_fits check",
-    "diagnosis.records": "Finding",
+    "diagnosis.base": "Check Description Evidence PlannedTest",
+    "diagnosis.records": "Finding Layer Panel Repair",
+    "model.candidates": "Candidate",
     "report.report": "Report",
     "inference.residuals": "outliers quantile_residuals",
     "sources.assembly": "from_estimates from_predictions hypothetical",

@@ -1,105 +1,129 @@
-"""Turn the tests that reject into findings: sized, put in plain words, and ranked causes first."""
+"""Turn the tests that reject into findings: ranked by what their repairs gain, sized, and put in plain words."""
 
-from collections.abc import Mapping
-from dataclasses import replace
-from typing import Literal
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cache, partial
 
 import numpy as np
 
-from glmgof.diagnosis.evidence import Evidence, described
-from glmgof.diagnosis.records import Finding
+from glmgof.arrays import quietly
+from glmgof.diagnosis import code, survival
+from glmgof.diagnosis.base import Check, Evidence
+from glmgof.diagnosis.records import Finding, Repair
+from glmgof.diagnosis.repairs import Tried, best_repairs
+from glmgof.diagnosis.tolerances import is_tolerated, size_of
+from glmgof.diagnosis.verdict import Settings, Verdict, verdict
 from glmgof.errors import GofError
-from glmgof.inference.residuals import outliers
 from glmgof.model.columns import LINEAR_PREDICTOR
-from glmgof.model.snapshot import Model, is_binary, moments
-from glmgof.statistics.curvature import inflation
-from glmgof.statistics.scores import extra_variance
-
-# The effects that are still small, and those that are large. Ratios count by their distance from 1.
-SIZES = {
-    "overdispersion": (1.1, 1.5),
-    "underdispersion": (1 / 1.1, 1 / 1.5),
-    "excess_zeros": (1.1, 1.5),
-    "too_few_zeros": (1 / 1.1, 1 / 1.5),
-    "shape": (0.02, 0.1),
-    "link": (0.05, 0.25),
-    "nonlinearity": (0.05, 0.25),
-    "outlier": (0.0, 10.0),
-}
-SHORTFALLS = ("underdispersion", "too_few_zeros")
-RATIOS = ("overdispersion", "excess_zeros", *SHORTFALLS)
-Tolerances = Mapping[str, float] | Literal["small"] | None
+from glmgof.model.snapshot import Model
 
 
-def read_tolerances(tolerances: Tolerances) -> dict[str, float]:
-    if tolerances == "small":
-        return {kind: small for kind, (small, _) in SIZES.items() if small}
-    if not isinstance(tolerances, Mapping | None):
-        raise GofError(f"tolerances must be 'small' or map kinds of finding to effects, not {tolerances!r}.")
-    for kind, limit in (tolerances or {}).items():
-        if kind not in SIZES:
-            raise GofError(f"There is no kind of finding called {kind!r}. Choose from: {', '.join(SIZES)}.")
-        low, high = (0, 1) if kind in SHORTFALLS else (1 if kind in RATIOS else 0, 1e300)
-        if not (isinstance(limit, int | float) and low <= limit <= high):
-            raise GofError(
-                f"The tolerance for {kind} is the furthest effect to accept, such as {SIZES[kind][1]:.2g}; "
-                f"{limit!r} is not one."
-            )
-    return {kind: float(limit) for kind, limit in (tolerances or {}).items()}
+@dataclass(frozen=True, eq=False)
+class Diagnosis:
+    """A finding, with what it was made from."""
+
+    finding: Finding
+    check: Check
+    evidence: Evidence
 
 
-def _within(kind: str, effect: float, limit: float) -> bool:
-    return effect >= limit if kind in SHORTFALLS else effect <= limit
+@dataclass(frozen=True, eq=False)
+class _Ranked:
+    check: Check
+    evidence: Evidence
+    repair: Tried | None
+    #: The verdict on the repaired model.
+    again: Callable[[], Verdict | None]
 
 
-def findings(model: Model, evidence: list[Evidence], tolerances: dict[str, float]) -> list[Finding]:
-    places = [_place(model, item) for item in evidence]
-    # Rounding lets equal tests tie, as the link's and a lone covariate's do; the covariate then leads.
-    order = sorted(
-        range(len(evidence)),
-        key=lambda i: (places[i], -float(f"{evidence[i].strength:.6g}"), evidence[i].kind == "link"),
+@quietly
+def diagnose(found: Verdict, settings: Settings, limits: Mapping[str, float]) -> list[Diagnosis]:
+    """The cause, then the findings that outlast its repair, then its symptoms."""
+    if not found.evidence:
+        return []
+    first, *rest = _ranked(found, settings)
+    after = first.again() if rest else None
+    lasting = {(check.name, item.variables) for check, item in after.evidence} if after else set()
+    symptoms = [each for each in rest if after and (each.check.name, each.evidence.variables) not in lasting]
+    cause = _diagnosis(first, limits, False, False)
+    return [cause] + [
+        _diagnosis(each, limits, cause.finding.tolerated, each in symptoms)
+        for each in sorted(rest, key=symptoms.__contains__)
+    ]
+
+
+def _ranked(found: Verdict, settings: Settings) -> list[_Ranked]:
+    # A check that looked in many places found one of them by choice, and pays 2 log of their number.
+    places = Counter(check for check, _ in {(run.check, run.test.variables) for run in found.runs if run.share})
+    guesses = {item: check.gain(item) for check, item in found.evidence}
+    evidence = sorted(found.evidence, key=lambda pair: 2 * np.log(places[pair[0]]) - guesses[pair[1]])
+    model = evidence[0][1].model
+    refitted = model.n_parameters and not survival.is_likely(model)
+    repairs = best_repairs(evidence) if refitted else [None] * len(evidence)
+
+    ranked = [
+        _Ranked(check, item, repair, cache(partial(_verdict_after, repair, settings)))
+        for (check, item), repair in zip(evidence, repairs, strict=True)
+    ]
+    merits = {
+        each: each.check.rank(each.evidence, each.repair and each.repair.merit) - 2 * np.log(places[each.check])
+        for each in ranked
+    }
+    best = max((each for each in ranked if each.repair), key=merits.__getitem__, default=None)
+    for each in ranked:
+        if best and not each.repair and each.check.is_omnibus(each.evidence) and (after := best.again()):
+            left = [check.gain(item) for check, item in after.evidence if check is each.check]
+            merits[each] = min(merits[each], max(left, default=-np.inf))
+    kept: list[_Ranked] = []
+    # Rounding lets equal repairs tie, and they then stay in the order of their guesses.
+    for each in sorted(ranked, key=lambda each: -round(merits[each], 4)):
+        if all(each.check.opposite != other.check.name for other in kept):
+            kept.append(each)
+    return kept
+
+
+@quietly
+def _verdict_after(repair: Tried | None, settings: Settings) -> Verdict | None:
+    try:
+        return None if repair is None else verdict(repair.model, settings)
+    except GofError:
+        return None
+
+
+def _pvalue_after(again: Callable[[], Verdict | None]) -> float | None:
+    after = again()
+    return after.pvalue if after and after.checked else None
+
+
+def _diagnosis(ranked: _Ranked, limits: Mapping[str, float], cause_tolerated: bool, symptom: bool) -> Diagnosis:
+    check, evidence = ranked.check, ranked.evidence
+    described, repair = check.describe(evidence), _repair(evidence.model, ranked)
+    size = size_of(check, described)
+    advice = ranked.repair.candidate.description if ranked.repair else described.advice
+    advice = survival.ADVICE if survival.is_likely(evidence.model) else advice
+    sentences = [f"{described.seen} (a {size} effect).", described.detail, f"Next step: {advice}."]
+    along = LINEAR_PREDICTOR if evidence.result.variable == LINEAR_PREDICTOR else None
+    finding = Finding(
+        kind=check.name,
+        variable=":".join(evidence.variables) or along,
+        effect=float(np.clip(np.nan_to_num(described.effect), -1e300, 1e300)),
+        message=" ".join(filter(None, sentences)),
+        size=size,
+        pvalue=evidence.pvalue,
+        tolerated=bool(is_tolerated(check, described, limits, cause_tolerated)),
+        variables=evidence.variables,
+        repair=repair,
+        symptom=symptom,
     )
-    found: dict[tuple[str, str | None], Finding] = {}
-    for item in (evidence[index] for index in order):
-        along = item.kind == "link" or item.result.name == "variance_trend"
-        variable = LINEAR_PREDICTOR if along else item.result.variable
-        if known := found.get((item.kind, variable)):
-            found[item.kind, variable] = replace(known, pvalue=min(known.pvalue, item.adjusted))
-            continue
-        effect, seen, advice, slight = described(model, item)
-        small, moderate = (_within(item.kind, effect, limit) for limit in SIZES[item.kind])
-        small = small or (moderate and slight)
-        size: Literal["small", "moderate", "large"] = "small" if small else "moderate" if moderate else "large"
-        first = next(iter(found.values()), None)
-        if (limit := tolerances.get(item.kind)) is None:  # a small symptom of a tolerated cause goes with it
-            tolerated = bool(small and first and first.tolerated)
-        else:
-            tolerated = _within(item.kind, effect, limit) or (small and _within(item.kind, SIZES[item.kind][0], limit))
-        caveat = "if it outlasts the first finding, " if first else ""
-        message = f"{seen}, a {size} effect; {caveat}{advice}."
-        found[item.kind, variable] = Finding(item.kind, variable, effect, message, size, item.adjusted, tolerated)
-    return list(found.values())
+    return Diagnosis(finding, check, evidence)
 
 
-def _place(model: Model, item: Evidence) -> int:
-    """A wrong mean explains wild rows, both explain a wrong spread, and the rest go by strength."""
-    if item.kind == "outlier":
-        mean, variance = moments(model)
-        squares = np.sort(model.repeats * (model.response - mean) ** 2 / variance)
-        excess = max(squares.sum() - model.n_observations, 0.6 * model.n_observations)
-        few = int(np.clip(len(outliers(model)), 1, 1 + len(squares) // 500))
-        return 1 if squares[-few:].sum() > 0.4 * excess else 4
-    if item.kind not in ("link", "nonlinearity"):
-        return 2
-    if is_binary(model) or item.result.null is None:
-        return 0
-    # A bend that accounts for next to none of the extra variance is not its cause.
-    if np.isfinite(moments(model)[1].sum()) and item.strength**2 < 0.03 * extra_variance(model):
-        return 3
-    # Extra variance inflates every test of the mean, so a cause must survive allowing for it.
-    factor = inflation(item.subject)
-    if item.result.process is None:
-        robust = item.result.null.pvalue(item.result.statistic / np.sqrt(factor), "two-sided")
-    else:
-        robust = item.result.null.sf(item.result.statistic / factor)
-    return 0 if robust <= item.threshold else 3
+def _repair(model: Model, ranked: _Ranked) -> Repair | None:
+    if ranked.repair is None:
+        return None
+    candidate, repaired = ranked.repair.candidate, ranked.repair.model
+    line, flags = code.written(model, candidate, repaired)
+    line = line or code.from_report(ranked.check.name, ranked.evidence.variables)
+    description = f"{candidate.description[0].upper()}{candidate.description[1:]}."
+    return Repair(description, line, flags, ranked.repair.gain, repaired, partial(_pvalue_after, ranked.again))

@@ -1,7 +1,32 @@
 """The plain data of a report, which is all that its renderers see."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Literal
+from functools import cached_property
+from typing import TYPE_CHECKING, Literal
+
+if TYPE_CHECKING:
+    from glmgof.model.snapshot import Model
+
+
+@dataclass(frozen=True)
+class Repair:
+    """A change to the model that has been tried."""
+
+    description: str
+    #: A line of Python that fits the repaired model, and the command line's flags for it if there are any.
+    code: str
+    flags: str
+    #: The fall in AIC, where the two models have likelihoods that can be compared.
+    gain: float | None
+    #: None in a report that was stored.
+    model: "Model | None" = field(default=None, compare=False, repr=False)
+    _verdict: Callable[[], float | None] = field(default=type(None), compare=False, repr=False)
+
+    @cached_property
+    def pvalue(self) -> float | None:
+        """The verdict on the repaired model, or None if it leaves nothing to test."""
+        return self._verdict()
 
 
 @dataclass(frozen=True)
@@ -9,7 +34,7 @@ class Finding:
     """One kind of misfit: where it is, how large, and what to try."""
 
     kind: str
-    #: The covariate or "linear predictor" along which it shows, if there is one.
+    #: `variables` joined by a colon, or "linear predictor", if it shows along anything.
     variable: str | None
     #: Its size, in units that do not grow with the number of rows; `message` names them.
     effect: float
@@ -19,6 +44,11 @@ class Finding:
     pvalue: float
     #: Whether a tolerance keeps it from failing the model.
     tolerated: bool = False
+    #: The user's own names for what it concerns.
+    variables: tuple[str, ...] = ()
+    repair: Repair | None = None
+    #: Whether the first finding's repair clears it.
+    symptom: bool = False
 
 
 @dataclass(frozen=True)

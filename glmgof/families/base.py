@@ -1,5 +1,6 @@
 """The base of all families. A family gives little; the rest has numerical defaults."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from glmgof.arrays import Array
 from glmgof.errors import NotApplicableError, PluginError
 from glmgof.families import numerical, quadrature
 from glmgof.families.links import Link
+from glmgof.families.neighbours import NEIGHBOURS
 from glmgof.families.parameters import Parameter, Parameters
 
 
@@ -30,6 +32,20 @@ class Family:
     atom: bool = False
     #: Whether the response codes labels, whose differences mean nothing.
     categorical: bool = False
+
+    @property
+    def dispersion(self) -> str | None:
+        """The parameter that sets the spread: the second, unless a family says otherwise."""
+        return self.parameters[1].name if len(self.parameters) > 1 and not self.categorical else None
+
+    @property
+    def neighbours(self) -> Mapping[str, tuple["str | Family", ...]]:
+        """Families for repairs to try, by name or as objects, under how they differ from this one.
+
+        The keys are "wider", "narrower", "inflated", "hurdle", "truncated", "variance" (it changes otherwise with
+        the mean), "shape" and "binary" (for a response of 0 and 1).
+        """
+        return NEIGHBOURS.get(self.name, {})
 
     def support(self, at: Parameters) -> tuple[Any, Any]:
         """The lowest and highest response. It may depend on constants, not on parameters."""

@@ -20,6 +20,10 @@ class _Modified(Family):
         self.parameters = base.parameters + extra
         self.constants = base.constants
 
+    @property
+    def dispersion(self) -> str | None:
+        return self.base.dispersion
+
     def support(self, at: Parameters) -> tuple[Any, Any]:
         return self.base.support(at)
 

@@ -14,8 +14,10 @@ from glmgof.model import fitting, validation
 from glmgof.model.groups import fine_groups
 from glmgof.model.snapshot import Model, Origin
 from glmgof.model.tables import listed_tables, windows
+from glmgof.model.variables import values_along
 from glmgof.processes.base import Process
 from glmgof.statistics.base import Statistic, Subject
+from glmgof.statistics.score_tests import solve_together
 
 MOST_RESAMPLES = 1_000_000
 MOST_DRAWN_ROWS = 50_000_000
@@ -57,7 +59,7 @@ def resample(
 def _template(model: Model, variables: list[str]) -> Model:
     """The rows without their responses, in an order that does not depend on the order given."""
     columns = [predictor.eta for predictor in model.predictors] + list(model.constants.values())
-    columns += [model.covariates[name] for name in variables]
+    columns += [values_along(model, name) for name in variables] + [each.values for each in model.variables.values()]
     if not all(np.ptp(predictor.design, axis=0).max(initial=0) == 0 for predictor in model.predictors):
         # Rows with equal etas may still differ in their designs, which a refit would tell apart.
         columns += [p.design @ np.sqrt(np.arange(2, 2 + p.design.shape[1])) for p in model.predictors]
@@ -67,7 +69,7 @@ def _template(model: Model, variables: list[str]) -> Model:
     merged = model._take(first, repeats=np.bincount(kind.ravel(), model.repeats))
     merged = replace(
         merged,
-        covariates={name: merged.covariates[name] for name in variables},
+        covariates={name: merged.covariates[name] for name in variables if name in merged.covariates},
         origin=_numbered(len(first)),
         coefficients={},
         further_covariates={},
@@ -123,6 +125,7 @@ def _batch(
             causes[str(error).partition(". ")[0].rstrip(".")] += 1
             continue
         subjects = {(id(process), variable): Subject(refit, process, variable, rng) for _, process, variable in recipes}
+        solve_together((statistic, subjects[id(process), variable]) for statistic, process, variable in recipes)
         for column, (statistic, process, variable) in enumerate(recipes):
             try:
                 row[column] = statistic.value(subjects[id(process), variable])

@@ -12,6 +12,7 @@ from glmgof.arrays import Array, Seed, generator, quietly
 from glmgof.errors import GofError, GofWarning, NotApplicableError, PluginError
 from glmgof.inference.bootstrap import Bootstrap, resample
 from glmgof.model.columns import LINEAR_PREDICTOR, with_variable
+from glmgof.model.given import with_each_given
 from glmgof.model.snapshot import Model, is_binary
 from glmgof.nulls.base import Null, Simulated, check_alternative
 from glmgof.processes.base import Process
@@ -46,6 +47,8 @@ class GofResult:
     n_resamples: int = 0
     n_failed: int = 0
     _source: tuple[Statistic, Subject] | None = field(default=None, repr=False)
+    #: Whether the p-value is missing, or comes from a law that `auto` would rather have replaced.
+    _doubtful: bool = field(default=False, repr=False)
 
     @property
     @quietly
@@ -82,7 +85,7 @@ def gof_test(
     """Test that the responses are independent draws from the model's distributions.
 
     `process` defaults to "g", or to the only one that the statistic is defined on. `by` is the
-    variable for the cumulative process and the curvature test. `alternative` ("greater", "less" or
+    variable to look along, or a pair for "interaction". `alternative` ("greater", "less" or
     "two-sided") replaces the statistic's own. `rng` serves the random process and the bootstrap.
     """
     check_method(method)
@@ -90,7 +93,7 @@ def gof_test(
     check_alternative(alternative or chosen.alternative)
     result = analytic(chosen, subject, method, alternative)
     if isinstance(result, GofResult):
-        if np.isnan(result.pvalue) or "may be inaccurate" in result.note:
+        if result._doubtful:
             warnings.warn(result.note, GofWarning, stacklevel=3)
         return result
     # A bootstrap that the user did not ask for should not bring a changing answer with it.
@@ -113,20 +116,43 @@ def with_data(fit: Any) -> Model:
 def prepare(
     model: Model, statistic: str | Statistic, process: str | Process | None, by: Any, rng: Seed
 ) -> tuple[Statistic, Subject]:
+    chosen, found = resolve(statistic, process, along=by is not None)
+    if by is not None and not looks_along(chosen, found):
+        raise GofError("by= applies to the cumulative process, and to score tests along a variable, such as curvature.")
+    if chosen._needs_variables and by is not None and not is_linear_predictor(by):
+        model, names = with_each_given(model, by, "by")
+        return chosen._along(names), Subject(model, found, names[0], generator(rng))
+    model, variable = with_variable(model, by)
+    return chosen, Subject(model, found, variable, generator(rng))
+
+
+def resolve(
+    statistic: str | Statistic, process: str | Process | None, *, along: bool
+) -> tuple[Statistic, Process | None]:
+    """The statistic, and the process that it is computed on."""
     chosen: Statistic = registry().find("statistic", statistic)
     allowed = chosen.processes
     if process is None and allowed != ():
-        process = allowed[0] if allowed else "g" if by is None else "cumulative"
+        process = allowed[0] if allowed else "cumulative" if along else "g"
     found: Process | None = None if process is None else registry().find("process", process)
     if found is not None and allowed is not None and found.name not in allowed:
         where = (
             f"only on the {' or '.join(allowed)} process" if allowed else "on the model itself, and takes no process"
         )
         raise NotApplicableError(f"{chosen.name} is defined {where}.")
-    if by is not None and not chosen.takes_by and not (found and found.takes_by):
-        raise GofError("by= applies to the cumulative process and the curvature statistic.")
-    model, variable = with_variable(model, by)
-    return chosen, Subject(model, found, variable, generator(rng))
+    return chosen, found
+
+
+def looks_along(statistic: Statistic, process: Process | None) -> bool:
+    return statistic.takes_by or (process is not None and process.takes_by)
+
+
+def is_linear_predictor(by: Any) -> bool:
+    return isinstance(by, str) and by.replace("_", " ") == LINEAR_PREDICTOR
+
+
+def is_corrected(model: Model, method: str | Bootstrap) -> bool:
+    return method == "corrected" or (method == "auto" and needs_correction(model))
 
 
 def needs_correction(model: Model) -> bool:
@@ -154,14 +180,16 @@ def analytic(
     model = subject.model
     require_spare_rows(model)
     if method in ("auto", "finite") and (null := statistic.small_sample_null(subject)):
-        return _result(statistic, subject, null, "finite", alternative, "")
+        return _result(statistic, subject, null, "finite", alternative)
     if method == "finite":
         raise NotApplicableError(
             "The finite-sample law is for W2 and U2 with nothing estimated, "
             "on a continuous family or the random process."
         )
-    corrected = method == "corrected" or (method == "auto" and needs_correction(model))
-    if corrected and subject.process and subject._as(True).curve.drift is None:
+    if not statistic._resampled:
+        return _result(statistic, subject, statistic.null(subject), "asymptotic", alternative)
+    corrected = is_corrected(model, method)
+    if corrected and subject.process and subject._as(True).curve.expected_change is None:
         if method == "corrected":
             raise NotApplicableError(
                 f"The {subject.process.name} process has no leverage correction. Use the bootstrap."
@@ -181,28 +209,23 @@ def analytic(
             return doubt
     elif null is None and not statistic.doubt(seen):
         raise NotApplicableError(f"{doubt} Use the bootstrap.")
-    note = (
-        f"No p-value. {doubt}"
-        if null is None
-        else f"The p-value may be inaccurate. {doubt}"
-        if doubt and method == "auto"
-        else doubt
-    )
-    return _result(statistic, seen, null, "corrected" if corrected else "asymptotic", alternative, note)
+    doubtful = null is None or bool(doubt and method == "auto")
+    lead = "No p-value. " if null is None else "The p-value may be inaccurate. " * doubtful
+    result = _result(statistic, seen, null, "corrected" if corrected else "asymptotic", alternative, lead + doubt)
+    return replace(result, _doubtful=True) if doubtful else result
 
 
 def _result(
-    statistic: Statistic, subject: Subject, null: Null | None, method: str, alternative: str | None, note: str
+    statistic: Statistic, subject: Subject, null: Null | None, method: str, alternative: str | None, note: str = ""
 ) -> GofResult:
     value, process = float(statistic.value(subject)), subject.process
     if np.isnan(value):
         raise GofError(f"{statistic.name} could not be computed for this model: the result is not a number.")
     value = float(np.clip(value, -1e300, 1e300))
-    along = statistic.takes_by or (process is not None and process.takes_by)
     return GofResult(
         name=statistic.name,
         process=process.name if process else None,
-        variable=(subject.variable or LINEAR_PREDICTOR) if along else None,
+        variable=statistic._label(subject) if looks_along(statistic, process) else None,
         statistic=value,
         pvalue=np.nan if null is None else null.pvalue(value, alternative or statistic.alternative),
         method=method,

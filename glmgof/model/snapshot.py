@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, wraps
-from typing import Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,9 @@ from glmgof.arrays import Array, quietly
 from glmgof.families.base import Family
 from glmgof.families.links import Link
 from glmgof.families.parameters import Parameters
+
+if TYPE_CHECKING:
+    from glmgof.model.candidates import Candidate
 
 # A mean or probability that underflows is held here, where its log and reciprocal are finite.
 SMALLEST_VALUE = 1e-200
@@ -58,8 +61,10 @@ class Variable:
     #: How a formula writes it, such as "np.log(dose)" or "C(race)", and that term's values if they are other numbers.
     term: str = ""
     transformed: Array | None = None
-    #: The design columns that hold it, under each parameter. There are none if it is outside the model.
+    #: For each parameter whose formula has it, the design columns of its main effect.
     columns: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    #: Whether it also enters a product with another variable.
+    interacts: bool = False
 
     @property
     def used(self) -> Array:
@@ -88,6 +93,10 @@ class Statement:
     library: str = ""
     #: "response ~ terms" under the first parameter's name, and a right-hand side under any other's.
     formulas: Mapping[str, str] = field(default_factory=dict)
+
+    def code(self, model: "Model", candidate: "Candidate") -> str | None:
+        """A line that makes this change in the library's own terms. With None, glmgof writes one."""
+        return None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -118,6 +127,9 @@ class Model:
     scope: str = "distribution"
     #: What the tests look along, by name. `with_variables` fills it.
     variables: Mapping[str, Variable] = field(default_factory=dict)
+    #: The names, among them, of an offset that varies, and of those that `others=` gave.
+    exposure: str | None = None
+    others: tuple[str, ...] = ()
     dependence: Dependence = field(default_factory=Dependence)
     _cache: dict[Any, Any] = field(default_factory=dict, init=False)
 
@@ -145,6 +157,13 @@ class Model:
     @quietly
     def log_likelihood(self) -> float:
         return float(self.repeats @ self.family.logpdf(self.response, self.at))
+
+    def to_frame(self) -> pd.DataFrame:
+        """The rows as they were fitted: design columns, variables, `response`, `offset`, `repeats` and constants."""
+        from glmgof.model.recovery import with_variables
+        from glmgof.model.variables import as_table
+
+        return as_table(with_variables(self))
 
     @quietly
     def _at(self, etas: Sequence[Array], constants: Mapping[str, Array]) -> Parameters:

@@ -30,5 +30,10 @@ def glmgof_statistics() -> Iterable[Any] | None:
 
 
 @hookspec
+def glmgof_checks() -> Iterable[Any] | None:
+    """Return instances of `Check`. They join a verdict only when `include=` names them."""
+
+
+@hookspec
 def glmgof_adapters() -> Iterable[Any] | None:
     """Return instances of `Adapter`."""

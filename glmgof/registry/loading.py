@@ -6,27 +6,31 @@ import warnings
 from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cache
-from importlib import metadata
+from importlib import import_module, metadata
 from typing import Any
 
 import pluggy
 
-from glmgof.adapters.base import Adapter
 from glmgof.errors import GofError, PluginError, PluginWarning
-from glmgof.families.base import Family
-from glmgof.families.links import Link
-from glmgof.processes.base import Process
-from glmgof.registry import builtin, hookspecs
-from glmgof.statistics.base import Statistic
+from glmgof.registry import hookspecs
 
-KINDS: dict[str, tuple[str, type]] = {
-    "family": ("glmgof_families", Family),
-    "link": ("glmgof_links", Link),
-    "process": ("glmgof_processes", Process),
-    "statistic": ("glmgof_statistics", Statistic),
-    "adapter": ("glmgof_adapters", Adapter),
+# Each kind's hook, and the public name of its base class.
+KINDS = {
+    "family": ("glmgof_families", "Family"),
+    "link": ("glmgof_links", "Link"),
+    "process": ("glmgof_processes", "Process"),
+    "statistic": ("glmgof_statistics", "Statistic"),
+    "check": ("glmgof_checks", "Check"),
+    "adapter": ("glmgof_adapters", "Adapter"),
 }
 HOOKS = [hook for hook, _ in KINDS.values()]
+# Built-in plugins load by name as installed ones do, since checks belong to a later stage.
+BUILT_IN = ("glmgof.registry.builtin", "glmgof.diagnosis.checks")
+
+
+@cache
+def _base(kind: str) -> type:
+    return getattr(import_module("glmgof"), KINDS[kind][1])
 
 
 @dataclass(frozen=True)
@@ -77,12 +81,12 @@ class Registry:
                 problems.append(f"The hook {hook} of the plugin {package} must return a list, but failed: {error!r}")
                 continue
             for item in items:
-                if isinstance(name := getattr(item, "name", None), str) and isinstance(item, base):
+                if isinstance(name := getattr(item, "name", None), str) and isinstance(item, _base(kind)):
                     problems += self._enter(Entry(kind, name, package, release, item))
                 else:
                     problems.append(
                         f"The plugin {package} offers {item!r} as a {kind}, "
-                        f"but it must be a named instance of glmgof.{base.__name__}."
+                        f"but it must be a named instance of glmgof.{base}."
                     )
         return problems
 
@@ -132,7 +136,7 @@ class Registry:
 
     def find(self, kind: str, wanted: Any) -> Any:
         """The registered thing of that name, or `wanted` itself if it is such a thing already."""
-        if isinstance(wanted, KINDS[kind][1]):
+        if isinstance(wanted, _base(kind)):
             return wanted
         if isinstance(wanted, type):
             raise GofError(f"Pass an instance, {wanted.__name__}(), not the class.")
@@ -150,7 +154,8 @@ class Registry:
 def registry() -> Registry:
     """The registry, built at its first use."""
     built = Registry()
-    built.problems += built.add(builtin, "glmgof", version())
+    for name in BUILT_IN:
+        built.problems += built.add(import_module(name), "glmgof", version())
     built.load_installed()
     for problem in built.problems:
         warnings.warn(problem, PluginWarning, stacklevel=2)
@@ -158,7 +163,7 @@ def registry() -> Registry:
 
 
 def lookup(kind: str, name: Any) -> Any:
-    """The registered "family", "link", "process", "statistic" or "adapter" of that name, or the thing itself."""
+    """The registered "family", "link", "process", "statistic", "check" or "adapter" of that name, or itself."""
     if kind not in KINDS:
         raise GofError(f"kind must be one of {', '.join(KINDS)}, not {kind!r}.")
     return registry().find(kind, name)

@@ -3,6 +3,8 @@
 import hashlib
 import platform
 import warnings
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
 from importlib import metadata
@@ -12,72 +14,77 @@ import numpy as np
 
 from glmgof.arrays import Seed, check_level, generator, quietly
 from glmgof.diagnosis import panels
-from glmgof.diagnosis.evidence import Evidence
-from glmgof.diagnosis.findings import Tolerances, findings, read_tolerances
-from glmgof.diagnosis.plan import Planned, adjusted, further_tests, verdict_tests
-from glmgof.diagnosis.records import Row
+from glmgof.diagnosis.base import Check, PlannedTest
+from glmgof.diagnosis.findings import Diagnosis, diagnose
+from glmgof.diagnosis.records import Finding, Panel, Row
+from glmgof.diagnosis.tolerances import Tolerances, read_tolerances
+from glmgof.diagnosis.verdict import Outcome, Settings, Verdict, as_check, chosen_checks, listed, run, verdict
 from glmgof.errors import GofError, GofWarning, NotApplicableError
 from glmgof.inference.bootstrap import Bootstrap
-from glmgof.inference.single import GofResult, analytic, bootstrapped, check_method, crowding, prepare, with_data
+from glmgof.inference.single import check_method, with_data
+from glmgof.model.given import with_each_given
+from glmgof.model.recovery import with_variables
 from glmgof.model.snapshot import Model
+from glmgof.model.variables import extended
 from glmgof.registry.loading import registry
 from glmgof.report.report import Report
-from glmgof.statistics.base import Statistic, Subject
+from glmgof.report.wording import finding_title
+from glmgof.statistics.base import Statistic
+
+Checks = str | Check | Statistic | Sequence[str | Check | Statistic] | None
 
 
 @quietly
 def check(
-    fit: Any, *, alpha: float = 0.05, rng: Seed = 0, method: str | Bootstrap = "auto", tolerances: Tolerances = None
+    fit: Any,
+    *,
+    alpha: float = 0.05,
+    rng: Seed = 0,
+    method: str | Bootstrap = "auto",
+    tolerances: Tolerances = None,
+    others: Any = None,
+    include: Checks = None,
+    exclude: Checks = None,
 ) -> Report:
     """Does the model fit, and if not, where? One verdict at level `alpha`, with its findings.
 
-    `tolerances` maps kinds of finding to the furthest effect that still passes; "small" accepts
-    every small effect. `rng` serves the random process, which is no part of the verdict, and any
-    bootstrap. Plots, and tests outside the verdict, are computed when first shown.
+    `others` are variables outside the model to look along, as column names or values. `include` adds checks or
+    statistics to the verdict and `exclude` takes checks out; the level holds either way. `tolerances` maps kinds of
+    finding to the furthest effect that still passes; "small" accepts every small effect. `rng` serves any bootstrap,
+    and the random process, which is no part of the verdict. Repairs, plots and further tests are computed when
+    first needed.
     """
     check_level(alpha)
     check_method(method)
     if method == "finite":
         raise GofError("method='finite' is for single tests; 'auto' uses it where it applies.")
-    limits, model = read_tolerances(tolerances), with_data(fit)
-    plan = verdict_tests(model)
-    chosen = {(test.statistic, test.process) for test in plan}
-    further = [test for test in further_tests(model) if (test.statistic, test.process) not in chosen]
-    if method == "bootstrap" or isinstance(method, Bootstrap) or crowding(model):  # they share the refits
-        plan, further = plan + further, []
-    now, later = generator(rng).spawn(2)
-    outcomes = _run(model, plan, method, now)
+    included, excluded = [as_check(each) for each in listed(include)], _excluded(exclude)
+    now, later = (int(seed) for seed in generator(rng).integers(2**63, size=2))
+    settings = Settings(chosen_checks(included, excluded), float(alpha), method, now)
+    limits = read_tolerances(tolerances, settings.checks)
+    model, names = with_each_given(with_variables(with_data(fit)), others, "others")
+    model = extended(model, others=names) if names else model
 
-    counted = [
-        (test, result)
-        for test, result in zip(plan, outcomes, strict=True)
-        if test.weight and isinstance(result, GofResult)
-    ]
-    if all(test.kind == "outlier" for test, _ in counted):  # which alone says nothing of the fit
-        counted = []
-        warnings.warn(f"This model could not be checked. {outcomes[0]}", GofWarning, stacklevel=3)
-    weights = np.array([test.weight for test, _ in counted])
-    pvalues = adjusted(np.array([result.pvalue for _, result in counted]), weights)
-    shares = {test: test.weight / weights.sum() for test, _ in counted}
-    evidence = [
-        Evidence(test.kind, result, result._source[1], float(pvalue), alpha * shares[test])
-        for (test, result), pvalue in zip(counted, pvalues, strict=True)
-        if pvalue <= alpha and result._source
-    ]
-    rows = [_row(test, outcome, float(shares.get(test, 0))) for test, outcome in zip(plan, outcomes, strict=True)]
-    settings = {
+    found = verdict(model, settings)
+    if not found.checked:
+        why = next((each.outcome for each in found.runs if isinstance(each.outcome, GofError)), "No check applies.")
+        warnings.warn(f"This model could not be checked. {why}", GofWarning, stacklevel=3)
+    rows = [_row(each.test, each.outcome, each.share) for each in found.runs]
+    diagnoses = cache(partial(diagnose, found, settings, limits))
+    recorded = {
         "seed": int(rng) if isinstance(rng, int | np.integer) else None,
         "method": f"bootstrap, {method.n_resamples} resamples" if isinstance(method, Bootstrap) else method,
         "tolerances": limits,
     }
+    choices = {"include": [each.name for each in included], "exclude": excluded, "others": list(model.others)}
     return Report(
-        pvalue=float(pvalues.min(initial=1)),
+        pvalue=found.pvalue,
         alpha=float(alpha),
-        findings=findings(model, evidence, limits),
-        model=_summary(model),
+        _findings=partial(_findings, diagnoses),
+        model=_summary(model, found, settings, excluded),
         _first_tests=rows,
-        _further_tests=partial(_further_rows, model, further, method, later),
-        _details=partial(_details, model, rows, settings),
+        _further_tests=partial(_further_rows, model, rows, method, later),
+        _details=partial(_details, model, rows, diagnoses, recorded | choices),
     )
 
 
@@ -90,55 +97,50 @@ def assert_fits(fit: Any, **options: Any) -> Report:
     return report
 
 
-def _run(
-    model: Model, plan: list[Planned], method: str | Bootstrap, rng: np.random.Generator
-) -> list[GofResult | NotApplicableError]:
-    outcomes: dict[int, GofResult | NotApplicableError] = {}
-    waiting: dict[int, tuple[Statistic, Subject, str]] = {}
-    subjects: dict[tuple[str | None, str | None], Subject] = {}
-    resampling, randomising = rng.spawn(2)
-    for index, test in enumerate(plan):
-        try:
-            statistic, subject = prepare(model, test.statistic, test.process, test.variable, randomising)
-            subject = subjects.setdefault((test.process, test.variable), subject)
-            # A test given for information is not worth a bootstrap of its own.
-            result = analytic(statistic, subject, method, may_bootstrap=bool(test.weight or crowding(model)))
-        except GofError as error:
-            if test.weight and not isinstance(error, NotApplicableError):
-                raise
-            outcomes[index] = NotApplicableError(str(error))
-            continue
-        if isinstance(result, str):
-            waiting[index] = (statistic, subject, result)
-        else:
-            outcomes[index] = result
-    if waiting:
-        outcomes.update(zip(waiting, bootstrapped(list(waiting.values()), method, resampling), strict=True))
-    return [outcomes[index] for index in range(len(plan))]
+def _excluded(exclude: Checks) -> list[str]:
+    return [registry().find("check", each).name for each in listed(exclude)]
+
+
+def _findings(diagnoses: Callable[[], list[Diagnosis]]) -> list[Finding]:
+    return [each.finding for each in diagnoses()]
 
 
 @quietly
-def _further_rows(model: Model, plan: list[Planned], method: str | Bootstrap, rng: np.random.Generator) -> list[Row]:
-    return [_row(test, outcome, 0.0) for test, outcome in zip(plan, _run(model, plan, method, rng), strict=True)]
+def _further_rows(model: Model, first: list[Row], method: str | Bootstrap, seed: int) -> list[Row]:
+    """The papers' and the classical tests, reported beside the verdict."""
+    family = model.family
+    processes = ["g", "f", "untransformed", "random"] if family.discrete else ["g", "f"] if family.atom else ["g"]
+    wanted: list[tuple[str, str | None]] = [(name, process) for process in processes for name in ("A2", "W2", "U2")]
+    if family.discrete:
+        wanted += [("Wm2", "untransformed"), ("A2", "pit")]
+    if family.discrete and not family.categorical:
+        wanted += [(name, None) for name in ("dispersion", "zeros", "pearson", "deviance")]
+    done = {(row.statistic, row.process) for row in first}
+    plan = [PlannedTest(name, process=process, weight=0) for name, process in wanted if (name, process) not in done]
+    outcomes = run(model, plan, method, np.random.default_rng(seed))
+    return [_row(test, outcome, 0.0) for test, outcome in zip(plan, outcomes, strict=True)]
 
 
-def _row(test: Planned, outcome: GofResult | NotApplicableError, weight: float) -> Row:
-    row = Row(test.statistic, test.process, test.variable, None, None, None, weight, "")
+def _row(test: PlannedTest, outcome: Outcome, weight: float) -> Row:
     if isinstance(outcome, NotApplicableError):
-        return replace(row, note=str(outcome))
-    pvalue = None if np.isnan(outcome.pvalue) else float(outcome.pvalue)
-    return replace(
-        row,
-        variable=outcome.variable,
+        statistic, process = (getattr(each, "name", each) for each in (test.statistic, test.process))
+        return Row(str(statistic), process, ":".join(test.variables) or None, None, None, None, weight, str(outcome))
+    return Row(
+        statistic=outcome.name,
+        process=outcome.process,
+        variable=outcome.variable or ":".join(test.variables) or None,
         value=outcome.statistic,
-        pvalue=pvalue,
+        pvalue=None if np.isnan(outcome.pvalue) else float(outcome.pvalue),
         method=outcome.method,
+        weight=weight,
         note=outcome.note,
         monte_carlo_error=outcome.monte_carlo_error,
     )
 
 
-def _summary(model: Model) -> dict[str, Any]:
+def _summary(model: Model, found: Verdict, settings: Settings, excluded: list[str]) -> dict[str, Any]:
+    ran = {each.check for each in found.runs if each.share}
+    unchecked = [each.unchecked(model) for each in settings.checks if model.scope in each.scopes]
     return {
         "description": model.description,
         "family": model.family.name,
@@ -146,11 +148,25 @@ def _summary(model: Model) -> dict[str, Any]:
         "observations": model.n_observations,
         "parameters": model.n_parameters,
         "notes": list(model.notes),
+        "scope": model.scope,
+        "checked": list(dict.fromkeys(each.topic for each in settings.checks if each in ran)),
+        "unchecked": list(dict.fromkeys(filter(None, unchecked))) + [f"{name} (excluded)" for name in excluded],
     }
 
 
+def _finding_panels(diagnoses: list[Diagnosis]) -> list[Panel]:
+    found = []
+    for number, each in enumerate(diagnoses, 1):
+        with suppress(GofError):
+            if not each.finding.symptom and (panel := each.check.plot(each.evidence)):
+                found.append(replace(panel, title=f"{number}. {finding_title(each.finding)}"))
+    return found
+
+
 @quietly
-def _details(model: Model, rows: list[Row], settings: dict[str, Any]) -> dict[str, Any]:
+def _details(
+    model: Model, rows: list[Row], diagnoses: Callable[[], list[Diagnosis]], settings: dict[str, Any]
+) -> dict[str, Any]:
     """The plots and the provenance, which only a report that is shown or saved needs."""
     digest = hashlib.sha256()
     for column in (model.response, model.repeats, *model.constants.values(), *model.covariates.values()):
@@ -162,7 +178,7 @@ def _details(model: Model, rows: list[Row], settings: dict[str, Any]) -> dict[st
         "plugins": plugins,
         **settings,
     }
-    return {"panels": panels.suited_to(model, rows), "provenance": provenance}
+    return {"panels": _finding_panels(diagnoses()) + panels.suited_to(model, rows), "provenance": provenance}
 
 
 @cache

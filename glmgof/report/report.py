@@ -28,11 +28,16 @@ class Report:
 
     pvalue: float
     alpha: float
-    findings: list[Finding]
+    _findings: Callable[[], list[Finding]]
     model: dict[str, Any]
     _first_tests: list[Row]
     _further_tests: Callable[[], list[Row]]
     _details: Callable[[], dict[str, Any]]
+
+    @cached_property
+    def findings(self) -> list[Finding]:
+        """What is wrong, with the cause first. Their repairs are fitted when this is first read."""
+        return self._findings()
 
     @cached_property
     def tests(self) -> list[Row]:
@@ -47,7 +52,7 @@ class Report:
     @property
     def passed(self) -> bool:
         """Whether no misfit was found beyond the tolerances. That does not show the model is right."""
-        return self.checked and all(finding.tolerated for finding in self.findings)
+        return self.checked and (self.pvalue > self.alpha or all(finding.tolerated for finding in self.findings))
 
     @property
     def verdict(self) -> str:
@@ -83,7 +88,7 @@ class Report:
             "passed": self.passed,
             "checked": self.checked,
             "alpha": self.alpha,
-            "findings": [asdict(finding) for finding in self.findings],
+            "findings": [dict(list(vars(finding).items())[:7]) for finding in self.findings],
             "tests": [asdict(row) for row in self.tests],
             "model": self.model,
             "provenance": self.provenance,
@@ -124,7 +129,13 @@ class Report:
                 [Row(**row) for row in stored["tests"]],
             )
             report = cls(
-                float(stored["pvalue"]), float(stored["alpha"]), findings, stored["model"], rows, list, details.copy
+                float(stored["pvalue"]),
+                float(stored["alpha"]),
+                findings.copy,
+                stored["model"],
+                rows,
+                list,
+                details.copy,
             )
             report.to_markdown()  # a damaged report should fail here, not when it is shown
         except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
@@ -139,7 +150,10 @@ class Report:
 
     def _finished(self) -> "Report":
         """The report with everything computed, and no hold on the data."""
-        return replace(self, _first_tests=self.tests, _further_tests=list, _details=self._computed.copy)
+        findings = [replace(finding, repair=None) for finding in self.findings]
+        return replace(
+            self, _findings=findings.copy, _first_tests=self.tests, _further_tests=list, _details=self._computed.copy
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         return self._finished().__dict__

@@ -1,13 +1,15 @@
 """The built-in statistics."""
 
+from glmgof.statistics import directions
 from glmgof.statistics.base import Statistic
 from glmgof.statistics.cells import CellStatistic
 from glmgof.statistics.classical import RowSum
-from glmgof.statistics.curvature import Curvature
+from glmgof.statistics.dispersion import Dispersion, EvenDispersion, VarianceTrend
 from glmgof.statistics.kolmogorov import Kolmogorov
 from glmgof.statistics.outliers import Outlier
+from glmgof.statistics.piles import Piled
 from glmgof.statistics.quadratic import CramerVonMises, Modified, Reversible
-from glmgof.statistics.scores import Dispersion, EvenDispersion, VarianceTrend, Zeros
+from glmgof.statistics.zeros import Zeros
 
 STATISTICS: tuple[Statistic, ...] = (
     CramerVonMises("W2"),
@@ -30,7 +32,18 @@ STATISTICS: tuple[Statistic, ...] = (
     Zeros("zeros", "two-sided", plain=True),
     Zeros("excess_zeros", "greater"),
     Zeros("too_few_zeros", "less"),
-    Curvature(),
+    Zeros("excess_full_counts", "greater", highest=True),
+    Zeros("too_few_full_counts", "less", highest=True),
+    Piled(),
+    directions.Curvature(),
+    directions.Waves(),
+    directions.Logarithm(),
+    directions.AddedVariable(),
+    directions.Interaction(),
+    directions.UnequalSpread(),
+    directions.NonProportionalOdds(),
+    directions.Influence(),
+    directions.Calibration(),
     Outlier(),
     RowSum("pearson", deviance=False),
     RowSum("deviance", deviance=True),

@@ -6,9 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from glmgof.arrays import Array
-from glmgof.errors import NotApplicableError
+from glmgof.errors import GofError, NotApplicableError
+from glmgof.model.columns import LINEAR_PREDICTOR
 from glmgof.model.perturbations import variance_factor
 from glmgof.model.snapshot import Model, is_binary, remembered
+from glmgof.model.variables import values_along
 from glmgof.nulls.base import Null
 from glmgof.processes.base import Curve, Process, Request
 
@@ -29,7 +31,7 @@ class Subject:
     @property
     def by(self) -> Array:
         """The variable's value on each row."""
-        return self.model.predictors[0].eta if self.variable is None else self.model.covariates[self.variable]
+        return values_along(self.model, self.variable)
 
     @cached_property
     def curve(self) -> Curve:
@@ -41,7 +43,7 @@ class Subject:
     @property
     def _inflation(self) -> float:
         """The correction's factor on the covariance of a sum of plain residuals, as all sums of 0/1 data are."""
-        linear = self.process is None or self.process.name == "cumulative" or is_binary(self.model)
+        linear = self.process is None or self.process.sums_residuals or is_binary(self.model)
         return variance_factor(self.model) if self.corrected and linear else 1.0
 
     @remembered
@@ -59,6 +61,10 @@ class Statistic:
     alternative: str = "greater"
     #: Whether it reads `subject.by` itself.
     takes_by: bool = False
+    #: Whether `by` names the user's variables, factors as such, and not columns of numbers.
+    _needs_variables = False
+    #: Whether draws from the model can calibrate it.
+    _resampled = True
 
     def value(self, subject: Subject) -> float:
         raise NotImplementedError
@@ -74,6 +80,16 @@ class Statistic:
     def doubt(self, subject: Subject) -> str:
         """Why the large-sample law is poor or absent here, if it is. `auto` then bootstraps."""
         return ""
+
+    def _along(self, names: tuple[str, ...]) -> "Statistic":
+        """The statistic for these variables. Its subject holds the first."""
+        if len(names) > 1:
+            raise GofError(f"{self.name} looks along one variable, not {len(names)}.")
+        return self
+
+    def _label(self, subject: Subject) -> str:
+        """What it looks along."""
+        return subject.variable or LINEAR_PREDICTOR
 
     def __repr__(self) -> str:
         return f"<statistic {self.name}>"

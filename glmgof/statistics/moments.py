@@ -1,4 +1,7 @@
-"""Tests of a sum over rows of a function of the response that has mean zero under the model."""
+"""Score tests whose direction depends on the fitted distribution alone, so that they sum over groups of like rows.
+
+They are one-sided, and allow exactly for the skewness that is left after estimation.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,8 +14,13 @@ from glmgof.model import information
 from glmgof.model.groups import fine_groups, table_groups
 from glmgof.model.observed import outcomes
 from glmgof.model.perturbations import hat_values, leverage
-from glmgof.model.snapshot import Model, coefficient_slices, estimated, remembered
+from glmgof.model.snapshot import Model, coefficient_slices, estimated, is_binary, remembered
 from glmgof.model.tables import Table, node_tables
+from glmgof.nulls.base import Normal, Null
+from glmgof.statistics.base import Statistic, Subject
+
+# With less of the variance left than this, terms of higher order swamp the normal limit.
+LEAST_SHARE_LEFT = 0.3
 
 #: A function of the response y and its standardized residual z, in the table groups given last.
 Term = Callable[[Array, Array, Array], Array]
@@ -50,14 +58,14 @@ def observed_sum(model: Model, term: Term) -> float:
     return float(outcomes(model).count @ term(outcomes(model).y, *standardized_outcomes(model)))
 
 
-def _on(table: Table, term: Term) -> Array:
+def tabulated(table: Table, term: Term) -> Array:
     return np.where(table.mass > 0, term(table.y, table.z, table.members[:, None]), 0)
 
 
 def leverage_bias(model: Model, term: Term) -> float:
     tilt = leverage(model)
     return sum(
-        float((table.count * tilt(table) * _on(table, term)).sum()) for table in node_tables(table_groups(model))
+        float((table.count * tilt(table) * tabulated(table, term)).sum()) for table in node_tables(table_groups(model))
     )
 
 
@@ -67,7 +75,7 @@ def cumulants(model: Model, term: Term) -> Cumulants:
     shares = np.empty(len(groups))
     gradient = np.zeros(model.n_parameters)
     for table in node_tables(groups):
-        values, count = _on(table, term), table.count[:, 0]
+        values, count = tabulated(table, term), table.count[:, 0]
         centre = table.expect(values)
         square = table.expect((values - centre[:, None]) ** 2)
         mean, known = mean + count @ centre, known + count @ square
@@ -81,7 +89,7 @@ def cumulants(model: Model, term: Term) -> Cumulants:
     root = information.whitener(model)
     variance, absorbed = known - np.sum((gradient @ root) ** 2), root @ (gradient @ root)
     for table in node_tables(groups):
-        values = _on(table, term)
+        values = tabulated(table, term)
         values = values - table.expect(values)[:, None]
         for index in estimated(model):
             step = groups.design_sums[index][table.members] @ absorbed[places[index]]
@@ -119,4 +127,68 @@ def skewness(model: Model) -> Array:
     found = np.empty(len(groups))
     for table in node_tables(groups):
         found[table.members] = table.expect(table.z * table.z * table.z)
+    return found
+
+
+def squares(model: Model, weight: Array) -> Term:
+    """The weighted second orthogonal polynomial of the response."""
+    skew = skewness(model)
+    return lambda y, z, group: weight[group] * (z * (z - skew[group]) - 1)
+
+
+def usable_squares(model: Model) -> Array:
+    """Weights near 1 that fade on very skewed rows, whose rare large squares would drown the rest."""
+    return 1 / (1 + skewness(model) ** 2)
+
+
+@dataclass(repr=False, eq=False)
+class MomentTest(Statistic):
+    """A standardized sum. Unless `plain`, its null allows for skewness and shrinkage."""
+
+    name: str
+    alternative: str
+    plain: bool = False
+    processes = ()
+    feature = ""
+
+    def term(self, model: Model) -> Term:
+        raise NotImplementedError
+
+    def _adjusted(self, model: Model, found: Cumulants) -> Cumulants:
+        return found
+
+    def _least_share_left(self, model: Model) -> float:
+        return LEAST_SHARE_LEFT
+
+    def _cumulants(self, model: Model) -> Cumulants:
+        return _checked_cumulants(model, self)
+
+    def _bias(self, model: Model) -> float:
+        return leverage_bias(model, self.term(model))
+
+    def _shrinkage(self, subject: Subject) -> float:
+        shrink = subject.corrected and not self.plain and subject.model.n_parameters
+        return shrinkage(subject.model, self._cumulants(subject.model).shares) if shrink else 1
+
+    def value(self, subject: Subject) -> float:
+        model = subject.model
+        variance = self._cumulants(model).variance * self._shrinkage(subject)
+        bias = self._bias(model) if subject.corrected and model.n_parameters else 0
+        return float((observed_sum(model, self.term(model)) - bias) / np.sqrt(variance))
+
+    def null(self, subject: Subject) -> Null:
+        if self.plain:
+            return Normal()
+        return Normal(self._cumulants(subject.model).skewness / np.sqrt(self._shrinkage(subject)))
+
+
+@remembered
+def _checked_cumulants(model: Model, statistic: MomentTest) -> Cumulants:
+    if is_binary(model):
+        raise NotApplicableError(
+            f"For a 0/1 response the mean fixes the {statistic.feature}, so there is nothing to test."
+        )
+    found = statistic._adjusted(model, cumulants(model, statistic.term(model)))
+    if not (found.share_left > statistic._least_share_left(model) and found.variance > 0):
+        raise NotApplicableError(f"The model already fits the {statistic.feature}, so there is nothing to test.")
     return found

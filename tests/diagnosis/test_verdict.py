@@ -132,7 +132,7 @@ def test_a_report_is_true_only_if_it_passed():
 def test_predictions_are_checked_along_labels_and_dates():
     rng, place = np.random.default_rng(0), np.arange(600)
     covariates = pd.DataFrame({"site": np.array(list("abc"))[place % 3], "day": pd.date_range("2020", periods=600)})
-    for chance, variable in [(np.where(place % 3 == 1, 0.8, 0.35), "site[b]"), (0.2 + place / 1000, "day")]:
+    for chance, variable in [(np.where(place % 3 == 1, 0.8, 0.35), "site"), (0.2 + place / 1000, "day")]:
         model = glmgof.from_predictions(rng.binomial(1, chance), "binomial", mean=0.5, covariates=covariates)
         assert glmgof.check(model).findings[0].variable == variable
 

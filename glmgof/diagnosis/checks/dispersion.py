@@ -1,0 +1,63 @@
+"""The response varies more, or less, than the model allows."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from glmgof.diagnosis.base import BuiltInCheck, Description, Evidence, Shares
+from glmgof.diagnosis.checks.neighbours import as_binary, freed, other_families, try_one_of
+from glmgof.model.candidates import Candidate
+from glmgof.model.snapshot import Model
+from glmgof.statistics.classical import pearson
+from glmgof.statistics.dispersion import weighted_dispersion
+
+
+class _Dispersion(BuiltInCheck):
+    no_effect, topic = 1.0, "dispersion"
+    over: bool
+    #: The neighbours to try, and what else may be the cause.
+    role: str
+    otherwise: str
+
+    def _ratio(self, model: Model) -> tuple[float, str]:
+        ratio = pearson(model) / (model.n_observations - model.n_parameters)
+        if (ratio > 1) == self.over:
+            return ratio, "The dispersion ratio is"
+        # Pearson's ratio is swayed by rows that the test counts for little.
+        return weighted_dispersion(model, self.over), "On the rows that show it best, the dispersion ratio is"
+
+    def describe(self, evidence: Evidence) -> Description:
+        ratio, lead = self._ratio(evidence.model)
+        seen = f"The response varies {'more' if self.over else 'less'} than the model allows"
+        advice = try_one_of(evidence.model, self.role, otherwise=self.otherwise)
+        return Description(ratio, seen, advice, f"{lead} {ratio:.3g}.")
+
+    def repairs(self, evidence: Evidence) -> Iterable[Candidate]:
+        model = evidence.model
+        return [*freed(model), *as_binary(model), *other_families(model, self.role)]
+
+    def gain(self, evidence: Evidence) -> float:
+        """That of a free scale for a normal response, which the score statistic far exceeds at large ratios."""
+        model, ratio = evidence.model, np.clip(self._ratio(evidence.model)[0], 1e-12, 1e12)
+        scaled = float((model.n_observations - model.n_parameters) * (ratio - 1 - np.log(ratio)))
+        return (
+            scaled
+            if evidence.result.n_resamples
+            else min(scaled, max(evidence.chi_square, evidence.result.statistic**2))
+        )
+
+
+class Overdispersion(_Dispersion):
+    name = statistic = "overdispersion"
+    over, role, opposite = True, "wider", "underdispersion"
+    otherwise = "look for a missing covariate, or for rows that come in groups"
+    shares = Shares(counts=27, binary=0, ordered=0, continuous=15)
+    sizes = (1.1, 1.5)
+
+
+class Underdispersion(_Dispersion):
+    name = statistic = "underdispersion"
+    over, role, opposite = False, "narrower", "overdispersion"
+    otherwise = "check for a cap on the counts, or for trials that are not independent and alike"
+    shares = Shares(counts=16, binary=0, ordered=0, continuous=15)
+    sizes = (1 / 1.1, 1 / 1.5)

@@ -1,0 +1,50 @@
+"""The mean bends along the linear predictor. For predictions made elsewhere, this is their calibration."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from glmgof.diagnosis.base import Description, Evidence, PlannedTest, Shares
+from glmgof.diagnosis.checks.mean import MeanCheck
+from glmgof.diagnosis.contrasts import mean_gaps
+from glmgof.families.parameters import UNIT
+from glmgof.model.candidates import Candidate
+from glmgof.model.snapshot import Model, moments
+from glmgof.model.variables import terms_of
+
+LINKS_OF_PROBABILITIES = ("cloglog", "loglog", "logit", "probit", "cauchy")
+LINKS_OF_POSITIVE_MEANS = ("log", "sqrt", "identity", "inverse")
+# Where nothing was fitted to these rows, the commonest misfit is a mean that is off throughout.
+SHARE_OF_CALIBRATION = 40
+
+
+class WrongLink(MeanCheck):
+    name = "link"
+    shares = Shares(counts=7, binary=28, ordered=14, continuous=11)
+
+    def share_in(self, model: Model) -> float:
+        return super().share_in(model) + SHARE_OF_CALIBRATION * (not model.n_parameters)
+
+    def tests(self, model: Model) -> Iterable[PlannedTest]:
+        tests = [PlannedTest("curvature", weight=3), PlannedTest("waves")]
+        return tests if model.n_parameters else [PlannedTest("calibration", weight=10), *tests]
+
+    def describe(self, evidence: Evidence) -> Description:
+        model, detail = evidence.model, mean_gaps(evidence.model, ())
+        if model.n_parameters:
+            advice = "try another link or an interaction" + ", and check the offset" * (model.offset is not None)
+            return Description(self.effect(evidence), "The mean bends away from the fit as it grows", advice, detail)
+        seen, predicted = model.repeats @ model.response, model.repeats @ moments(model)[0]
+        detail = f"The responses total {seen:,.6g} for {predicted:,.6g} predicted. {detail}".strip()
+        return Description(self.effect(evidence), "The predictions are not calibrated", "recalibrate them", detail)
+
+    def repairs(self, evidence: Evidence) -> Iterable[Candidate]:
+        model = evidence.model
+        if model.offset is not None:
+            return []
+        now = getattr(model.family, "latent", model.predictors[0].link).name
+        unit = model.family.categorical or model.family.parameters[0].domain == UNIT
+        links = LINKS_OF_PROBABILITIES if unit else LINKS_OF_POSITIVE_MEANS * bool(np.mean(model.response) > 0)
+        # A link can mimic a bend in any one variable, and users would rather hear of the variable.
+        choices = len(terms_of(model)) + 1
+        return [Candidate(f"try the {link} link", link=link, choices=choices) for link in links if link != now]

@@ -1,0 +1,64 @@
+"""What the checks of the mean share: their scope, their effect, and the terms that a variable makes."""
+
+import numpy as np
+
+from glmgof.arrays import Array
+from glmgof.diagnosis.base import BuiltInCheck, Evidence, chi_square_like
+from glmgof.inference.single import GofResult
+from glmgof.model.snapshot import Model, Variable, moments
+from glmgof.statistics.score_tests import ScoreTest
+
+# No repair adds more columns than this.
+MOST_COLUMNS = 100
+
+
+class MeanCheck(BuiltInCheck):
+    scopes: tuple[str, ...] = ("distribution", "mean")
+
+    def effect(self, evidence: Evidence) -> float:
+        """The root mean square of what the fit misses, in standard deviations of the response."""
+        model = evidence.model
+        gap = np.sqrt(max(map(_sum_of_squares, evidence.results)) / model.n_observations)
+        return float(gap * max(_rarity(model) / 2, 1))
+
+    def gain(self, evidence: Evidence) -> float:
+        """A bootstrap's p-value has a floor, which the score statistic has not."""
+        return max(evidence.chi_square, _sum_of_squares(evidence.result) * (evidence.result.n_resamples > 0))
+
+
+def _sum_of_squares(result: GofResult) -> float:
+    if result._source is None or not isinstance(result._source[0], ScoreTest):
+        return chi_square_like(result)
+    return result.statistic**2 if result._source[0].alternative == "two-sided" else result.statistic
+
+
+def _rarity(model: Model) -> float:
+    """The standard deviation over the rate of the rarer outcome. A gross error in a rare rate is few of them."""
+    if model.family.categorical or not (model.family.discrete or model.family.atom):
+        return 0.0
+    (mean, variance), (low, high) = moments(model), model.family.support(model.at)
+    rarer = model.repeats @ np.minimum(mean - low, high - mean)
+    return float(np.nan_to_num(np.sqrt(model.n_observations * model.repeats @ variance) / rarer, posinf=0))
+
+
+def columns_of(variable: Variable) -> Array | None:
+    """The variable's term as columns, or None if a formula cannot take it as it stands."""
+    if variable.start is not None or len(variable.levels) > MOST_COLUMNS:
+        return None
+    if variable.levels:
+        return 1.0 * (variable.values[:, None] == np.arange(len(variable.levels)))
+    return variable.used[:, None]
+
+
+def regression_parameters(model: Model) -> list[int]:
+    """The places of the parameters that have a formula."""
+    names = [parameter.name for parameter in model.family.parameters]
+    held = {name for variable in model.variables.values() for name in variable.columns}
+    return [index for index, name in enumerate(names) if name in held]
+
+
+def parameter_of(evidence: Evidence) -> tuple[tuple[str, ...], str]:
+    """The parameter whose formula was tested, as a candidate takes it, and " in its formula" unless it is the first."""
+    index = getattr(evidence.statistic, "parameter", 0)
+    name = evidence.model.family.parameters[index].name
+    return (name,), f" in the formula for {name}" * bool(index)

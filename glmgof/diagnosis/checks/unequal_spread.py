@@ -1,0 +1,84 @@
+"""The spread strays from the model's along a variable, or as the mean grows."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from scipy import special
+
+from glmgof.arrays import ratio
+from glmgof.diagnosis.base import BuiltInCheck, Description, Evidence, PlannedTest, Shares
+from glmgof.diagnosis.checks.mean import columns_of
+from glmgof.diagnosis.checks.neighbours import other_families, try_one_of
+from glmgof.diagnosis.contrasts import apart, cells
+from glmgof.model.candidates import Candidate, named_design
+from glmgof.model.snapshot import Model, moments
+from glmgof.model.variables import terms_of
+from glmgof.statistics.directions import UnequalSpread as Test
+
+# A level's own dispersion needs this many rows; with fewer its likelihood can grow without bound.
+FEWEST_ROWS_IN_LEVEL = 5
+SHARE_IF_IT_HAS_A_DISPERSION = 12
+
+
+class UnequalSpread(BuiltInCheck):
+    name, topic, part_of = "unequal_spread", "equal spread", "shape"
+    shares = Shares(counts=3, binary=0, ordered=0, continuous=26)
+    sizes = (0.02, 0.1)
+
+    def share_in(self, model: Model) -> float:
+        share = super().share_in(model)
+        return max(share, SHARE_IF_IT_HAS_A_DISPERSION) if share and model.family.dispersion else share
+
+    def tests(self, model: Model) -> Iterable[PlannedTest]:
+        names = [name for name, variable in model.variables.items() if variable.columns or name in model.others]
+        return [PlannedTest(Test(), weight=max(len(names), 1) / 2), *(PlannedTest(Test(), (name,)) for name in names)]
+
+    def describe(self, evidence: Evidence) -> Description:
+        model, parts = evidence.model, cells(evidence.model, evidence.variables, 3)
+        along = f"along {evidence.variables[0]}" if evidence.variables else "as the mean changes"
+        seen, advice = f"The spread strays from the model's {along}", self._advice(evidence)
+        mean, variance = moments(model)
+        if not np.isfinite(variance.sum()):
+            return super().describe(evidence)._replace(seen=seen, advice=advice)
+        spread, rows = (
+            np.sqrt(parts.total(ratio((model.response - mean) ** 2, variance)) / parts.total(1.0)),
+            parts.total(1.0),
+        )
+        evident = (spread - np.average(spread, weights=rows)) * np.sqrt(rows)
+        wide, narrow = int(evident.argmax()), int(evident.argmin())
+        most, least = apart(spread[wide], spread[narrow])
+        detail = (
+            f"The standard deviation is {most} times the fitted one where {parts.where(wide)}, "
+            f"and {least} times where {parts.where(narrow)}."
+        )
+        return Description(_gap(np.sqrt(spread[wide] / max(spread[narrow], 1e-12))), seen, advice, detail)
+
+    def _advice(self, evidence: Evidence) -> str:
+        if evidence.variables:
+            return f"let the dispersion depend on {evidence.variables[0]}, or use robust standard errors"
+        return try_one_of(
+            evidence.model, "variance", otherwise="give the dispersion a formula, or use robust standard errors"
+        )
+
+    def repairs(self, evidence: Evidence) -> Iterable[Candidate]:
+        model, dispersion = evidence.model, evidence.model.family.dispersion
+        if not evidence.variables:
+            yield from other_families(model, "variance")
+        variables = [model.variables[name] for name in evidence.variables] or terms_of(model)
+        terms = {variable.term: columns for variable in variables if (columns := columns_of(variable)) is not None}
+        thin = any(
+            np.bincount(variable.values.astype(np.intp), model.repeats).min() < FEWEST_ROWS_IN_LEVEL
+            for variable in variables
+            if variable.levels
+        )
+        if dispersion and terms and not thin and (evidence.variables or (len(terms) > 1 and named_design(model, 0))):
+            what = evidence.variables[0] if evidence.variables else "the model's variables"
+            yield Candidate(f"let the {dispersion} depend on {what}", terms=terms, parameters=(dispersion,))
+
+
+def _gap(scale: float) -> float:
+    """The largest gap in probability between two normal laws, one `scale` times as wide as the other."""
+    if not scale > 1 + 1e-9:
+        return 0.0
+    crossing = np.sqrt(2 * np.log(scale) / (1 - scale**-2))
+    return float(special.ndtr(crossing) - special.ndtr(crossing / scale))

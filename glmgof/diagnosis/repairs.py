@@ -1,0 +1,78 @@
+"""Refit the candidates that the checks offer, and keep each finding's best."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import chain, islice, zip_longest
+
+import numpy as np
+from scipy import special
+
+from glmgof.diagnosis.base import Check, Evidence
+from glmgof.errors import GofError
+from glmgof.model import fitting, validation
+from glmgof.model.candidates import Candidate, changed
+from glmgof.model.snapshot import Model
+from glmgof.registry.loading import lookup
+
+# Refits are counted by the numbers in their designs, so that large data get the most promising few.
+MOST_REFITS, FEWEST_REFITS = 60, 6
+MOST_NUMBERS_REFITTED = 8e6
+
+
+@dataclass(frozen=True)
+class Tried:
+    """A candidate and its fit."""
+
+    candidate: Candidate
+    model: Model
+    #: The fall in AIC.
+    gain: float | None
+    #: The likelihood ratio as a chi-square on one degree of freedom, less 2 log of the choices behind it.
+    merit: float
+
+
+def best_repairs(evidence: Sequence[tuple[Check, Evidence]]) -> list[Tried | None]:
+    """The findings take turns in the order given, each with its next candidate, until the refits run out."""
+    offered = [
+        [(place, candidate) for candidate in check.repairs(item)] for place, (check, item) in enumerate(evidence)
+    ]
+    turns = (pair for pair in chain.from_iterable(zip_longest(*offered)) if pair)
+    model = evidence[0][1].model
+    refits = int(
+        np.clip(MOST_NUMBERS_REFITTED / len(model.response) / (model.n_parameters + 1), FEWEST_REFITS, MOST_REFITS)
+    )
+    best: list[Tried | None] = [None] * len(evidence)
+    for place, candidate in islice(turns, refits):
+        found, held = tried(model, candidate, len(offered[place])), best[place]
+        if found and (held is None or found.merit > held.merit):
+            best[place] = found
+    return best
+
+
+def tried(model: Model, candidate: Candidate, rivals: int = 1) -> Tried | None:
+    """None if the refit fails, or does not lower the AIC."""
+    try:
+        family = lookup("family", candidate.family or model.family)
+        start = changed(model, candidate, family, lambda link: lookup("link", link))
+        if start.n_parameters > start.n_observations - (not family.discrete):
+            return None
+        repaired = candidate.fit(start) if candidate.fit else fitting.maximise(start, tolerance=1e-9)
+        validation.refuse_complete_separation(repaired)
+    except (GofError, np.linalg.LinAlgError):
+        return None
+    ratio, added = 2 * (repaired.log_likelihood - model.log_likelihood), repaired.n_parameters - model.n_parameters
+    if not 0 < ratio - 2 * added < np.inf:
+        return None
+    repaired._cache.clear()
+    merit = on_one_degree(ratio, max(added, 1)) - 2 * np.log(rivals * candidate.choices)
+    return Tried(candidate, repaired, ratio - 2 * added, float(merit))
+
+
+def on_one_degree(chi_square: float, df: int) -> float:
+    """The chi-square on one degree of freedom with the same p-value.
+
+    A penalty of log N for each parameter would price a factor's many levels out of the ranking.
+    """
+    if (pvalue := special.chdtrc(df, max(chi_square, 0))) > 1e-200:
+        return float(special.chdtri(1, pvalue))
+    return float(chi_square - (df - 1) * np.log(chi_square / 2) + 2 * (special.gammaln(df / 2) - special.gammaln(0.5)))

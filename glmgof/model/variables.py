@@ -1,0 +1,99 @@
+"""The user's variables: making one from a column, and finding those of a model."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from glmgof.arrays import Array
+from glmgof.errors import GofError
+from glmgof.model import terms
+from glmgof.model.columns import aligned, as_numbers, is_labels
+from glmgof.model.snapshot import Model, Variable
+
+
+def values_along(model: Model, name: str | None) -> Array:
+    """The values of a design column, else of a variable on the model's scale. None is the linear predictor."""
+    if name is None:
+        return model.predictors[0].eta
+    return model.covariates[name] if name in model.covariates else model.variables[name].used
+
+
+def named_columns(model: Model) -> dict[str, Mapping[str, Array]]:
+    """The named design columns of each parameter that has any."""
+    return {model.family.parameters[0].name: model.covariates, **model.further_covariates}
+
+
+def terms_of(model: Model, parameter: int = 0) -> list[Variable]:
+    """The variables in one parameter's formula."""
+    name = model.family.parameters[parameter].name
+    return [variable for variable in model.variables.values() if name in variable.columns]
+
+
+def distinct_values(values: Array) -> int:
+    """The number of distinct values, counted up to 3."""
+    if len(set(values[:50].tolist())) > 2:
+        return 3
+    low, high = values.min(), values.max()
+    return 1 if low == high else 2 + bool(((values > low) & (values < high)).any())
+
+
+def as_variable(name: str, column: pd.Series, *, factor: bool = False) -> Variable:
+    """A column as a variable. Labels make a factor, and so do numbers if `factor` says so."""
+    term = terms.quoted(name)
+    if not (factor or is_labels(column) or pd.api.types.infer_dtype(column) == "boolean"):
+        dated = pd.api.types.infer_dtype(column) in ("datetime64", "datetime", "date")
+        return Variable(
+            name, as_numbers(column, name), start=pd.to_datetime(column).min() if dated else None, term=term
+        )
+    labelled = column.astype("category").cat.remove_unused_categories()
+    codes, levels = as_numbers(labelled, name), labelled.cat.categories
+    if column.dtype.kind in "iuf":
+        numbers = levels.to_numpy(float)
+        written = tuple(f"{number:.15g}" for number in numbers)
+        return Variable(name, codes, written, True, term=f"C({term})", transformed=numbers[codes.astype(np.intp)])
+    return Variable(name, codes, tuple(map(str, levels)), bool(labelled.cat.ordered), term=term)
+
+
+def extended(model: Model, **changes: Any) -> Model:
+    """The model with other variables. Nothing that is cached depends on them, so the two share a cache."""
+    changed = replace(model, **changes)
+    object.__setattr__(changed, "_cache", model._cache)
+    return changed
+
+
+def column_like(model: Model, values: Array, *, scaled: bool = False) -> str | None:
+    """The name of the frame's column that holds these values or, if `scaled`, a multiple of them."""
+    frame, first = model.origin.frame, model.origin.positions[:1]
+    for name, column in () if frame is None else frame.items():
+        if column.dtype.kind not in "iuf" or not (scaled or np.allclose(column.iloc[first].astype(float), values[0])):
+            continue
+        with suppress(GofError):
+            held = aligned(model, column).to_numpy(dtype=float, na_value=np.nan)
+            if np.allclose(held * (values[0] / held[0] if scaled else 1), values, rtol=1e-9, atol=1e-12):
+                return str(name)
+    return None
+
+
+def own_columns(model: Model) -> dict[str, str]:
+    """What `as_table` calls the response, offset, repeats and constants, so that they hide no variable."""
+    taken = {*model.variables, *(name for columns in named_columns(model).values() for name in columns)}
+    names = {key: key for key in ("response", "offset", "repeats", *model.constants)}
+    for key in names:
+        while names[key] in taken:
+            names[key] += "_"
+    return names
+
+
+def as_table(model: Model) -> pd.DataFrame:
+    columns: dict[str, Any] = {name: values for each in named_columns(model).values() for name, values in each.items()}
+    for name, variable in model.variables.items():
+        plain = variable.transformed if variable.levels else variable.values
+        labelled = pd.Categorical.from_codes(variable.values.astype(int), variable.levels) if plain is None else plain
+        columns.setdefault(name, labelled)
+    own = {"response": model.response, "offset": model.offset, "repeats": model.repeats, **model.constants}
+    columns |= {name: own[key] for key, name in own_columns(model).items() if own[key] is not None}
+    return pd.DataFrame(columns, index=model.origin.labels)

@@ -1,0 +1,118 @@
+"""What directions are built from: a variable centred and scaled, the cosine of its rank, and its levels."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from glmgof.arrays import Array, rank_with_ties
+from glmgof.errors import NotApplicableError
+from glmgof.model import information
+from glmgof.model.snapshot import Model, remembered
+from glmgof.model.variables import values_along
+
+# A scaled variable stops growing this many standard deviations out, so that no one row decides a test.
+REACH = 3.0
+# Past this many rows, ranks are those of narrow cells of equal width, which spares a sort.
+MOST_ROWS_TO_SORT = 20_000
+CELLS = 2**15
+
+
+@dataclass(eq=False)
+class Bases:
+    """Functions of a model's variables, each of which takes the rows wanted. The name None is the linear predictor.
+
+    Rows weigh by their information, so that those fitted with certainty set neither a scale nor a rank.
+    """
+
+    model: Model
+    _cache: dict[object, object] = field(default_factory=dict)
+
+    @cached_property
+    def weight(self) -> Array:
+        weight = self.model.repeats * information.row_information(self.model)[:, 0, 0]
+        return weight / weight.sum()
+
+    def values(self, name: str | None, log: bool = False, rows: slice = slice(None)) -> Array:
+        return np.log(self.model.variables[str(name)].values[rows]) if log else values_along(self.model, name)[rows]
+
+    @remembered
+    def scale(self, name: str | None, log: bool) -> tuple[float, float]:
+        """The mean and standard deviation."""
+        values = self.values(name, log)
+        centre = self.weight @ values
+        spread = np.sqrt(self.weight @ (values - centre) ** 2)
+        if not spread > 1e-12 * abs(centre):
+            raise NotApplicableError(f"The {'variable' if name else 'linear predictor'} is constant.")
+        return centre, spread
+
+    @remembered
+    def cosine(self, name: str | None) -> Array:
+        """cos(pi r) on each row, where r is its mid-rank from 0 to 1."""
+        self.scale(name, False)
+        cell = _ordered_cells(self.values(name))
+        share = np.bincount(cell, self.weight)
+        cosines = np.cos(np.pi * (np.cumsum(share) - share / 2))
+        return cosines.astype(np.float32 if len(cell) > MOST_ROWS_TO_SORT else float)[cell]
+
+    @remembered
+    def largest_levels(self, name: str, most: int) -> tuple[Array, Array]:
+        """The codes of a factor's levels but one, and their shares. Past `most`, the smallest count as one level."""
+        share = np.bincount(self.values_of_factor(name).astype(np.intp), self.weight)
+        codes = np.argsort(-share.round(12), kind="stable")[: min(np.count_nonzero(share), most) - 1]
+        if not len(codes):
+            raise NotApplicableError("The variable is constant.")
+        return codes[:, None], share[codes, None]
+
+    def values_of_factor(self, name: str) -> Array:
+        return self.model.variables[name].values
+
+    def is_factor(self, name: str | None) -> bool:
+        return name in self.model.variables and bool(self.model.variables[name].levels)
+
+
+@dataclass(eq=False)
+class Rows:
+    """The bases on a run of rows. Each has a row for each of its functions, and is computed once for all tests."""
+
+    bases: Bases
+    rows: slice
+    _cache: dict[object, object] = field(default_factory=dict)
+
+    @remembered
+    def scaled(self, name: str | None, log: bool = False) -> Array:
+        centre, spread = self.bases.scale(name, log)
+        return (self.bases.values(name, log, self.rows)[None] - centre) / spread
+
+    @remembered
+    def capped(self, name: str | None) -> Array:
+        return np.clip(self.scaled(name), -REACH, REACH)
+
+    def cosines(self, name: str | None, orders: int) -> Array:
+        """cos(k pi r) for k from 1 to `orders`, by Chebyshev's recurrence."""
+        first = self.bases.cosine(name)[self.rows].astype(float)
+        found, twice = [np.ones_like(first), first], 2 * first
+        while len(found) <= orders:
+            found.append(twice * found[-1] - found[-2])
+        return np.array(found[1:])
+
+    @remembered
+    def levels(self, name: str, most: int) -> Array:
+        """Centred indicators of a factor's levels."""
+        codes, shares = self.bases.largest_levels(name, most)
+        return (self.bases.values_of_factor(name)[self.rows] == codes) - shares
+
+    def linear(self, name: str | None, most_levels: int) -> Array:
+        """What a formula would make of the variable."""
+        return self.levels(str(name), most_levels) if self.bases.is_factor(name) else self.capped(name)
+
+
+def _ordered_cells(values: Array) -> Array:
+    if len(values) > MOST_ROWS_TO_SORT:
+        low = values.min()
+        cell = ((values - low) * (CELLS / (values.max() - low))).astype(np.intp)
+        crowded = np.flatnonzero(np.bincount(cell) > len(values) / 100)
+        # A crowded cell does no harm if its rows tie, but a long tail can squeeze many values into one.
+        if len(crowded) < 5 and all(np.ptp(values[cell == each]) == 0 for each in crowded):
+            return cell
+    return rank_with_ties(values)

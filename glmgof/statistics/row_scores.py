@@ -1,0 +1,122 @@
+"""Scores: functions of a row's response that have mean zero under the model, with the moments that a test needs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from glmgof.arrays import Array, ratio
+from glmgof.errors import NotApplicableError
+from glmgof.model import information
+from glmgof.model.groups import table_groups
+from glmgof.model.observed import outcomes
+from glmgof.model.snapshot import Model, estimated, is_binary, remembered, scores
+from glmgof.model.tables import Table, node_tables
+from glmgof.statistics import moments
+
+# The step of a second difference, as a share of how far an eta can move before the distribution changes much.
+STEP = 0.02
+
+
+@dataclass(eq=False)
+class RowScore:
+    """A score s on every row. The scores for the model's own etas are u."""
+
+    model: Model
+    observed: Array
+    #: E[s^2], and E[s u] with a column for each parameter.
+    variance: Array
+    covariance: Array
+    #: s at each value in a table of probabilities.
+    tabulated: Callable[[Table], Array]
+
+    @cached_property
+    def cumulants(self) -> Array:
+        """The third, fourth and sixth cumulants on each row."""
+        groups = table_groups(self.model)
+        found = np.empty((4, len(groups)))
+        for table in node_tables(groups):
+            s = self.tabulated(table)
+            square = table.mass * s * s
+            fourth = square * s * s
+            found[:, table.members] = [part.sum(axis=1) for part in (square, square * s, fourth, fourth * s * s)]
+        m2, m3, m4, m6 = found
+        cumulants = np.array([m3, m4 - 3 * m2**2, m6 - 15 * m4 * m2 - 10 * m3**2 + 30 * m2**3])
+        # Rows of one group are alike in shape, but may differ in scale.
+        scale = np.sqrt(ratio(self.variance, m2[groups.of_row]))
+        return np.nan_to_num(cumulants[:, groups.of_row] * scale ** np.array([[3], [4], [6]]), posinf=0, neginf=0)
+
+    @cached_property
+    def bias(self) -> Array:
+        """Fitting moves a row's expected score by -tr(V E[s]'') / 2, where V is the covariance of its etas."""
+        model, groups = self.model, table_groups(self.model)
+        total = np.zeros(len(self.observed))
+        for a, b in combinations_with_replacement(_with_leverage(model), 2):
+            second = np.empty(len(groups))
+            for table in node_tables(groups):
+                second[table.members] = (_second_derivative(table, a, b) * self.tabulated(table)).sum(axis=1)
+            total -= (0.5 if a == b else 1) * information.eta_covariance(model)[:, a, b] * second[groups.of_row]
+        return np.nan_to_num(total, posinf=0, neginf=0)
+
+
+def _with_leverage(model: Model) -> list[int]:
+    """The first parameter, and others with covariates. A lone intercept gives no row any leverage to speak of."""
+    return [index for index in estimated(model) if index == 0 or model.predictors[index].design.shape[1] > 1]
+
+
+@remembered
+def _second_derivative(table: Table, a: int, b: int) -> Array:
+    """The derivative of the table's probabilities in etas a and b."""
+    reach = table.groups.reach[table.members]
+    steps = STEP * reach * np.isin(np.arange(reach.shape[1]), (a, b))
+    both = table.change(steps) + table.change(-steps)
+    along_a, along_b = steps[:, [a]], steps[:, [b]]
+    if a == b:
+        return both / along_a**2
+    alone = _second_derivative(table, a, a) * along_a**2 + _second_derivative(table, b, b) * along_b**2
+    return (both - alone) / (2 * along_a * along_b)
+
+
+def parameter_score(model: Model, index: int) -> RowScore:
+    """The derivative of each row's log-likelihood in one parameter's eta."""
+    return combined_score(model, tuple(float(place == index) for place in range(len(model.predictors))))
+
+
+@remembered
+def combined_score(model: Model, weights: tuple[float, ...]) -> RowScore:
+    """The same for several etas that move together, each by its weight."""
+
+    def combined(each: list[Array]) -> Array:
+        first, *rest = (
+            score if weight == 1 else weight * score for weight, score in zip(weights, each, strict=True) if weight
+        )
+        return sum(rest, first)
+
+    covariance = information.row_information(model) @ np.array(weights)
+    return RowScore(
+        model, combined(scores(model)), covariance @ np.array(weights), covariance, lambda table: combined(table.scores)
+    )
+
+
+@remembered
+def spread_score(model: Model) -> RowScore:
+    """The score for the family's dispersion or, if it has none, the second orthogonal polynomial of the response."""
+    if is_binary(model):
+        raise NotApplicableError("For a 0/1 response the mean fixes the spread, so there is nothing to test.")
+    names = [parameter.name for parameter in model.family.parameters]
+    if model.family.dispersion:
+        return parameter_score(model, names.index(model.family.dispersion))
+    term, groups = moments.squares(model, moments.usable_squares(model)), table_groups(model)
+
+    def tabulated(table: Table) -> Array:
+        return moments.tabulated(table, term)
+
+    variance, covariance = np.empty(len(groups)), np.empty((len(groups), len(names)))
+    for table in node_tables(groups):
+        s = tabulated(table)
+        variance[table.members] = table.expect(s * s)
+        covariance[table.members] = np.transpose([table.expect(s * u) for u in table.scores])
+    observed = term(outcomes(model).y, *moments.standardized_outcomes(model))[outcomes(model).of_row]
+    return RowScore(model, observed, variance[groups.of_row], covariance[groups.of_row], tabulated)

@@ -1,0 +1,225 @@
+"""One routine for every test of a score times a direction.
+
+Each row has a score s with mean zero, and a direction gives it q numbers z. With u the row's score for the
+estimated coefficients, and J their information:
+
+    U = sum z s        C = sum z E[s u']        V = sum z z' E[s^2] - C J^-1 C'        Q = U' V^- U
+
+Q is chi-square on the rank of V in the limit. Tests of one score share one pass over the rows, and those of
+one width are solved as one array.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from glmgof.arrays import Array, ratio, row_slices
+from glmgof.errors import NotApplicableError
+from glmgof.model import information
+from glmgof.model.perturbations import variance_factor
+from glmgof.model.snapshot import Model, coefficient_slices, estimated
+from glmgof.nulls.base import ChiSquare, Null
+from glmgof.nulls.squares import SumOfSquares
+from glmgof.statistics.base import Statistic, Subject
+from glmgof.statistics.bases import MOST_ROWS_TO_SORT, Bases, Rows
+from glmgof.statistics.row_scores import RowScore, parameter_score
+
+# A part of a direction counts only if estimation leaves this share of its variance. Rounding sets the first limit;
+# the second is for the leverage correction, whose own error would be divided by the little that is left.
+LEAST_SHARE_LEFT = 1e-6
+LEAST_SHARE_LEFT_IF_CORRECTED = 1e-3
+# A part with more excess kurtosis than this rests on a few rows, as a cell that expects under 1/4 of an event does.
+MOST_KURTOSIS = 4.0
+# On large data the higher cumulants matter only in the tail, and cost two more passes.
+TAIL = 0.1
+
+Direction = Callable[[Rows], Array]
+
+
+@dataclass(frozen=True)
+class Solution:
+    #: The components of U, uncorrelated and of unit variance. Q is the sum of their squares.
+    parts: Array
+    law: SumOfSquares
+    #: The skewness of the first part, which a signed test uses.
+    skewness: float = 0.0
+
+
+class ScoreTest(Statistic):
+    """A score times a direction. Subclasses give `direction`, and `score` unless it is the first parameter's."""
+
+    processes = ()
+    takes_by = True
+    _needs_variables = True
+    #: What the direction is, for the message that the model holds it already.
+    feature = "term"
+    least_share_left: float | None = None
+
+    def score(self, model: Model) -> RowScore:
+        return parameter_score(model, 0)
+
+    def direction(self, rows: Rows, variable: str | None) -> Array:
+        """z, with a row for each of its q numbers and a column for each of `rows`."""
+        raise NotImplementedError
+
+    def value(self, subject: Subject) -> float:
+        return float(np.sum(self.solution(subject).parts ** 2))
+
+    def null(self, subject: Subject) -> Null:
+        return self.solution(subject).law
+
+    def solution(self, subject: Subject) -> Solution:
+        if self not in subject._cache:
+            solve_together([(self, subject)])
+        found = subject._cache[self]
+        if isinstance(found, NotApplicableError):
+            raise NotApplicableError(*found.args)
+        assert isinstance(found, Solution)
+        return found
+
+
+def solve_together(tests: Iterable[tuple[Statistic, Subject]]) -> None:
+    """Solve the score tests among these, which are of one model, and keep each solution with its subject."""
+    batches, bases = defaultdict(list), None
+    for test, subject in tests:
+        if isinstance(test, ScoreTest) and test not in subject._cache:
+            bases = bases or Bases(subject.model)
+            try:
+                batches[test.score(subject.model), subject.corrected].append((test, subject))
+            except NotApplicableError as error:
+                subject._cache[test] = error
+    for (score, corrected), batch in batches.items():
+        assert bases is not None
+        _Batch(score, corrected, bases, batch).solve()
+
+
+class _Batch:
+    """Tests of one score. Arrays run over tests, then the numbers of a direction, then rows."""
+
+    def __init__(self, score: RowScore, corrected: bool, bases: Bases, tests: list[tuple[ScoreTest, Subject]]):
+        self.score, self.model, self.corrected, self.bases = score, score.model, corrected, bases
+        self.by_width: dict[int, list[tuple[ScoreTest, Subject]]] = defaultdict(list)
+        # Chunks are long, since each costs a call for every direction.
+        self.chunks = list(row_slices(len(self.model.response), 16))
+        self.first = Rows(bases, self.chunks[0])
+        self.first_directions: dict[int, list[Array]] = defaultdict(list)
+        for test, subject in tests:
+            try:
+                z = test.direction(self.first, subject.variable)
+            except NotApplicableError as error:
+                subject._cache[test] = error
+                continue
+            self.by_width[len(z)].append((test, subject))
+            self.first_directions[len(z)].append(z)
+
+    def _passing(self, wanted: dict[int, Array]) -> Iterator[tuple[slice, Array, int, Array]]:
+        """Each chunk's rows and E[s u] in whitened coefficients, with the wanted directions of each width."""
+        root, places = information.whitener(self.model), coefficient_slices(self.model)
+        for number, chunk in enumerate(self.chunks):
+            rows = Rows(self.bases, chunk)
+            shared = np.zeros((len(self.model.response[chunk]), root.shape[1]))
+            for a in estimated(self.model):
+                shared += self.score.covariance[chunk, a, None] * (
+                    self.model.predictors[a].design[chunk] @ root[places[a]]
+                )
+            for width, chosen in wanted.items():
+                tests = [self.by_width[width][index] for index in chosen]
+                if number:
+                    z = np.array([test.direction(rows, subject.variable) for test, subject in tests])
+                else:
+                    z = np.array([self.first_directions[width][index] for index in chosen])
+                yield chunk, shared, width, z
+
+    def solve(self) -> None:
+        model, score = self.model, self.score
+        residual, pull, inflation = score.observed, information.standardized_score(model), 1.0
+        if self.corrected and model.n_parameters:
+            # The bias is projected as the score is, or it would not vanish with the direction.
+            biases = {a: parameter_score(model, a).bias for a in estimated(model)}
+            pull = pull - information.onto_coefficients(model, biases) @ information.whitener(model)
+            residual, inflation = residual - score.bias, variance_factor(model)
+
+        sums: dict[int, list[Array]] = {width: [np.zeros(())] * 3 for width in self.by_width}
+        every = {width: np.arange(len(tests)) for width, tests in self.by_width.items()}
+        for chunk, shared, width, z in self._passing(every):
+            weighted = z * model.repeats[chunk]
+            parts = weighted @ residual[chunk], _times(weighted, shared), (weighted * score.variance[chunk]) @ z.mT
+            sums[width] = [total + part for total, part in zip(sums[width], parts, strict=True)]
+
+        for width, (total, c, known) in sums.items():
+            root = _root_of_what_is_left(known, known - c @ c.mT, self._least_shares(width))
+            parts = (root @ (total - c @ pull)[:, :, None])[:, :, 0] / np.sqrt(inflation)
+            self._finish(width, parts, root, root @ c)
+
+    def _least_shares(self, width: int) -> Array:
+        usual = LEAST_SHARE_LEFT_IF_CORRECTED if self.corrected else LEAST_SHARE_LEFT
+        return np.array([test.least_share_left or usual for test, _ in self.by_width[width]])
+
+    def _finish(self, width: int, parts: Array, root: Array, c: Array) -> None:
+        """Drop the parts that rest on a few rows, and give the rest their law."""
+        alive = np.abs(root).sum(axis=2) > 0
+        solutions: list[Solution | None] = [
+            Solution(part[kept], SumOfSquares(int(kept.sum()))) for part, kept in zip(parts, alive, strict=True)
+        ]
+        chosen = np.flatnonzero(alive.any(axis=1))
+        if len(self.model.response) > MOST_ROWS_TO_SORT:
+            chosen = chosen[[ChiSquare(alive[i].sum()).tail(parts[i] @ parts[i], True) < TAIL for i in chosen]]
+        if len(chosen):
+            for index, solution in zip(chosen, self._refined(width, chosen, parts, root, c, alive), strict=True):
+                solutions[index] = solution
+        for (test, subject), solution in zip(self.by_width[width], solutions, strict=True):
+            if solution is None:
+                why = f"What the model lacks of this {test.feature} rests on too few rows to be tested."
+            else:
+                why = f"The model already holds this {test.feature}, so there is nothing to test."
+            subject._cache[test] = solution if solution and solution.law.df else NotApplicableError(why)
+
+    def _projected(self, width: int, chosen: Array, root: Array, c: Array) -> Iterator[tuple[Array, Array]]:
+        """e, such that the parts are close to sum e s, with each row's cumulants times its repeats."""
+        for chunk, shared, _, z in self._passing({width: chosen}):
+            absorbed = _times(c, ratio(shared, self.score.variance[chunk, None]).T)
+            yield root @ z - absorbed, self.score.cumulants[:, chunk] * self.model.repeats[chunk]
+
+    def _refined(
+        self, width: int, chosen: Array, parts: Array, root: Array, c: Array, alive: Array
+    ) -> Iterator[Solution | None]:
+        parts, root, c, alive = parts[chosen], root[chosen], c[chosen], alive[chosen]
+        kept = list(self._projected(width, chosen, root, c)) if len(self.chunks) == 1 else None
+
+        def projected() -> Iterable[tuple[Array, Array]]:
+            return kept or self._projected(width, chosen, root, c)
+
+        # The axes of this matrix set apart the parts of large kurtosis. Dead parts get -1, to stay apart too.
+        kurtosis = sum((e * (np.maximum(k[1], 0) * (e * e).sum(axis=1))[:, None]) @ e.mT for e, k in projected())
+        sizes, axes = np.linalg.eigh(np.nan_to_num(kurtosis) - np.eye(width) * ~alive[:, None, :])
+        alive = (sizes > -0.5) & (sizes <= MOST_KURTOSIS)
+        turn = axes.mT * alive[:, :, None] if width > 1 else 1.0 * alive[:, :, None]
+
+        fourth, sixth, third = np.zeros(len(chosen)), np.zeros(len(chosen)), np.zeros((len(chosen), *[width] * 3))
+        for e, (k3, k4, k6) in projected():
+            e = turn @ e
+            length = (e * e).sum(axis=1)
+            fourth += length**2 @ k4
+            sixth += (length**2 * length) @ k6
+            for a in range(width):
+                third[:, a] += (e * (e[:, a] * k3)[:, None]) @ e.mT
+        skew = 4 * (third**2).sum(axis=(1, 2, 3)) + 6 * (np.einsum("maab->mb", third) ** 2).sum(axis=1)
+        excess, turned = 12 * fourth + sixth + skew, (turn @ parts[:, :, None])[:, :, 0]
+        for i, parts_kept in enumerate(alive):
+            law = SumOfSquares(int(parts_kept.sum()), float(fourth[i]), float(excess[i]))
+            yield Solution(turned[i, parts_kept], law, float(third[i, 0, 0, 0])) if law.df else None
+
+
+def _times(stack: Array, matrix: Array) -> Array:
+    """stack @ matrix as one product, which is faster than many small ones."""
+    return (stack.reshape(len(stack) * stack.shape[1], -1) @ matrix).reshape(*stack.shape[:2], matrix.shape[1])
+
+
+def _root_of_what_is_left(known: Array, variance: Array, least_shares: Array) -> Array:
+    """R with R V R' the identity, but for rows of zeros where estimation leaves too little of the known variance."""
+    sizes, axes = np.linalg.eigh(np.nan_to_num(known))
+    standard = axes.mT * ratio(sizes > 1e-10 * sizes[:, -1:], np.sqrt(np.abs(sizes)))[:, :, None]
+    shares, axes = np.linalg.eigh(np.nan_to_num(standard @ variance @ standard.mT))
+    return ratio(shares > least_shares[:, None], np.sqrt(np.abs(shares)))[:, :, None] * (axes.mT @ standard)

@@ -12,7 +12,7 @@ DATA_OPTIONS = ("X", "y", "sample_weight", "offset")
 class Declarations:
     """What the user tells `as_model` because the fit does not record it."""
 
-    #: What the weights mean: "repeats", "trials" or "exposure".
+    #: What the weights mean: "repeats", "trials", "exposure" or "sampling".
     weights: str | None = None
     #: Parameters that the fit holds fixed, but that were estimated from the same data.
     estimated: tuple[str, ...] = ()
@@ -23,6 +23,8 @@ class Declarations:
     offset: Any = None
     #: Whether those are rows that the estimator was not fitted to.
     held_out: bool = False
+    #: "mean" if only that is to be tested. `as_model` sees to it, so it is not among the options `given`.
+    scope: str | None = None
 
     @property
     def given(self) -> tuple[str, ...]:
@@ -32,7 +34,7 @@ class Declarations:
 
     def _key(self) -> dict[str, Any]:
         """The options, with data standing for their identity, since arrays compare element by element."""
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        values = {field.name: getattr(self, field.name) for field in fields(self) if field.name != "scope"}
         return values | {name: id(values[name]) for name in DATA_OPTIONS}
 
     def __eq__(self, other: object) -> bool:

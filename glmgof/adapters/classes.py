@@ -49,6 +49,8 @@ def model_class(source: Any) -> str | None:
 def is_penalised(result: Any) -> bool:
     name = type(result).__name__
     marked = "Regularized" in name or name.startswith("L1") or getattr(result, "regularized", False)
+    # GEE.fit_regularized leaves no mark, but lacks what GEE.fit records.
+    marked = marked or (name == "GEEResults" and not hasattr(result, "score_norm"))
     return marked or "PenalizedMixin" in ancestors(result.model)
 
 

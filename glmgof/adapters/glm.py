@@ -18,6 +18,11 @@ from glmgof.families.parameters import Parameters
 from glmgof.model import fitting, validation
 from glmgof.model.snapshot import Model, Predictor
 
+FRACTIONS = (
+    "the responses are fractions. If they are successes out of known trials, fit a binomial GLM to two columns, "
+    "successes and failures, and the distribution can be tested too"
+)
+
 
 class _OneFamily(Adapter):
     #: The name of the statsmodels family class.
@@ -26,13 +31,15 @@ class _OneFamily(Adapter):
     def adapt(self, fit: Any, declared: Declarations) -> Model | None:
         result = unwrapped(fit)
         model: Any = getattr(result, "model", None)
-        if model_class(model) != "GLM" or statsmodels_name(model.family) != self.source:
+        if model_class(model) not in ("GLM", "GEE") or statsmodels_name(model.family) != self.source:
             return None
         read = Fit(result, _honoured(result), declared)
         if self.source != "Binomial" and np.any(np.asarray(getattr(model, "n_trials", 1)) != 1):
             raise UnsupportedModelError(
                 "n_trials= acts as a weight outside the binomial family. Use exposure= or freq_weights=."
             )
+        if not is_whole(read.column("freq_weights", 1)).all() and declared.weights in (None, "sampling"):
+            read.take_as_sampling("freq_weights")
         return self.read(read, read.linear(read_link(model.family.link)))
 
     def read(self, fit: Fit, mean: Predictor) -> Model:
@@ -40,6 +47,8 @@ class _OneFamily(Adapter):
 
 
 def _honoured(result: Any) -> tuple[str, ...]:
+    if model_class(result.model) == "GEE":
+        return ("offset", "exposure", "weights")
     if getattr(result, "method", None) != "PIRLS":
         return ("offset", "exposure", "freq_weights", "var_weights")
     # GLMGam's own optimizer ignores the model's weights, and takes some that the result does not keep.
@@ -62,19 +71,19 @@ def _check_variance(fit: Fit, family: Family, **others: float) -> None:
         )
 
 
-def _refuse_quasi(fit: Fit) -> None:
-    if getattr(fit.options, "scale", 1) != 1:
+def _read_quasi(fit: Fit) -> None:
+    if (scale := getattr(fit.options, "scale", 1)) != 1 and not fit.mean_only:
+        fit.mean_only.append(f"the fit is a quasi-likelihood (scale {scale:.3g})")
+
+
+def _sampling_or_ambiguous(fit: Fit, possible: bool, other: str, meaning: str) -> None:
+    """For var_weights that the user did not explain. `possible` is whether they could give a distribution."""
+    if possible and not fit.mean_only:
         raise UnsupportedModelError(
-            f"The fit is a quasi-likelihood (scale={fit.options.scale:.3g}), which names no distribution to test. "
-            "Refit without scale=, or with a family that has a dispersion, such as the negative binomial."
+            f"The var_weights are ambiguous: they could be repeats of a row, {meaning}, or sampling weights. Say which "
+            f"with as_model(fit, weights='repeats'), weights={other!r} or weights='sampling'."
         )
-
-
-def _ambiguous(other: str, meaning: str) -> UnsupportedModelError:
-    return UnsupportedModelError(
-        f"The var_weights are ambiguous: they could be repeats of a row, {meaning}, or survey weights, which cannot "
-        f"be tested. Say which with as_model(fit, weights='repeats') or as_model(fit, weights={other!r})."
-    )
+    fit.take_as_sampling("var_weights")
 
 
 def _taken_as_known(name: str, value: float) -> str:
@@ -87,17 +96,20 @@ class PoissonGLM(_OneFamily):
     name, source = "statsmodels-glm-poisson", "Poisson"
 
     def read(self, fit: Fit, mean: Predictor) -> Model:
-        _refuse_quasi(fit)
+        _read_quasi(fit)
         _check_variance(fit, Poisson())
         fit.allow(weights=("repeats", "exposure"))
-        declared, weights, repeats = fit.declared, fit.column("var_weights", 1), fit.column("freq_weights", 1)
-        if declared.weights == "exposure" and (weights == 1).all():
+        meaning, weights = fit.declared.weights, fit.column("var_weights", 1)
+        if meaning is None and (weights != 1).any():
+            counts = is_whole(fit.y * weights).all()
+            if is_whole(fit.y).all() or (not counts and (fit.mean_only or fit.robust)):
+                _sampling_or_ambiguous(fit, counts, "exposure", "the exposure of a rate")
+        weights, repeats = fit.column("var_weights", 1), fit.column("freq_weights", 1)
+        if meaning == "exposure" and (weights == 1).all():
             weights, repeats = repeats, weights
-        if declared.weights == "repeats":
+        if meaning == "repeats":
             repeats = repeats * weights
         elif (weights != 1).any():
-            if declared.weights is None and is_whole(fit.y).all():
-                raise _ambiguous("exposure", "the exposure of a rate")
             return _counts_from_rates(fit, mean, weights, repeats)
         return fit.checked(fit.model(Poisson(), [mean], repeats=repeats))
 
@@ -126,7 +138,7 @@ class BinomialGLM(_OneFamily):
     name, source = "statsmodels-glm-binomial", "Binomial"
 
     def read(self, fit: Fit, mean: Predictor) -> Model:
-        _refuse_quasi(fit)
+        _read_quasi(fit)
         _check_variance(fit, Binomial(), trials=1.0)
         fit.allow(weights=("repeats", "trials"))
         if not ((fit.y >= 0) & (fit.y <= 1)).all():
@@ -134,18 +146,18 @@ class BinomialGLM(_OneFamily):
                 "The binomial response lies outside [0, 1]. Code it 0/1, or give two columns: successes and failures."
             )
         trials, repeats = self._trials_and_repeats(fit, fit.declared.weights)
-        if not (is_whole(trials) & is_whole(fit.y * trials)).all():
-            raise UnsupportedModelError(
-                "The proportions are not whole numbers of successes out of known trials (non-integer counts). "
-                "Give two columns, successes and failures, or the trials as var_weights."
-            )
+        successes = fit.y * trials
+        if (is_whole(trials) & is_whole(successes)).all():
+            successes, trials = np.rint(successes), np.rint(trials)
+        elif fit.declared.weights == "trials":
+            raise UnsupportedModelError("The proportions are not whole numbers of successes out of these trials.")
+        else:
+            fit.mean_only.append(FRACTIONS)
         names = fit.source.endog_names
         if isinstance(names, list) and (trials <= 1).all():
             fit.notes.append(f"The event modelled is {names[0]}.")
-        constants = {"trials": np.rint(trials)}
-        return fit.checked(
-            fit.model(Binomial(), [mean], response=np.rint(fit.y * trials), repeats=repeats, constants=constants)
-        )
+        changes = {"response": successes, "repeats": repeats, "constants": {"trials": np.array(trials)}}
+        return fit.checked(fit.model(Binomial(), [mean], **changes))
 
     def _trials_and_repeats(self, fit: Fit, meaning: str | None) -> tuple[Array, Array]:
         trials = np.broadcast_to(np.array(fit.source.n_trials, dtype=float), fit.rows)
@@ -154,20 +166,23 @@ class BinomialGLM(_OneFamily):
         if meaning == "repeats":
             return trials, repeats * weights
         if (trials != 1).any():
-            if weighted:
+            if weighted and not fit.mean_only:
                 raise UnsupportedModelError(
-                    "var_weights on a two-column response count the trials twice. Refit without them; "
-                    "use freq_weights for repeats."
+                    "var_weights on a two-column response count the trials twice. Refit without them, or say what "
+                    "they are with as_model(fit, weights='repeats') or weights='sampling'."
                 )
+            fit.take_as_sampling("var_weights")
             return trials, repeats
-        if weighted and not fractional and meaning is None:
-            raise _ambiguous("trials", "trials that all went one way")
-        if not weighted and (fractional or meaning == "trials"):
-            fit.notes.append("The frequency weights were read as numbers of trials.")
-            return repeats, weights
+        given = weights if weighted else repeats
+        could_be_trials = (given != 1).any() and (is_whole(given) & is_whole(fit.y * given)).all()
+        if meaning == "trials" or (fractional and could_be_trials):
+            repeats = repeats if weighted else weights
+            kind = "weights" if weighted else "frequency weights"
+            fit.notes.append(f"The {kind} were read as numbers of trials: {repeats @ given:,.0f} trials in all.")
+            return given, repeats
         if weighted:
-            fit.notes.append(f"The weights were read as numbers of trials: {repeats @ weights:,.0f} trials in all.")
-        return weights, repeats
+            _sampling_or_ambiguous(fit, could_be_trials, "trials", "trials that all went one way")
+        return trials, repeats
 
 
 class NegativeBinomialGLM(_OneFamily):
@@ -176,17 +191,21 @@ class NegativeBinomialGLM(_OneFamily):
     def read(self, fit: Fit, mean: Predictor) -> Model:
         alpha, weights, declared = float(fit.source.family.alpha), fit.column("var_weights", 1), fit.declared
         fit.allow(weights=("repeats",), estimated=("alpha",))
-        _refuse_quasi(fit)
+        _read_quasi(fit)
         _check_variance(fit, NegativeBinomial(), alpha=alpha)
         if (weights != 1).any() and declared.weights != "repeats":
-            raise UnsupportedModelError(
-                "A negative binomial with var_weights is no distribution of counts. Refit the counts with exposure=."
-            )
-        if not declared.estimated:
+            if not fit.mean_only:
+                raise UnsupportedModelError(
+                    "A negative binomial with var_weights is no distribution of counts. Refit the counts with "
+                    "exposure=, or test only the mean with as_model(fit, weights='sampling')."
+                )
+            fit.take_as_sampling("var_weights")
+            weights = np.ones(fit.rows)
+        if not (declared.estimated or fit.mean_only):
             fit.notes.append(_taken_as_known("alpha", alpha))
         predictors = [mean, constant(links.Log(), alpha, fit.rows, estimated=False)]
         model = fit.checked(fit.model(NegativeBinomial(), predictors, repeats=fit.column("freq_weights", 1) * weights))
-        if not declared.estimated:
+        if not declared.estimated or fit.mean_only:  # the tests of a mean hold whatever alpha is
             return model
         free = replace(model, predictors=(model.predictors[0], constant(links.Log(), alpha, len(model.response))))
         model = validation.checked_estimates(free, near=np.inf)
@@ -224,7 +243,7 @@ class GLMAdapter(_OneFamily):
 
 def with_scale(fit: Fit, family: Family, mean: Predictor, power: float, weights: Array, repeats: Array) -> Model:
     """The model with its scale as given, or else re-estimated by maximum likelihood, which Pearson's is not."""
-    if fit.given_scale is not None and not fit.declared.estimated:
+    if fit.given_scale is not None and not (fit.declared.estimated or fit.mean_only):
         fit.notes.append(_taken_as_known("scale", fit.given_scale))
         dispersion = (fit.given_scale / np.where(weights > 0, weights, 1)) ** power
         spread = constant(links.Log(), dispersion, fit.rows, estimated=False)

@@ -8,7 +8,7 @@ import numpy as np
 
 from glmgof.adapters.base import Adapter, Declarations
 from glmgof.adapters.classes import NAMED_LINKS, distribution_link, model_class, read_link, unwrapped
-from glmgof.adapters.glm import with_scale
+from glmgof.adapters.glm import FRACTIONS, with_scale
 from glmgof.adapters.names import given_names
 from glmgof.adapters.stored import Fit, constant
 from glmgof.errors import UnsupportedModelError
@@ -98,10 +98,7 @@ def _truncated(fit: Fit) -> Model:
 
 def _binary(fit: Fit) -> Model:
     if not np.isin(fit.y, (0, 1)).all():
-        raise UnsupportedModelError(
-            "The response holds proportions whose trials are unknown (non-integer counts). "
-            "Fit a binomial GLM to two columns, successes and failures."
-        )
+        fit.mean_only.append(FRACTIONS)
     link = NAMED_LINKS[str(model_class(fit.source)).lower()]
     return fit.checked(fit.model(Binomial(), [fit.linear(link)], constants={"trials": np.ones(fit.rows)}))
 

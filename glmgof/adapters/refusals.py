@@ -10,7 +10,8 @@ from glmgof.errors import UnsupportedModelError
 HELD_OUT = "Its predictions on held-out, independent rows can be tested with from_predictions."
 # By ancestor class; the first that matches gives the reason.
 REASONS = {
-    "GEE": "GEE models dependent rows and names no full distribution, while the tests assume independent rows.",
+    "OrdinalGEE": "It models dependent rows through a copy of each for every cut of the response.",
+    "NominalGEE": "The response is unordered, and the tests need an order.",
     "MixedLM": "Random effects make the rows dependent.",
     "_BayesMixedGLM": "Random effects make the rows dependent.",
     "RLM": "A robust fit is not maximum likelihood.",
@@ -32,7 +33,7 @@ def refusal(fit: Any, declared: Declarations, packages: Collection[str]) -> Unsu
         hint = "Call .fit() on it first." if hasattr(fit, "fit") and statsmodels_name(fit) else HELD_OUT
         return UnsupportedModelError(f"This {type(fit).__name__} is not a fitted statsmodels model. {hint}")
     reason = next((reason for name, reason in REASONS.items() if name in ancestors(source)), None)
-    if reason is None and model_class(source) == "GLM":
+    if reason is None and model_class(source) in ("GLM", "GEE"):
         family = type(source.family).__name__
         cure = "Install the plugin glmgof-tweedie." if family == "Tweedie" else "A plugin can add it."
         return UnsupportedModelError(f"The GLM family {family} is unsupported. {cure}")

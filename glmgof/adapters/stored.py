@@ -15,16 +15,22 @@ from scipy import linalg
 
 from glmgof.adapters import names
 from glmgof.adapters.base import DATA_OPTIONS, Declarations
-from glmgof.adapters.classes import is_penalised
-from glmgof.arrays import Array
+from glmgof.adapters.classes import is_penalised, model_class, statsmodels_name
+from glmgof.adapters.clusters import INDEPENDENT, declared_clusters
+from glmgof.arrays import Array, is_whole
 from glmgof.errors import GofWarning, UnsupportedModelError
 from glmgof.families import links
 from glmgof.families.base import Family
 from glmgof.model import penalised, validation
+from glmgof.model.marginal import ASKED, marginal, numbered
 from glmgof.model.snapshot import Model, Origin, Predictor, Statement, describe
 
 ROW_ARGUMENTS = ("offset", "exposure", "weights", "freq_weights", "var_weights")
 FIXED_SCALE = ("fixed scale", "fixed_scale")
+ROBUST = (
+    "The fit uses robust standard errors, but the tests concern the whole distribution that it assumes. "
+    "To test only its mean, pass scope='mean'."
+)
 
 
 def constant(link: links.Link, value: Any, rows: int, estimated: bool = True) -> Predictor:
@@ -56,11 +62,13 @@ class Fit:
         self.columns = self.design.shape[1]
         self.column_names = list(self.source.exog_names or [])
         self._refuse_impossible_numbers()
-        if self.cov_type.startswith("hc"):
-            self.notes.append(
-                "The fit uses robust standard errors. The tests concern the distribution that it assumes."
-            )
+        #: Why the fit claims only a mean; empty if it claims a distribution.
+        self.mean_only: list[str] = []
+        self.weights: Array | None = None
+        self.clusters: Array | None = None
+        self.exchangeable = False
         self._note_ignored_arguments()
+        self._read_claims()
 
     def _refuse_untestable(self) -> None:
         if given := [name for name in self.declared.given if name in (*DATA_OPTIONS, "held_out")]:
@@ -72,11 +80,34 @@ class Fit:
             raise UnsupportedModelError(
                 "The fit's data were removed (remove_data). Refit, and test before removing them."
             )
-        if self.cov_type not in ("nonrobust", *FIXED_SCALE) and not self.cov_type.startswith("hc"):
-            raise UnsupportedModelError(
-                f"cov_type={self.cov_type!r} declares that the rows are dependent (clustered or serially correlated), "
-                "and the tests assume independent rows. Refit with the default cov_type only if they are independent."
-            )
+
+    def _read_claims(self) -> None:
+        if model_class(self.source) == "GEE":
+            self.clusters = numbered(self.source.groups)
+            self.exchangeable = statsmodels_name(self.source.cov_struct) != "Independence"
+            self.mean_only.append(f"the fit is a GEE of {self.clusters.max() + 1:,} clusters")
+            self.take_as_sampling("weights")
+        elif self.cov_type not in INDEPENDENT:
+            self.clusters, what = declared_clusters(self.cov_type, self.options.cov_kwds, self.rows)
+            self.mean_only.append(f"the fit allows for dependent rows, taken as {self.clusters.max() + 1:,} {what}")
+        if self.declared.weights == "sampling":
+            self.take_as_sampling("weights", "var_weights", "freq_weights")
+            if self.weights is None:
+                raise UnsupportedModelError("The option weights='sampling' does not apply to a fit without weights.")
+        if self.declared.scope == "mean" and not self.mean_only:
+            self.mean_only.append(ASKED)
+
+    def take_as_sampling(self, *arguments: str) -> None:
+        """Read these arguments as weights of the estimating equations, which give the rows no distribution."""
+        weights = np.prod([self.column(name, 1) for name in arguments], axis=0)
+        self.honoured = tuple(name for name in self.honoured if name not in arguments)
+        if (weights != 1).any():
+            self.mean_only += ["the weights were read as sampling weights"] * (self.weights is None)
+            self.weights = weights if self.weights is None else self.weights * weights
+
+    @property
+    def robust(self) -> bool:
+        return self.cov_type.startswith("hc")
 
     def _refuse_impossible_numbers(self) -> None:
         if self.y.ndim != 1:
@@ -109,7 +140,7 @@ class Fit:
         """Refuse any other declaration, since ignoring it would hide a misunderstanding."""
         declared = self.declared
         stray = [f"estimated={name!r}" for name in declared.estimated if name not in estimated]
-        stray += [] if declared.weights in (None, *weights) else [f"weights={declared.weights!r}"]
+        stray += [] if declared.weights in (None, "sampling", *weights) else [f"weights={declared.weights!r}"]
         if stray:
             cure = f"Only {estimated[0]!r} can be declared estimated." if estimated else "Leave them out."
             raise UnsupportedModelError(f"The options {', '.join(stray)} do not apply to this fit. {cure}")
@@ -137,6 +168,9 @@ class Fit:
 
     @property
     def offset(self) -> Array:
+        if (constraint := getattr(self.source, "constraint", None)) is not None:
+            # A constrained GEE adds to its offset in place.
+            return self.source._offset_exposure - constraint.offset_increment()
         # statsmodels stores the exposure already logged.
         return self.column("offset", 0) + self.column("exposure", 0)
 
@@ -149,10 +183,12 @@ class Fit:
                 "link. statsmodels folds their means back up, so that its estimates are not maximum likelihood. "
                 "Refit with the log link."
             )
-        if not hasattr(self.result, "constraints"):
+        of_gee = getattr(getattr(self.source, "constraint", None), "lhs", None)
+        matrix = self.result.constraints.coefs if hasattr(self.result, "constraints") else of_gee
+        if matrix is None:
             return Predictor(link, eta, self.design)
         norms = np.linalg.norm(self.design, axis=0).clip(min=1e-300)
-        constraints = np.atleast_2d(self.result.constraints.coefs) / norms
+        constraints = np.atleast_2d(matrix) / norms
         free = linalg.null_space(constraints / np.abs(constraints).max(axis=1, keepdims=True))
         return Predictor(link, eta, self.design / norms @ free)
 
@@ -163,9 +199,13 @@ class Fit:
         total = len(data.endog) + len(dropped)
         positions, labels = np.delete(np.arange(total), dropped), data.row_labels
         labels = pd.Index(positions if labels is None or len(labels) != len(positions) else labels)
-        origin = Origin(labels, positions, total, _as_frame(getattr(data, "frame", None), total))
-        if len(dropped):
-            self.notes.append(f"{len(dropped):,} of {total:,} rows were dropped for missing values.")
+        frame = getattr(data, "frame", None)
+        if model_class(self.source) == "GEE" and isinstance(frame, pd.DataFrame) and frame.index.is_unique:
+            found = frame.index.get_indexer(labels)  # it keeps no record of the rows that it dropped
+            positions, total = (found, len(frame)) if found.min() >= 0 else (positions, total)
+        origin = Origin(labels, positions, total, _as_frame(frame, total))
+        if total > len(positions):
+            self.notes.append(f"{total - len(positions):,} of {total:,} rows were dropped for missing values.")
         if len(positions) > self.rows:  # a truncated model drops rows without a record
             return origin.take(np.flatnonzero(np.ravel(data.endog) > self.source.trunc))
         return origin
@@ -204,6 +244,10 @@ class Fit:
             origin = replace(origin, response_name=str(label))
         if formula and (terms := names.has_exclusive_or([*self.covariates, str(label)], origin.frame)):
             self._warn(f"In {terms[0]}, ^ was computed as exclusive or, not as a power. For a power write I(x**2).")
+        if self.robust and family.discrete and not is_whole(changes.get("response", self.y)).all():
+            self.mean_only = self.mean_only or ["the response is not a count, and the errors are robust"]
+        if self.robust and not self.mean_only:
+            self.notes.insert(0, ROBUST)
         fields: dict[str, Any] = {
             "response": self.y,
             "repeats": np.ones(self.rows),
@@ -215,12 +259,26 @@ class Fit:
             "notes": tuple(self.notes),
         }
         model = Model(family=family, predictors=tuple(predictors), origin=origin, **(fields | changes))
+        if self.mean_only:
+            reason = ", and ".join(self.mean_only)
+            model = marginal(
+                model, reason, weights=self.weights, clusters=self.clusters, exchangeable=self.exchangeable
+            )
         return validation.with_full_rank(validation.checked_data(model))
 
     def checked(self, model: Model) -> Model:
         if self.penalised:
             return penalised.unpenalised(model)
-        return validation.checked_estimates(model, near=validation.NEAR_MAXIMUM / (1 if self.converged else 5))
+        if model_class(self.source) != "GEE":
+            return validation.checked_estimates(model, near=validation.NEAR_MAXIMUM / (1 if self.converged else 5))
+        # A GEE's estimates maximise no likelihood. Its score times a standard error bounds the steps that are left.
+        validation.refuse_complete_separation(model)
+        steps_left = self.result.score_norm * np.sqrt(np.diag(self.result.cov_naive)).max() / self.result.scale
+        if not (self.converged or steps_left < validation.NEAR_MAXIMUM):
+            raise UnsupportedModelError(
+                "The GEE has not converged. Refit it, with a larger maxiter or a simpler cov_struct."
+            )
+        return model
 
 
 def _as_frame(data: Any, rows: int) -> pd.DataFrame | None:

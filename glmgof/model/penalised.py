@@ -47,7 +47,7 @@ def _note(penalised: Model, refitted: Model) -> str:
     mean, variance = moments(refitted)
     moves, repeats = moments(penalised)[0] - mean, refitted.repeats
     shift = np.sqrt(np.average(moves**2, weights=repeats))
-    spread = np.sqrt(np.cov(mean, fweights=repeats.astype(int), ddof=0))
+    spread = np.sqrt(np.cov(mean, aweights=repeats, ddof=0))
     distance = np.sqrt(repeats @ np.where(variance > 0, moves**2 / variance, 0))
     note = (
         "The fit is penalised, so its terms were refitted by maximum likelihood, and the tests concern that refit. "

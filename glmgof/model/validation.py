@@ -9,6 +9,7 @@ from scipy import linalg
 from glmgof.arrays import Array, is_whole
 from glmgof.errors import GofWarning, UnsupportedModelError
 from glmgof.model import fitting, information
+from glmgof.model.marginal import MarginalModel, require_enough_clusters
 from glmgof.model.snapshot import Model, Predictor, estimated, remembered, slopes
 
 MOST_COEFFICIENTS = 5000
@@ -39,7 +40,8 @@ def full_rank(design: Array) -> Array:
 
 def checked_data(model: Model) -> Model:
     """The model without rows of weight zero, once its response and weights are found possible."""
-    if not (is_whole(model.repeats) & (model.repeats >= 0)).all():
+    whole = model.scope != "mean"
+    if not ((is_whole(model.repeats) | (not whole)) & (model.repeats >= 0)).all():
         raise UnsupportedModelError(
             "Frequency weights must be whole numbers of repeats, 0 or more. "
             "Survey or precision weights give the rows no distribution to test."
@@ -49,14 +51,15 @@ def checked_data(model: Model) -> Model:
     if not model.repeats.any():
         raise UnsupportedModelError("There are no rows to test.")
     family, y = model.family, model.response
-    if family.discrete:
-        _refuse_rows(model, ~is_whole(y), f"is not an integer, and the {family.name} family is for counts")
+    if family.discrete and whole:
+        cure = "Correct the data, choose another family, or test only the mean with scope='mean'"
+        _refuse_rows(model, ~is_whole(y), f"is not an integer, and the {family.name} family is for counts", cure)
         _refuse_rows(model, np.abs(y) > LARGEST_COUNT, f"is beyond the limit of {LARGEST_COUNT:.0e} on counts")
         model = replace(model, response=np.rint(y))
     _check_parameters(model)
     _refuse_improper(model)
     low, high = family.support(model.at)
-    if family.discrete and not np.all(is_whole(np.asarray(high, dtype=float)) | np.isinf(high)):
+    if family.discrete and whole and not np.all(is_whole(np.asarray(high, dtype=float)) | np.isinf(high)):
         raise UnsupportedModelError("The number of trials must be a whole number on every row.")
     y = model.response
     inside = (y >= low if family.discrete or family.atom else y > low) & (y <= high if family.discrete else y < high)
@@ -64,7 +67,11 @@ def checked_data(model: Model) -> Model:
     _refuse_rows(model, ~inside, f"is outside the support of the {family.name} family", cure)
     if np.any(low == high):  # a row with no trials
         return checked_data(replace(model, repeats=model.repeats * (low != high)))
-    return replace(model, repeats=np.rint(model.repeats))
+    return (
+        require_enough_clusters(model)
+        if isinstance(model, MarginalModel)
+        else replace(model, repeats=np.rint(model.repeats))
+    )
 
 
 def _refuse_rows(model: Model, bad: Array, problem: str, cure: str | None = None) -> None:

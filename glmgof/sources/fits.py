@@ -8,7 +8,8 @@ import numpy as np
 from glmgof.adapters.base import Declarations
 from glmgof.adapters.refusals import refusal
 from glmgof.arrays import quietly
-from glmgof.errors import GofError, PluginError
+from glmgof.errors import GofError, PluginError, UnsupportedModelError
+from glmgof.model.marginal import ASKED, marginal, require_enough_clusters
 from glmgof.model.snapshot import Model
 from glmgof.registry.loading import registry
 
@@ -17,8 +18,9 @@ from glmgof.registry.loading import registry
 def as_model(
     fit: Any,
     *,
-    weights: Literal["repeats", "trials", "exposure"] | None = None,
+    weights: Literal["repeats", "trials", "exposure", "sampling"] | None = None,
     estimated: Iterable[str] = (),
+    scope: Literal["distribution", "mean"] | None = None,
     X: Any = None,
     y: Any = None,
     sample_weight: Any = None,
@@ -28,20 +30,35 @@ def as_model(
     """Take a snapshot of a fit, which is left unchanged.
 
     `weights` says what ambiguous weights mean. `estimated` names parameters that the fit holds
-    fixed but that came from the same data, such as a negative binomial GLM's "alpha".
+    fixed but that came from the same data, such as a negative binomial GLM's "alpha". `scope="mean"`
+    tests only the mean, as is done anyway for a fit that claims no more.
 
     An estimator that keeps no data, as in scikit-learn, needs its plugin and the `X`, `y`,
     `sample_weight` and `offset` that it was fitted to. With `held_out=True` these are other
     rows, and its predictions are tested as they stand.
     """
-    if weights not in (None, "repeats", "trials", "exposure"):
-        raise GofError(f"weights must be 'repeats', 'trials' or 'exposure', not {weights!r}.")
+    if weights not in (None, "repeats", "trials", "exposure", "sampling"):
+        raise GofError(f"weights must be 'repeats', 'trials', 'exposure' or 'sampling', not {weights!r}.")
+    if scope not in (None, "distribution", "mean"):
+        raise GofError(f"scope must be 'distribution' or 'mean', not {scope!r}.")
     if not isinstance(held_out, bool | np.bool_):
         raise GofError(
             f"held_out must be True or False, not a {type(held_out).__name__}. Give the held-out rows as X= and y=."
         )
     estimated = (estimated,) if isinstance(estimated, str) else tuple(estimated)
-    declared = Declarations(weights, estimated, X, y, sample_weight, offset, bool(held_out))
+    declared = Declarations(weights, estimated, X, y, sample_weight, offset, bool(held_out), scope)
+    model = _adapted(fit, declared)
+    if scope in (None, model.scope):
+        return model
+    if scope == "mean":
+        return require_enough_clusters(marginal(model, ASKED))
+    raise UnsupportedModelError(
+        "The fit claims only a mean, so it has no distribution to test. Leave out scope, or refit it as a likelihood "
+        "of independent rows."
+    )
+
+
+def _adapted(fit: Any, declared: Declarations) -> Model:
     if isinstance(fit, Model):
         if declared.given:
             raise GofError(f"The options {', '.join(declared.given)} apply to a fit, not to a Model.")

@@ -48,7 +48,7 @@ def test_every_way_of_fixing_a_scale_gives_one_answer():
 @pytest.mark.parametrize("source", [sm.Poisson(COUNTS, X), sm.Logit(1 * (COUNTS > 2), X), sm.GLM(REALS, X)])
 def test_a_constrained_fit_keeps_its_options(source):
     assert "robust" in glmgof.as_model(source.fit_constrained("x1 = x2", cov_type="HC0")).notes[0]
-    refused(source.fit_constrained("x1 = x2", cov_type="HAC", cov_kwds={"maxlags": 2}), "dependent")
+    assert glmgof.as_model(source.fit_constrained("x1 = x2", cov_type="HAC", cov_kwds={"maxlags": 2})).scope == "mean"
 
 
 def test_a_fit_without_the_optimizers_record():

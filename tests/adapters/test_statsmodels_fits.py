@@ -55,7 +55,6 @@ def poisson_glm(y=COUNTS, **options):
 
 
 REFUSALS = {
-    "GEE": (lambda: sm.GEE(COUNTS, X, GROUPS, family=POISSON()).fit(), "dependent"),
     "OrdinalGEE": (lambda: sm.OrdinalGEE(COUNTS.clip(max=2), X[:, 1:], GROUPS).fit(), "dependent"),
     "MixedLM": (lambda: sm.MixedLM(REALS, X, GROUPS).fit(), "Random effects"),
     "BayesMixedGLM": (
@@ -69,16 +68,11 @@ REFUSALS = {
     "MNLogit": (lambda: sm.MNLogit(COUNTS.clip(max=2), X).fit(disp=0), "unordered"),
     "subclass": (lambda: Subclass(COUNTS, X, family=POISSON()).fit(), "subclass"),
     "unfitted": (poisson_glm, r"\.fit\(\)"),
-    "cluster": (lambda: poisson_glm().fit(cov_type="cluster", cov_kwds={"groups": GROUPS}), "dependent"),
-    "HAC": (lambda: poisson_glm().fit(cov_type="HAC", cov_kwds={"maxlags": 2}), "dependent"),
     "data removed": (without_data, "removed"),
     "data edited": (edited_afterwards, "changed afterwards"),
     "IRLS stopped": (lambda: poisson_glm().fit(maxiter=1), "not converged"),
     "BFGS stopped": (lambda: sm.Poisson(COUNTS, X).fit(method="bfgs", maxiter=1, disp=0), "not converged"),
     "hurdle stopped": (lambda: sm.HurdleCountModel(COUNTS, X).fit(maxiter=1, disp=0), "not converged"),
-    "Pearson scale": (lambda: poisson_glm().fit(scale="X2"), "quasi-likelihood"),
-    "deviance scale": (lambda: poisson_glm().fit(scale="dev"), "quasi-likelihood"),
-    "given scale": (lambda: sm.GLM(EVENTS, X, family=sm.families.Binomial()).fit(scale=2.0), "quasi-likelihood"),
     "variance replaced": (other_variance, "variance function"),
     "alpha replaced": (other_alpha, "alpha"),
     "fractional counts": (lambda: poisson_fit(COUNTS + 0.5, X), "not an integer"),
@@ -148,7 +142,7 @@ def test_a_later_fit_of_the_same_model_does_not_touch_the_earlier():
     first, quasi = source.fit(), source.fit(scale="X2")
     assert answers(first) == answers(poisson_fit(COUNTS, X))
     source.fit()
-    refused(quasi, "quasi-likelihood")
+    assert glmgof.as_model(quasi).scope == "mean"
 
 
 def test_the_users_objects_are_never_changed():

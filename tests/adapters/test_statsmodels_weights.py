@@ -65,10 +65,6 @@ def test_ambiguous_weights_can_be_declared():
 REFUSALS = {
     "0/1 with var_weights": (lambda: binomial_fit(EVENTS, X, var_weights=TRIALS), "ambiguous"),
     "counts with var_weights": (lambda: poisson_fit(COUNTS, X, var_weights=TRIALS), "ambiguous"),
-    "fractional repeats": (lambda: binomial_fit(EVENTS, X, freq_weights=TRIALS / 7), "whole numbers"),
-    "fractional successes": (lambda: binomial_fit(COLUMNS + 0.25, X), "non-integer"),
-    "proportions alone": (lambda: binomial_fit(WINS / TRIALS, X), "known trials"),
-    "proportions in Logit": (lambda: sm.Logit(WINS / TRIALS, X).fit(disp=0), "trials are unknown"),
     "trials twice": (lambda: binomial_fit(COLUMNS, X, var_weights=TRIALS), "twice"),
     "coded 1 and 2": (lambda: binomial_fit(EVENTS + 1, X), r"outside \[0, 1\]"),
     "rates that are no counts": (lambda: poisson_fit(COUNTS / 7, X, var_weights=TRIALS), "not an integer"),

@@ -1,0 +1,108 @@
+"""Level and power of `check` on fits that claim only a mean: python benchmarks/marginal.py [level] [power] [sets]"""
+
+import sys
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import statsmodels.api as sm
+import statsmodels.formula.api as smf
+from running import heading, marked, percent, repeat, row
+from scipy import signal, stats
+from scipy.special import expit
+
+import glmgof
+
+FAMILIES = {"binomial": sm.families.Binomial, "poisson": sm.families.Poisson}
+
+
+def with_copula(family, eta, normal):
+    """Responses with exactly the stated distribution on each row, as dependent as the normal scores are."""
+    u = stats.norm.cdf(normal)
+    return 1 * (u < expit(eta)) if family == "binomial" else stats.poisson.ppf(u, np.exp(0.7 + eta))
+
+
+def glm(family, data, formula="y ~ x + z", **options):
+    return smf.glm(formula, data, family=FAMILIES[family](), **options)
+
+
+def sites(family, count, size, rng, square=0.0):
+    """One data set, fitted with clustered errors and by an exchangeable GEE."""
+    site, rows = np.repeat(np.arange(count), size), count * size
+    x, z = 0.7 * rng.normal(size=count)[site] + 0.7 * rng.normal(size=rows), rng.normal(size=rows)
+    normal = 0.3**0.5 * rng.normal(size=count)[site] + 0.7**0.5 * rng.normal(size=rows)
+    data = pd.DataFrame({"y": with_copula(family, 0.5 * x - 0.3 * z + square * x**2, normal), "x": x, "z": z})
+    gee = smf.gee("y ~ x + z", site, data, family=FAMILIES[family](), cov_struct=sm.cov_struct.Exchangeable())
+    return glm(family, data).fit(cov_type="cluster", cov_kwds={"groups": site}), gee.fit()
+
+
+def rare_events(rng):
+    """Skewed covariates, and factors of the site with thin cells."""
+    site = np.repeat(np.arange(60), rng.geometric(0.1, 60))
+    data = pd.DataFrame({"x": rng.lognormal(0, 0.7, len(site)), "z": rng.choice(4, 60, p=[0.5, 0.3, 0.1, 0.1])[site]})
+    normal = 0.3**0.5 * rng.normal(size=60)[site] + 0.7**0.5 * rng.normal(size=len(site))
+    data = data.assign(w=rng.random(len(site)) < 0.3, y=with_copula("binomial", 0.3 * data.x - 3, normal))
+    return [glm("binomial", data, "y ~ x + C(z) + w").fit(cov_type="cluster", cov_kwds={"groups": site})]
+
+
+def series(rng):
+    x, noise = signal.lfilter([0.8], [1, -0.6], rng.normal(size=(2, 250)))[:, 50:]
+    data = pd.DataFrame({"x": x, "z": np.linspace(-1, 1, 200)})
+    data["y"] = with_copula("poisson", 0.5 * data.x - 0.3 * data.z, noise)
+    return [glm("poisson", data).fit(cov_type="HAC", cov_kwds={"maxlags": 4})]
+
+
+def independent(kind, rng):
+    data = pd.DataFrame({"x": rng.normal(size=200), "z": rng.exponential(size=200)})
+    eta = 0.5 * data.x - 0.3 * data.z
+    if kind == "quasi":
+        return [glm("poisson", data.assign(y=rng.poisson(np.exp(1 + eta) * rng.gamma(1, 1, 200)))).fit(scale="X2")]
+    if kind == "fractions":
+        return [glm("binomial", data.assign(y=rng.beta(3 * expit(eta), 3 * expit(-eta)))).fit()]
+    return [glm("binomial", data.assign(y=rng.binomial(1, expit(eta))), var_weights=rng.lognormal(0, 0.7, 200)).fit()]
+
+
+RIGHT = {
+    "0/1, 12 sites": partial(sites, "binomial", 12, 20),
+    "counts, 12 sites": partial(sites, "poisson", 12, 20),
+    "0/1, 40 sites": partial(sites, "binomial", 40, 10),
+    "counts, 200 sites": partial(sites, "poisson", 200, 4),
+    "rare events, 60 uneven sites": rare_events,
+    "counts in time, HAC": series,
+    "quasi-Poisson": partial(independent, "quasi"),
+    "fractions": partial(independent, "fractions"),
+    "sampling weights": partial(independent, "weights"),
+}
+WRONG = {
+    "square, 0/1, 40 sites": partial(sites, "binomial", 40, 10, square=0.35),
+    "square, counts, 40 sites": partial(sites, "poisson", 40, 10, square=-0.15),
+}
+
+
+def pvalues(draw, rng):
+    return [glmgof.check(fit).pvalue for fit in draw(rng)]
+
+
+def level(sets):
+    heading("Right mean", "GLM 5%", "GLM 1%", "GEE 5%", "GEE 1%")
+    for name, draw in RIGHT.items():
+        cells = []
+        for found in repeat(partial(pvalues, draw), sets, name).T:
+            cells += [marked(percent(found <= 0.05), 0.025 <= np.mean(found <= 0.05) <= 0.075), percent(found <= 0.01)]
+        row(name, *cells, *[""] * (4 - len(cells)))
+
+
+def power(sets):
+    heading("Wrong mean", "GLM", "GEE")
+    rates = []
+    for name, draw in WRONG.items():
+        rates.append(100 * np.mean(repeat(partial(pvalues, draw), sets, name) <= 0.05, axis=0))
+        row(name, *(f"{rate:.1f}" for rate in rates[-1]))
+    row("mean", *(marked(f"{rate:.1f}", rate >= 65) for rate in np.mean(rates, axis=0)))
+
+
+if __name__ == "__main__":
+    parts = {"level": level, "power": power}
+    sets = next((int(word) for word in sys.argv[1:] if word.isdigit()), 1000)
+    for part in [word for word in sys.argv[1:] if not word.isdigit()] or parts:
+        parts[part](sets)

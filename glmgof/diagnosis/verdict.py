@@ -193,5 +193,6 @@ def run(model: Model, plan: list[PlannedTest], method: str | Bootstrap, rng: np.
         else:
             outcomes[index] = result
     if waiting:
-        outcomes.update(zip(waiting, bootstrapped(list(waiting.values()), method, resampling), strict=True))
+        results = bootstrapped(list(waiting.values()), method, resampling, stop_early=method == "auto")
+        outcomes.update(zip(waiting, results, strict=True))
     return [outcomes[index] for index in range(len(plan))]

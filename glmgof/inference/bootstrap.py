@@ -1,31 +1,48 @@
 """The parametric bootstrap: draw responses from the fit, refit, and compute the statistics again."""
 
 from collections import Counter
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from glmgof.arrays import Array, quietly, rank_with_ties
 from glmgof.errors import GofError, NotApplicableError, UnsupportedModelError
+from glmgof.families.numerical import overrides
 from glmgof.families.quadrature import NEGLIGIBLE_TAIL
-from glmgof.inference.parallel import check_jobs, in_parallel
+from glmgof.inference.parallel import check_jobs, in_parallel, with_progress
 from glmgof.model import fitting, validation
 from glmgof.model.groups import fine_groups
+from glmgof.model.refits import Refits, refit_together
 from glmgof.model.snapshot import Model, Origin
 from glmgof.model.tables import listed_tables, windows
 from glmgof.model.variables import values_along
+from glmgof.nulls.base import as_extreme
 from glmgof.processes.base import Process
 from glmgof.statistics.base import Statistic, Subject
 from glmgof.statistics.score_tests import solve_together
+from glmgof.statistics.together import values_together
 
 MOST_RESAMPLES = 1_000_000
 MOST_DRAWN_ROWS = 50_000_000
 # Seeds go to batches of a fixed size, so the draws do not depend on the number of workers.
 BATCH = 25
+# Resamples are refitted together up to this many rows in all. Their tables then stay in the processor's cache.
+MOST_POOLED_ROWS = 2500
+# A gain in log-likelihood. The step that follows it leaves the statistics right to about seven digits.
+REFIT_TOLERANCE = 1e-7
+# A test stops at this many extreme draws. Its p-value is then good to about a fifth, and one under 0.02 gets every draw.
+ENOUGH_EXTREME = 20
+# With this many repeats to a row, drawing a table of frequencies beats drawing each observation.
+FEWEST_REPEATS_FOR_A_TABLE, MOST_ROWS_FOR_A_TABLE = 20, 5000
 
 #: A statistic, its process, and the name of the variable that it looks along.
 Recipe = tuple[Statistic, Process | None, str | None]
+#: A number of resamples, and their seed.
+Batch = tuple[int, np.random.SeedSequence]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,16 +61,71 @@ class Bootstrap:
         check_jobs(self.n_jobs)
 
 
+class Observed(NamedTuple):
+    """A statistic's value on the data, and the side that counts against the model."""
+
+    value: float
+    alternative: str
+
+
 def resample(
     model: Model, recipes: list[Recipe], settings: Bootstrap, rng: np.random.Generator
 ) -> tuple[Array, Counter[str]]:
     """A row of statistics for each resample, NaN where it failed, and the causes of failed refits."""
     template = _template(model, [variable for _, _, variable in recipes if variable is not None])
-    sizes = np.diff(np.append(np.arange(0, settings.n_resamples, BATCH), settings.n_resamples))
+    tasks = [(template, recipes, batches) for batches in _schedule(template, settings.n_resamples, rng)]
+    parts = list(in_parallel(_statistics, tasks, settings.n_jobs, settings.progress, "Bootstrapping"))
+    return np.vstack([values for values, _ in parts]), sum((causes for _, causes in parts), Counter())
+
+
+def resample_until_plain(
+    model: Model, recipes: list[Recipe], observed: list[Observed], rng: np.random.Generator
+) -> tuple[list[Array], Counter[str]]:
+    """The same draws of each statistic, but only until ENOUGH_EXTREME of them are as extreme as the observed value.
+
+    This is Besag and Clifford's (1991) sequential test. Its p-value is exact however soon it stops.
+    """
+    settings, causes = Bootstrap(), Counter[str]()
+    template = _template(model, [variable for _, _, variable in recipes if variable is not None])
+    schedule = _schedule(template, settings.n_resamples, rng)
+    draws, going = [np.zeros(0)] * len(recipes), list(range(len(recipes)))
+    for batches in with_progress(schedule, len(schedule), settings.progress, "Bootstrapping"):
+        values, failures = _statistics(template, [recipes[test] for test in going], batches)
+        causes += failures
+        for test, more in zip(list(going), values.T, strict=True):
+            draws[test] = np.append(draws[test], more)
+            if enough := _draws_needed(draws[test], observed[test]):
+                draws[test] = draws[test][:enough]
+                going.remove(test)
+        if not going:
+            break
+    return draws, causes
+
+
+def _draws_needed(draws: Array, observed: Observed) -> int | None:
+    """The first number of draws that holds enough extreme ones on every side that counts."""
+    sides = {"greater": [True], "less": [False], "two-sided": [True, False]}[observed.alternative]
+    fewest = np.min([np.cumsum(as_extreme(draws, observed.value, upper)) for upper in sides], axis=0)
+    return int(np.searchsorted(fewest, ENOUGH_EXTREME)) + 1 if fewest[-1] >= ENOUGH_EXTREME else None
+
+
+def _schedule(template: Model, n_resamples: int, rng: np.random.Generator) -> list[list[Batch]]:
+    """The batches of each task. Those refitted together grow from small, since the first few may be enough."""
+    sizes = np.diff(np.append(np.arange(0, n_resamples, BATCH), n_resamples))
     seeds = np.random.SeedSequence(rng.integers(2**63, size=2).tolist()).spawn(len(sizes))
-    tasks = [(template, recipes, size, seed) for size, seed in zip(sizes, seeds, strict=True)]
-    batches = list(in_parallel(_batch, tasks, settings.n_jobs, settings.progress, "Bootstrapping"))
-    return np.vstack([values for values, _ in batches]), sum((causes for _, causes in batches), Counter())
+    batches, tasks, size = list(zip(sizes.tolist(), seeds, strict=True)), [], 2
+    most = max(MOST_POOLED_ROWS // (BATCH * len(template.response)), 1) if _fits_together(template) else 1
+    while batches:
+        size = min(2 * size, most)
+        tasks.append(batches[:size])
+        batches = batches[size:]
+    return tasks
+
+
+def _fits_together(template: Model) -> bool:
+    rows = len(template.response)
+    small = rows == template.n_observations and BATCH * rows <= MOST_POOLED_ROWS
+    return small and template.n_parameters > 0 and overrides(template.family, "information")
 
 
 def _template(model: Model, variables: list[str]) -> Model:
@@ -78,8 +150,8 @@ def _template(model: Model, variables: list[str]) -> Model:
         model.family.discrete
         # A statistic that forgets the repeats must not meet them in resamples alone.
         and model.n_observations > len(model.response)
-        and merged.repeats.mean() >= 20
-        and len(fine_groups(merged)) <= 5000
+        and merged.repeats.mean() >= FEWEST_REPEATS_FOR_A_TABLE
+        and len(fine_groups(merged)) <= MOST_ROWS_FOR_A_TABLE
         and windows(fine_groups(merged), NEGLIGIBLE_TAIL).listed.all()
     ):
         return merged
@@ -112,24 +184,48 @@ def _draw(template: Model, rng: np.random.Generator) -> Model:
 
 
 @quietly
-def _batch(
-    template: Model, recipes: list[Recipe], size: int, seed: np.random.SeedSequence
-) -> tuple[Array, Counter[str]]:
-    rng, values, causes = np.random.default_rng(seed), np.full((size, len(recipes)), np.nan), Counter[str]()
-    for row in values:
+def _statistics(template: Model, recipes: list[Recipe], batches: list[Batch]) -> tuple[Array, Counter[str]]:
+    """A row of statistics for each resample in the batches, and the causes of failed refits."""
+    rngs = [rng for size, seed in batches for rng in [np.random.default_rng(seed)] * size]
+    values, causes = np.full((len(rngs), len(recipes)), np.nan), Counter[str]()
+    unfitted: Iterable[tuple[int, Model]] = enumerate(_draw(template, rng) for rng in rngs)
+    if _fits_together(template):
+        responses = np.array([template.family.sample(template.at, rng) for rng in rngs], dtype=float)
+        refits, rows = refit_together(template, responses)
+        if len(rows):
+            values[rows] = _values_of_many(refits, recipes, [rngs[row] for row in rows])
+        others = np.setdiff1d(np.arange(len(rngs)), rows)
+        unfitted = ((row, replace(template, response=responses[row])) for row in others)
+    for row, drawn in unfitted:
         try:
-            refit = fitting.maximise(_draw(template, rng), tolerance=1e-7)
+            refit = fitting.maximise(drawn, tolerance=REFIT_TOLERANCE)
             if refit.n_parameters:
                 validation.refuse_complete_separation(refit)
         except UnsupportedModelError as error:
             causes[str(error).partition(". ")[0].rstrip(".")] += 1
-            continue
-        subjects = {(id(process), variable): Subject(refit, process, variable, rng) for _, process, variable in recipes}
-        solve_together((statistic, subjects[id(process), variable]) for statistic, process, variable in recipes)
-        for column, (statistic, process, variable) in enumerate(recipes):
-            try:
-                row[column] = statistic.value(subjects[id(process), variable])
-            except NotApplicableError:
-                continue
-        refit._cache.clear()  # it refers back to the model, and would wait for the garbage collector
+        else:
+            values[row] = _values_of_one(refit, recipes, rngs[row])
     return values, causes
+
+
+def _values_of_many(refits: Refits, recipes: list[Recipe], rngs: list[np.random.Generator]) -> Array:
+    values, singly = np.empty((len(refits), len(recipes))), []
+    for column, recipe in enumerate(recipes):
+        if (found := values_together(refits, *recipe)) is None:
+            singly.append(column)
+        else:
+            values[:, column] = found
+    for row, rng in enumerate(rngs if singly else ()):
+        values[row, singly] = _values_of_one(refits.model(row), [recipes[column] for column in singly], rng)
+    return values
+
+
+def _values_of_one(refit: Model, recipes: list[Recipe], rng: np.random.Generator) -> Array:
+    values = np.full(len(recipes), np.nan)
+    subjects = {(id(process), variable): Subject(refit, process, variable, rng) for _, process, variable in recipes}
+    solve_together((statistic, subjects[id(process), variable]) for statistic, process, variable in recipes)
+    for column, (statistic, process, variable) in enumerate(recipes):
+        with suppress(NotApplicableError):
+            values[column] = statistic.value(subjects[id(process), variable])
+    refit._cache.clear()  # it refers back to the model, and would wait for the garbage collector
+    return values

@@ -10,7 +10,7 @@ import pandas as pd
 
 from glmgof.arrays import Array, Seed, generator, quietly
 from glmgof.errors import GofError, GofWarning, NotApplicableError, PluginError
-from glmgof.inference.bootstrap import Bootstrap, resample
+from glmgof.inference.bootstrap import Bootstrap, Observed, resample, resample_until_plain
 from glmgof.model.columns import LINEAR_PREDICTOR, with_variable
 from glmgof.model.given import with_each_given
 from glmgof.model.snapshot import Model, is_binary
@@ -240,14 +240,22 @@ def bootstrapped(
     method: str | Bootstrap,
     rng: np.random.Generator,
     alternative: str | None = None,
+    *,
+    stop_early: bool = False,
 ) -> list[GofResult]:
-    """Calibrate several tests of one model, each with its reason, on the same resamples."""
-    settings = method if isinstance(method, Bootstrap) else Bootstrap()
-    for statistic, subject, _ in tests:
-        statistic.value(subject)  # a random process takes its draws before the resamples do
-    recipes = [(statistic, subject.process, subject.variable) for statistic, subject, _ in tests]
-    values, causes = resample(tests[0][1].model, recipes, settings, rng)
-    return [_from_draws(*test, draws, causes, alternative) for test, draws in zip(tests, values.T, strict=True)]
+    """Calibrate several tests of one model, each with its reason, on the same resamples.
+
+    With `stop_early`, a test draws only until its p-value is plainly not small.
+    """
+    # A random process takes its draws before the resamples do.
+    observed = [Observed(each.value(subject), alternative or each.alternative) for each, subject, _ in tests]
+    model, recipes = tests[0][1].model, [(each, subject.process, subject.variable) for each, subject, _ in tests]
+    if stop_early:
+        draws, causes = resample_until_plain(model, recipes, observed, rng)
+    else:
+        values, causes = resample(model, recipes, method if isinstance(method, Bootstrap) else Bootstrap(), rng)
+        draws = list(values.T)
+    return [_from_draws(*test, own, causes, alternative) for test, own in zip(tests, draws, strict=True)]
 
 
 def _from_draws(

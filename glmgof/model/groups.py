@@ -6,6 +6,7 @@ so the error is of second order. Coarse groups serve covariances, which need few
 500 groups keep a p-value within 0.002.
 """
 
+import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -124,6 +125,15 @@ def coarse_groups(model: Model) -> Groups:
     keys = [_coarse_bins(eta, fine.count, bins) for eta in etas]
     keys += [rank_with_ties(np.rint(np.arcsinh(values / _unit(values)) / CONSTANT_RESOLUTION)) for values in constants]
     return _merge(model, _combine(keys, len(fine))[fine.of_row])
+
+
+def without_grouping(model: Model) -> Model:
+    """The same model, now bound to give each row a group of its own, in order."""
+    etas = [predictor.eta for predictor in model.predictors]
+    own = Groups(model, np.arange(len(model.response)), model.repeats, etas, model.constants)
+    for groups in (fine_groups, coarse_groups):
+        model._cache[(inspect.unwrap(groups),)] = own
+    return model
 
 
 def table_groups(model: Model) -> Groups:

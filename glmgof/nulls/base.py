@@ -98,6 +98,12 @@ class Normal(Null):
         return float((special.gammaincc if upper else special.gammainc)(shape, shape + x * np.sqrt(shape)))
 
 
+def as_extreme(draws: Array, x: float, upper: bool) -> Array:
+    """Which draws are at least x if `upper`, else at most x, ties included."""
+    slack = TIE * abs(x) if np.isfinite(x) else 0
+    return draws >= x - slack if upper else draws <= x + slack
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Simulated(Null):
     """Draws of the statistic. The observed value counts as one more, so no p-value is zero."""
@@ -106,9 +112,7 @@ class Simulated(Null):
     lowest = -np.inf
 
     def tail(self, x: float, upper: bool) -> float:
-        slack = TIE * abs(x) if np.isfinite(x) else 0
-        extreme = self.sample >= x - slack if upper else self.sample <= x + slack
-        return (int(extreme.sum()) + 1) / (len(self.sample) + 1)
+        return (int(as_extreme(self.sample, x, upper).sum()) + 1) / (len(self.sample) + 1)
 
     def _point(self, p: float) -> float:
         return float(np.quantile(self.sample, 1 - p))

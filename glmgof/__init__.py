@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from glmgof.registry.loading import lookup, register, unregister
     from glmgof.report.batch import Comparison, check_many
     from glmgof.report.checking import assert_fits, check
+    from glmgof.report.predictions import check_predictions
     from glmgof.report.report import Report
     from glmgof.sources.assembly import from_estimates, from_predictions, hypothetical
     from glmgof.sources.fits import as_model
@@ -98,6 +99,7 @@ __all__ = [
     "asymptotic_power",
     "check",
     "check_many",
+    "check_predictions",
     "critical_values",
     "from_cells",
     "from_estimates",
@@ -140,6 +142,7 @@ _HOMES = {
     "diagnosis.base": "Check Description Evidence PlannedTest",
     "diagnosis.records": "Finding Layer Panel Repair",
     "model.candidates": "Candidate",
+    "report.predictions": "check_predictions",
     "report.report": "Report",
     "inference.residuals": "outliers quantile_residuals",
     "sources.assembly": "from_estimates from_predictions hypothetical",

@@ -1,5 +1,14 @@
 """The errors and warnings that glmgof raises."""
 
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_silent = ContextVar("silent", default=False)
+_turn = threading.RLock()
+
 
 class GofError(ValueError):
     """The root of every error that glmgof raises on purpose."""
@@ -23,3 +32,26 @@ class GofWarning(UserWarning):
 
 class PluginWarning(GofWarning):
     """A plugin, or one thing that it offers, was left out."""
+
+
+def warn(message: str, stacklevel: int = 2) -> None:
+    if not _silent.get():
+        warnings.warn(message, GofWarning, stacklevel=stacklevel + 1)
+
+
+@contextmanager
+def silently() -> Iterator[None]:
+    """Give no warnings of our own. Unlike a warning filter, this concerns only the present thread."""
+    token = _silent.set(True)
+    try:
+        yield
+    finally:
+        _silent.reset(token)
+
+
+@contextmanager
+def ignoring(category: type[Warning] = Warning, message: str = "") -> Iterator[None]:
+    """Ignore another library's warnings. Threads take turns, or each would restore the filters of another."""
+    with _turn, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message, category)
+        yield

@@ -1,8 +1,13 @@
 """The statsmodels call that fits a model, where statsmodels can be trusted to reach its maximum."""
 
+import json
+import re
+
 import numpy as np
 
 from glmgof.arrays import Array
+from glmgof.model.marginal import lines_of_grid
+from glmgof.model.mixed import INTERCEPT, MixedModel
 from glmgof.model.snapshot import Model
 
 # Each GLM family's class, and its default link.
@@ -44,26 +49,58 @@ def variance_weights(model: Model) -> Array | None:
     return np.exp((eta[0] - eta) / DISPERSION_POWERS[model.family.name]) if np.ptp(eta) > 1e-9 else None
 
 
-def statsmodels_call(model: Model, lead: str, columns: dict[str, str]) -> str | None:
-    """`lead` is the formula and the data. `columns` has code for any offset, exposure, repeats and weights."""
+def glm_call(options: str) -> str:
+    """The `call` of a statement, for a GLM that is fitted with these options."""
+    return f"smf.glm({{formula}}, {{data}}{{more}}).fit({options})"
+
+
+def clustered_call(model: Model) -> str:
+    """Standard errors that allow for the dependence that the user named."""
+    named, rows = model.dependence, len(model.response)
+    if named.groups:
+        return glm_call(f'cov_type="cluster", cov_kwds={{"groups": {{rows}}[{named.groups!r}].factorize()[0]}}')
+    if named.time:
+        times = f"{{rows}}[{named.time!r}].factorize(sort=True)[0]"
+        lags = int(np.sqrt(len(np.unique(model.variables[named.time].values)))) - 1
+        return glm_call(f'cov_type="hac-groupsum", cov_kwds={{"time": {times}, "maxlags": {lags}}}')
+    names, lines = list(named.coordinates), lines_of_grid(rows, len(named.coordinates))
+    blocks = f"np.ceil({lines} * {{rows}}[{names!r}].rank(pct=True)).groupby({names!r}).ngroup().to_numpy()"
+    return glm_call(f'cov_type="cluster", cov_kwds={{"groups": {blocks}}}')
+
+
+def statsmodels_call(model: Model, formula: str, data: str, rows: str, columns: dict[str, str]) -> str | None:
+    """All are code. `rows` names the data after their first use, and `columns` has any offset and weights."""
     name, link, further = model.family.name, model.predictors[0].link.name, model.predictors[1:]
     widths = [predictor.design.shape[1] for predictor in further]
     renamed = {"repeats": "freq_weights", "weights": "var_weights"}
-    arguments = [lead, *(f"{renamed.get(key, key)}={code}" for key, code in columns.items())]
-    if (
-        link not in LINKS
-        or max(widths, default=0) > 1
-        or ("weights" not in columns and any(np.ptp(p.eta) > 1e-9 for p in further))
-    ):
+    more, lead = "".join(f", {renamed.get(key, key)}={code}" for key, code in columns.items()), f"{formula}, {data}"
+    varies = "weights" not in columns and any(np.ptp(p.eta) > 1e-9 for p in further)
+    if link not in LINKS or max(widths, default=0) > 1 or varies:
         return None
-    if name in COUNT_MODELS and all(widths):
+    linear, call = (name, link, widths) == ("gaussian", "identity", [1]), model.statement.call
+    if isinstance(model, MixedModel):
+        return _mixed_call(model, lead) if linear and not columns else None
+    if name in COUNT_MODELS and all(widths) and not call:
         plain = link == "log" and "repeats" not in columns
-        return f"{COUNT_MODELS[name].format(', '.join(arguments))}.fit(maxiter=1000)" if plain else None
+        return f"{COUNT_MODELS[name].format(lead + more)}.fit(maxiter=1000)" if plain else None
     if name not in GLM_FAMILIES or (name in DISPERSION_POWERS and not all(widths)):
         return None
-    if name == "gaussian" and link == "identity" and columns.keys() <= {"weights"}:
+    if linear and columns.keys() <= {"weights"} and not call:
         return f"smf.wls({lead}, weights={columns['weights']}).fit()" if columns else f"smf.ols({lead}).fit()"
     source, default = GLM_FAMILIES[name]
     options = [f"sm.families.links.{LINKS[link]}()"] * (link != default)
     options += [f"alpha={model.at.alpha[0]:.12g}"] if name == "negative_binomial" else []
-    return f"smf.glm({', '.join(arguments)}, family=sm.families.{source}({', '.join(options)})).fit()"
+    more += f", family=sm.families.{source}({', '.join(options)})"
+    gaps = {"formula": formula, "data": data, "more": more, "rows": rows}
+    return re.sub(r"\{(formula|data|more|rows)\}", lambda gap: gaps[gap[1]], call or glm_call(""))
+
+
+def fits_random_slopes(model: Model) -> bool:
+    return (model.family.name, model.predictors[0].link.name) == ("gaussian", "identity")
+
+
+def _mixed_call(model: MixedModel, lead: str) -> str:
+    names = model.effects.names
+    slopes = " + ".join(["0"] * (INTERCEPT not in names) + [name for name in names if name != INTERCEPT])
+    formula = f", re_formula={json.dumps('~' + slopes)}" * bool(slopes)
+    return f"smf.mixedlm({lead}, groups={json.dumps(model.effects.groups.name)}{formula}).fit(reml=False)"

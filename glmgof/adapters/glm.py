@@ -73,6 +73,7 @@ def _check_variance(fit: Fit, family: Family, **others: float) -> None:
 
 def _read_quasi(fit: Fit) -> None:
     if (scale := getattr(fit.options, "scale", 1)) != 1 and not fit.mean_only:
+        fit.quasi = True
         fit.mean_only.append(f"the fit is a quasi-likelihood (scale {scale:.3g})")
 
 

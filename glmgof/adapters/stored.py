@@ -3,7 +3,6 @@
 Options come from the result and never from its model, which a later fit overwrites.
 """
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -15,10 +14,11 @@ from scipy import linalg
 
 from glmgof.adapters import names
 from glmgof.adapters.base import DATA_OPTIONS, Declarations
+from glmgof.adapters.calls import glm_call
 from glmgof.adapters.classes import is_penalised, model_class, statsmodels_name
 from glmgof.adapters.clusters import INDEPENDENT, declared_clusters
 from glmgof.arrays import Array, is_whole
-from glmgof.errors import GofWarning, UnsupportedModelError
+from glmgof.errors import UnsupportedModelError, warn
 from glmgof.families import links
 from glmgof.families.base import Family
 from glmgof.model import penalised, validation
@@ -66,7 +66,7 @@ class Fit:
         self.mean_only: list[str] = []
         self.weights: Array | None = None
         self.clusters: Array | None = None
-        self.exchangeable = False
+        self.exchangeable = self.quasi = False
         self._note_ignored_arguments()
         self._read_claims()
 
@@ -134,7 +134,7 @@ class Fit:
 
     def _warn(self, note: str) -> None:
         self.notes.append(note)
-        warnings.warn(note, GofWarning, stacklevel=3)
+        warn(note, stacklevel=3)
 
     def allow(self, weights: tuple[str, ...] = (), estimated: tuple[str, ...] = ()) -> None:
         """Refuse any other declaration, since ignoring it would hide a misunderstanding."""
@@ -255,7 +255,7 @@ class Fit:
             "covariates": self.covariates,
             "description": describe(formula or str(label), family, predictors[0].link),
             "offset": self.offset if self.offset.any() else None,
-            "statement": Statement("statsmodels", {family.parameters[0].name: formula} if formula else {}),
+            "statement": Statement("statsmodels", {family.parameters[0].name: formula} if formula else {}, self._call),
             "notes": tuple(self.notes),
         }
         model = Model(family=family, predictors=tuple(predictors), origin=origin, **(fields | changes))
@@ -265,6 +265,19 @@ class Fit:
                 model, reason, weights=self.weights, clusters=self.clusters, exchangeable=self.exchangeable
             )
         return validation.with_full_rank(validation.checked_data(model))
+
+    @property
+    def _call(self) -> str:
+        """How to fit other terms with the same allowance for dependence or dispersion."""
+        if model_class(self.source) == "GEE":
+            structure = "Exchangeable" if self.exchangeable else "Independence"
+            return f"smf.gee({{formula}}, fit.model.groups, {{data}}{{more}}, cov_struct=sm.cov_struct.{structure}()).fit()"
+        options = ['scale="X2"'] * (self.quasi)
+        if self.cov_type not in ("nonrobust", *FIXED_SCALE):
+            given = [key for key in ("groups", "time", "maxlags") if self.options.cov_kwds.get(key) is not None]
+            keywords = ", ".join(f'"{key}": fit.cov_kwds["{key}"]' for key in given)
+            options += [f'cov_type="{self.options.cov_type}"', *[f"cov_kwds={{{keywords}}}"] * bool(given)]
+        return glm_call(", ".join(options)) if self.mean_only else ""
 
     def checked(self, model: Model) -> Model:
         if self.penalised:

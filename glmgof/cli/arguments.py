@@ -1,6 +1,7 @@
 """The command line's options."""
 
 import argparse
+from typing import Any
 
 from glmgof import __version__
 
@@ -32,9 +33,12 @@ def parser() -> argparse.ArgumentParser:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     check.add_argument(
-        "data", metavar="FILE", help="text, a workbook, Parquet, Stata, SPSS or SAS; - for standard input"
+        "data",
+        metavar="FILE",
+        help="text, a workbook, Parquet, Stata, SPSS or SAS; a folder of Parquet files; - for standard input",
     )
     _model_options(check.add_argument_group("model"))
+    _prediction_options(check.add_argument_group("predictions made elsewhere"))
     _test_options(check.add_argument_group("tests"))
     _output_options(check.add_argument_group("output"))
     _file_options(check.add_argument_group("reading the file (needed only where a message asks)"))
@@ -88,8 +92,30 @@ def _model_options(group: argparse._ActionsContainer) -> None:
     )
 
 
+def _prediction_options(group: argparse._ActionsContainer) -> None:
+    add = group.add_argument
+    add("--predicted", metavar="COLUMN", help="check this column; the formula's terms are then only looked along")
+    add(
+        "--parameter",
+        dest="parameters",
+        type=_pair,
+        action="append",
+        metavar="NAME=VALUE",
+        help="a further parameter of the predictions, as a column or a number, such as shape=2",
+    )
+    add("--dask", metavar="ADDRESS", help="the Dask scheduler on which to check a folder of Parquet files")
+
+
 def _test_options(group: argparse._ActionsContainer) -> None:
     add = group.add_argument
+    several: dict[str, Any] = {"nargs": "+", "action": "extend"}
+    add("--groups", metavar="COLUMN", help="test whether the rows of one group are alike")
+    add("--time", metavar="COLUMN", help="test whether rows near in time are alike; numbers or dates")
+    add("--coordinates", **several, metavar="COLUMN", help="test whether rows near in space are alike")
+    add("--others", **several, metavar="COLUMN", help="columns outside the model to look along")
+    add("--include", **several, metavar="NAME", help="checks or statistics to add to the verdict")
+    add("--exclude", **several, metavar="NAME", help="checks to take out of it")
+    add("--scope", choices=["distribution", "mean"], help="with `mean`, the distribution is not tested")
     add("--alpha", type=float, default=0.05, help="the level of the verdict (default: 0.05)")
     add("--method", default="auto", choices=["auto", "asymptotic", "corrected", "bootstrap"], help="default: auto")
     add("--resamples", type=int, metavar="N", help="with --method bootstrap (default: 999)")
@@ -104,6 +130,7 @@ def _test_options(group: argparse._ActionsContainer) -> None:
 
 
 def _output_options(group: argparse._ActionsContainer) -> None:
+    group.add_argument("--tests", action="store_true", help="also print the table of tests")
     for form, name in {"json": "JSON", "html": "one HTML page", "markdown": "Markdown"}.items():
         group.add_argument(f"--{form}", metavar="FILE", help=f"write {name}; - for standard output")
 
@@ -121,4 +148,5 @@ def _file_options(group: argparse._ActionsContainer) -> None:
     add("--factor", action="append", metavar="COLUMN", help="read a column as categories")
     add("--event", metavar="LABEL", help="which of the response's two labels counts as 1")
     add("--row-names", choices=["yes", "no"], help="whether each row starts with a name that the header lacks, as in R")
+    add("--dates", choices=["dmy", "mdy", "ymd"], help="the order of day, month and year")
     add("--totals", choices=["drop", "keep"], help="what to do with rows that look like totals")

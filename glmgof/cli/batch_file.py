@@ -2,17 +2,16 @@
 
 import re
 import tomllib
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any, get_args
 
 from glmgof.cli.files.encoding import to_utf8
-from glmgof.cli.specification import READ_KEYS, Specification
+from glmgof.cli.specification import CHECK_KEYS, READ_KEYS, Specification
 from glmgof.errors import GofError
 from glmgof.model.columns import suggestion
-from glmgof.model.snapshot import Model
+from glmgof.report.batch import Deferred
+from glmgof.report.report import Report
 
 VERSION = 1
 TOP_KEYS: dict[str, Any] = {
@@ -28,9 +27,11 @@ TOP_KEYS: dict[str, Any] = {
 MODEL_KEYS: dict[str, Any] = dict.fromkeys(
     ["name", "data", "formula", "family", "link", "exposure", "offset", "repeats", *READ_KEYS], str
 )
+MODEL_KEYS |= dict.fromkeys(["predicted", "groups", "time", "scope"], str) | {"parameters": dict}
 MODEL_KEYS |= {"trials": str | int, "formulas": dict, "header_row": int, "sheet": str | int, "event": str | int}
 # Keys that take a list, or one value, and the type that each value becomes.
 LIST_KEYS: dict[str, type] = {"missing": str, "factor": str, "omit_rows": int}
+LIST_KEYS |= dict.fromkeys(["coordinates", "others", "include", "exclude"], str)
 MODEL_KEYS |= {key: list | int if kind is int else list | str | int | float for key, kind in LIST_KEYS.items()}
 _KIND_WORDS = {str: "text in quotes", int: "a whole number", float: "a number", list: "a list", dict: "a table"}
 _BACKSLASHES = "In TOML a backslash starts an escape. Write paths with / instead, as in 'C:/data/claims.csv'."
@@ -39,7 +40,7 @@ _MODELS = "Start each model with the line [[models]], and give it a name, data a
 
 @dataclass(frozen=True)
 class BatchFile:
-    models: dict[str, Callable[[], Model]]
+    models: dict[str, "Entry"]
     output: Path
     options: dict[str, Any]
 
@@ -58,18 +59,20 @@ def read_batch(path: Path) -> BatchFile:
         raise GofError(f"{path} has version {top['version']!r}, which needs a later glmgof.")
     if "model" in top or not isinstance(top.get("models", []), list):
         raise GofError(f"{path} lists no models. {_MODELS}")
+    shared = {key: top.pop(key) for key in CHECK_KEYS if key in top}  # options of the check may stand with alpha
+    _check_keys(shared, MODEL_KEYS)
     if stray := [key for key in top if key in MODEL_KEYS]:
         raise GofError(f"{path} has {stray[0]!r} at the top. Put it under [defaults] or [[models]].")
     _check_keys(top, TOP_KEYS)
     _check_keys(top.get("defaults", {}), MODEL_KEYS)
     if not top.get("models") or not all(isinstance(entry, dict) for entry in top["models"]):
         raise GofError(f"{path} lists no models. {_MODELS}")
-    models: dict[str, Callable[[], Model]] = {}
+    models: dict[str, Entry] = {}
     for number, entry in enumerate(top["models"], 1):
         name = str(entry.get("name", f"model {number}"))
         if name in models:
             raise GofError(f"Two models are named {name!r}.")
-        models[name] = partial(_fit, top.get("defaults", {}) | entry, path.resolve().parent)
+        models[name] = Entry(shared | top.get("defaults", {}) | entry, path.resolve().parent)
     options = {
         "rng" if key == "seed" else key: top[key] for key in ("alpha", "seed", "method", "tolerances") if key in top
     }
@@ -88,7 +91,16 @@ def _toml_advice(text: str, message: str) -> str:
     return 'Text goes between straight quotes, as in family = "poisson".' if "=" in line else ""
 
 
-def _fit(entry: dict[str, Any], folder: Path) -> Model:
+@dataclass(frozen=True)
+class Entry(Deferred):
+    keys: dict[str, Any]
+    folder: Path
+
+    def check(self, **options: Any) -> Report:
+        return _specification(self.keys, self.folder).check(**options)
+
+
+def _specification(entry: dict[str, Any], folder: Path) -> Specification:
     _check_keys(entry, MODEL_KEYS)
     if missing := [key for key in ("data", "formula") if not entry.get(key)]:
         raise GofError(f"The model has no {' and no '.join(missing)}.")
@@ -96,7 +108,7 @@ def _fit(entry: dict[str, Any], folder: Path) -> Model:
     if re.search(r"[\\\b\t\n\f\r]", entry["data"]) and not data.exists():
         raise GofError(f"The file {entry['data']!r} does not exist. {_BACKSLASHES}")
     settings = {key: _as_option(key, value) for key, value in entry.items()}
-    return Specification.of(settings | {"data": str(data)})()
+    return Specification.of(settings | {"data": str(data)})
 
 
 def _as_option(key: str, value: Any) -> Any:

@@ -2,18 +2,20 @@
 
 import sys
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from glmgof.cli.batch_file import read_batch
 from glmgof.cli.specification import Specification
-from glmgof.diagnosis.findings import read_tolerances
+from glmgof.diagnosis.base import Check
+from glmgof.diagnosis.tolerances import read_tolerances
+from glmgof.diagnosis.verdict import as_check, chosen_checks
 from glmgof.errors import GofError
 from glmgof.inference.bootstrap import Bootstrap
 from glmgof.registry.loading import KINDS, registry
-from glmgof.report import checking, render
+from glmgof.report import render
 from glmgof.report.batch import check_many
 from glmgof.report.report import Report
 
@@ -30,15 +32,17 @@ def check(options: Namespace) -> int:
     if settings and options.method != "bootstrap":
         raise GofError("--resamples and --jobs go with --method bootstrap.")
     method = Bootstrap(**settings) if options.method == "bootstrap" else options.method
-    tolerances = _tolerances(options.tolerance or [])
-    model = Specification.of(vars(options))()
-    return _emit(
-        checking.check(model, alpha=options.alpha, rng=options.seed, method=method, tolerances=tolerances), destinations
-    )
+    model = Specification.of(vars(options))
+    if options.dask and not (model.predicted and Path(model.data).is_dir()):
+        raise GofError("--dask is for a folder of Parquet files with --predicted, or for a batch.")
+    tolerances = _tolerances(options.tolerance or [], chosen_checks([*map(as_check, model.include)], []))
+    with _backend(options.dask):
+        report = model.check(alpha=options.alpha, rng=options.seed, method=method, tolerances=tolerances)
+    return _emit(report, destinations, options.tests)
 
 
 def show(options: Namespace) -> int:
-    return _emit(Report.from_json(Path(options.file)), _destinations(options, options.file))
+    return _emit(Report.from_json(Path(options.file)), _destinations(options, options.file), options.tests)
 
 
 def batch(options: Namespace) -> int:
@@ -58,8 +62,8 @@ def plugins(options: Namespace) -> int:
     return 0
 
 
-def _tolerances(texts: list[str]) -> dict[str, float]:
-    limits = read_tolerances("small") if "small" in texts else {}
+def _tolerances(texts: list[str], checks: Iterable[Check]) -> dict[str, float]:
+    limits = read_tolerances("small", checks) if "small" in texts else {}
     for text in (text for text in texts if text != "small"):
         kind, _, effect = text.partition("=")
         try:
@@ -68,7 +72,7 @@ def _tolerances(texts: list[str]) -> dict[str, float]:
             raise GofError(
                 f"--tolerance takes `small` or KIND=EFFECT, such as overdispersion=1.2, not {text!r}."
             ) from None
-    return read_tolerances(limits)
+    return read_tolerances(limits, checks)
 
 
 def _destinations(options: Namespace, source: str) -> dict[str, str]:
@@ -85,13 +89,13 @@ def _destinations(options: Namespace, source: str) -> dict[str, str]:
     return chosen
 
 
-def _emit(report: Report, destinations: dict[str, str]) -> int:
+def _emit(report: Report, destinations: dict[str, str], tests: bool) -> int:
     for form, path in destinations.items():
         text = FORMS[form](report, None if path == "-" else path)
         if path == "-":
             sys.stdout.write(text)
     if "-" not in destinations.values():
-        print(report)
+        print(render.text(report, tests=tests, flags=True))
     return 0 if report.passed else 1 if report.checked else 2
 
 

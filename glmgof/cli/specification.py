@@ -2,23 +2,30 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields
+from pathlib import Path
 from typing import Any
 
-from glmgof.cli.files import ReadOptions, Table, Uses, formula_columns, read_table
-from glmgof.cli.files.formula import formula_factors, formula_response
+from glmgof.cli.files import ReadOptions, Table, Uses, as_times, formula_columns, read_table
+from glmgof.cli.files.folder import read_folder
+from glmgof.cli.files.formula import formula_factors, formula_response, term_columns
+from glmgof.cli.files.uses import ALL_OTHERS
 from glmgof.errors import GofError
 from glmgof.families.base import Family
-from glmgof.model.snapshot import Model
 from glmgof.registry.loading import lookup
+from glmgof.report.batch import Deferred
+from glmgof.report.checking import check
+from glmgof.report.predictions import check_predictions
+from glmgof.report.report import Report
 from glmgof.sources.formulas import from_formula
 
 READ_KEYS = [option.name for option in fields(ReadOptions)]
+CHECK_KEYS = ("groups", "time", "coordinates", "others", "include", "exclude", "scope")
 _QUOTED = re.compile(r"""(["'])(.*?)\1""")
 
 
 @dataclass(frozen=True)
-class Specification:
+class Specification(Deferred):
     data: str
     formula: str
     family: str = "poisson"
@@ -29,6 +36,15 @@ class Specification:
     repeats: str | None = None
     omit_rows: tuple[int, ...] = ()
     formulas: dict[str, str] = field(default_factory=dict)
+    predicted: str | None = None
+    parameters: dict[str, Any] = field(default_factory=dict)
+    groups: str | None = None
+    time: str | None = None
+    coordinates: tuple[str, ...] = ()
+    others: tuple[str, ...] = ()
+    include: tuple[str, ...] = ()
+    exclude: tuple[str, ...] = ()
+    scope: str | None = None
     reading: ReadOptions = field(default_factory=ReadOptions)
 
     @classmethod
@@ -41,18 +57,66 @@ class Specification:
         }
         reading = {key: value for key, value in given.items() if key in READ_KEYS}
         own = {option.name: given[option.name] for option in fields(cls) if option.name in given}
-        own.update(formulas=dict(own.get("formulas", ())), reading=ReadOptions(**reading))
+        own |= {key: dict(own.get(key, ())) for key in ("formulas", "parameters")}
+        own["reading"] = ReadOptions(**reading)
         return cls(**own)
 
-    def __call__(self) -> Model:
-        """Read the file and fit the model."""
+    def check(self, **options: Any) -> Report:
+        """Read the file, fit the model unless it is one of predictions, and check it."""
+        options |= {name: getattr(self, name) for name in CHECK_KEYS if getattr(self, name)}
         family = lookup("family", self.family)
+        if self.parameters and not self.predicted:
+            raise GofError("--parameter goes with --predicted.")
+        if self.predicted and Path(self.data).is_dir():
+            return self._of_predictions(read_folder(self.data, self.reading, self.omit_rows), family, options)
         table = self._table(family)
+        frame, notes = table.frame, list(table.notes)
         try:
-            model = from_formula(self.formula, table.frame, family, self.link, formulas=self.formulas, **self._given)
+            if self.time:
+                options["time"] = as_times(frame[self.time], self.reading.dates, notes)
+            if self.predicted:
+                report = self._of_predictions(frame, family, options)
+            else:
+                model = from_formula(self._formula, frame, family, self.link, formulas=self.formulas, **self._given)
+                report = check(model, **options)
         except GofError as error:  # how a column was read is often the cause
-            raise GofError("\n  ".join([str(error), *(f"Note: {note}" for note in table.notes)])) from error
-        return replace(model, notes=(*table.notes, *self._advice(family, table), *model.notes))
+            raise GofError("\n  ".join([str(error), *(f"Note: {note}" for note in notes)])) from error
+        report.model["notes"][:0] = [*notes, *self._advice(family, table)]
+        return report
+
+    def _of_predictions(self, frame: Any, family: Family, options: dict[str, Any]) -> Report:
+        if unused := [name for name in ("link", "offset", "formulas") if getattr(self, name)]:
+            flag = unused[0].replace("formulas", "formula-for")
+            raise GofError(f"--{flag} is for fitting, and with --predicted nothing is fitted.")
+        if self._response is None:
+            raise GofError("With --predicted the response must be one column. For successes, give --trials too.")
+        given = {family.parameters[0].name: self.predicted, **self._parameters, **self._given}
+        given = {name: value for name, value in given.items() if value is not None}
+        terms, level = term_columns(self.formula), options.pop("alpha", 0.05)
+        if ALL_OTHERS in terms:
+            taken = [self._response, *given.values(), *self._named]
+            terms = [name for name in frame.columns if name in terms or name not in taken]
+        factors = [name for name in (*formula_factors(self.formula), *self.reading.factor) if name in terms]
+        return check_predictions(
+            frame, self._response, family, covariates=terms, factors=factors, level=level, **given, **options
+        )
+
+    @property
+    def _parameters(self) -> dict[str, Any]:
+        return {name: _number_or_name(value) for name, value in self.parameters.items()}
+
+    @property
+    def _named(self) -> list[str]:
+        """The columns that the options of the check name."""
+        return [name for name in (self.groups, self.time, *self.coordinates, *self.others) if name]
+
+    @property
+    def _formula(self) -> str:
+        """R's dot stands for the other columns, which those of the options are not."""
+        if ALL_OTHERS not in formula_columns(self.formula):
+            return self.formula
+        outside = [name for name in self._named if name not in formula_columns(self.formula)]
+        return " - ".join([self.formula, *(f"`{name}`" for name in dict.fromkeys(outside))])
 
     @property
     def _given(self) -> dict[str, Any]:
@@ -66,9 +130,11 @@ class Specification:
 
     def _table(self, family: Family) -> Table:
         formulas = (self.formula, *self.formulas.values())
-        numbers = [column for column in self._given.values() if isinstance(column, str)]
-        columns = [column for formula in formulas for column in formula_columns(formula)] + numbers
-        otherwise = [c for each in formulas for c in formula_columns(each) if c not in formula_factors(each)] + numbers
+        given = (*self._given.values(), self.predicted, *self._parameters.values(), *self.coordinates)
+        numbers = [column for column in given if isinstance(column, str)]
+        columns = [column for formula in formulas for column in formula_columns(formula)] + numbers + self._named
+        otherwise = [c for each in formulas for c in formula_columns(each) if c not in formula_factors(each)]
+        otherwise += [*numbers, *self.others, *filter(None, [self.time])]
         binary = "trials" in family.constants and self._given["trials"] in (None, 1)
         if self._response and not (binary or family.categorical):
             numbers.append(self._response)
@@ -87,3 +153,10 @@ class Specification:
         if self.exposure or self.offset or not table.frame[self._response].isin([0, 1]).all():  # a rate of rare events
             return ()
         return (f"{self._response!r} is only ever 0 or 1. For a yes/no response, give --family binomial.",)
+
+
+def _number_or_name(value: Any) -> Any:
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        return value

@@ -6,7 +6,7 @@ there is none, the line takes the rows from `Model.to_frame()`.
 
 import json
 import shlex
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -15,7 +15,8 @@ from glmgof.arrays import Array
 from glmgof.errors import GofError
 from glmgof.model import terms
 from glmgof.model.candidates import Candidate, named_design
-from glmgof.model.snapshot import Model
+from glmgof.model.mixed import INTERCEPT, MixedModel
+from glmgof.model.snapshot import Model, Variable
 from glmgof.model.variables import column_like, named_columns, own_columns
 from glmgof.registry.loading import lookup
 
@@ -40,18 +41,23 @@ def written(model: Model, candidate: Candidate, repaired: Model) -> tuple[str, s
     words = _with_frame(model, candidate, repaired) or _without_frame(model, candidate, repaired)
     if words is None:
         return "", ""
-    options = _options(repaired, words)
-    line = _statsmodels(repaired, words) if model.statement.library != "glmgof" and type(repaired) is Model else None
-    if line is None and options is not None:
-        family = json.dumps(options.pop("family"))
-        arguments = [
-            _text(words.formula),
-            words.data,
-            family,
-            *(f"{key}={json.dumps(value, ensure_ascii=False)}" for key, value in options.items()),
-        ]
-        line = f"glmgof.from_formula({', '.join(arguments)})"
-    return line or "", _flags(repaired, words) if words.data != OWN_ROWS else ""
+    # Only statsmodels can write random slopes and clustered errors.
+    slopes = isinstance(repaired, MixedModel) and repaired.effects.names != (INTERCEPT,)
+    needs_statsmodels = slopes or bool(repaired.statement.call)
+    line = _statsmodels(repaired, words) if model.statement.library != "glmgof" or needs_statsmodels else None
+    if isinstance(repaired, MixedModel):
+        words = replace(words, formula=f"{words.formula} + (1|{terms.quoted(repaired.effects.groups.name)})")
+    if line is None and not needs_statsmodels:
+        line = _from_formula(repaired, words)
+    return line or "", "" if words.data == OWN_ROWS or slopes else _flags(repaired, words)
+
+
+def _from_formula(repaired: Model, words: _Written) -> str | None:
+    if (options := _options(repaired, words)) is None:
+        return None
+    arguments = [_text(words.formula), words.data, _text(options.pop("family"))]
+    line = f"glmgof.from_formula({', '.join(arguments + [f'{key}={_text(value)}' for key, value in options.items()])})"
+    return f'glmgof.as_model({line}, scope="mean")' if repaired.scope == "mean" else line
 
 
 def from_report(kind: str, variables: tuple[str, ...]) -> str:
@@ -59,7 +65,7 @@ def from_report(kind: str, variables: tuple[str, ...]) -> str:
     return f"next(f.repair.model for f in report.findings if (f.kind, f.variables) == {(kind, variables)!r})"
 
 
-def _text(value: str) -> str:
+def _text(value: object) -> str:
     return json.dumps(value, ensure_ascii=False)
 
 
@@ -73,13 +79,24 @@ def _row_arguments(model: Model, candidate: Candidate, repaired: Model) -> dict[
     return {name: values for name, values in found.items() if values is not None}
 
 
+def _given_names(candidate: Candidate, repaired: Model) -> list[str]:
+    """What the repair takes from the options of `check`. The fit's own rows lack these."""
+    given = [*repaired.others, *repaired.dependence.names]
+    used = [name for name in given if name == candidate.exposure or _is_used(repaired.variables[name], candidate)]
+    clustered = repaired.dependence.names if repaired.scope == "mean" and candidate.fit else ()
+    return [*used, *clustered, *([repaired.effects.groups.name] if isinstance(repaired, MixedModel) else [])]
+
+
+def _is_used(variable: Variable, candidate: Candidate) -> bool:
+    return any(terms.sources(code, [variable.name]) for code in candidate.terms)
+
+
 def _with_frame(model: Model, candidate: Candidate, repaired: Model) -> _Written | None:
     frame, formulas = model.origin.frame, dict(repaired.statement.formulas)
     formula = formulas.pop(repaired.family.parameters[0].name, None)
-    used = [name for name, variable in repaired.variables.items() if variable.columns or name == candidate.exposure]
     if frame is None or formula is None or not _has_all_formulas(repaired, formulas) or not named_design(repaired, 0):
         return None
-    if any(name not in frame.columns for name in used if name in model.others):
+    if any(name not in frame.columns for name in _given_names(candidate, repaired)):
         return None
     columns = {"exposure": candidate.exposure} if candidate.exposure else {}
     two_columns = len(terms.summands(formula.partition("~")[0])) == 2
@@ -98,9 +115,10 @@ def _with_frame(model: Model, candidate: Candidate, repaired: Model) -> _Written
         return _Written(formula, formulas, "data", columns)
     # A spline's knots and a row's number must come from the rows that were fitted.
     needed = [*terms.sources(" + ".join([formula, *formulas.values()]), frame.columns), *columns.values()]
+    needed += _given_names(candidate, repaired)
     gaps = [name for name in dict.fromkeys(needed) if frame[name].isna().any(axis=None)]
     whole = len(frame.dropna(subset=gaps)) == len(model.response)
-    return _Written(formula, formulas, f"data.dropna(subset={_text(gaps)})", columns) if whole else None  # type: ignore[arg-type]
+    return _Written(formula, formulas, f"data.dropna(subset={_text(gaps)})", columns) if whole else None
 
 
 def _is_coded(model: Model, two_columns: bool) -> bool:
@@ -117,6 +135,8 @@ def _without_frame(model: Model, candidate: Candidate, repaired: Model) -> _Writ
     """Formulas of the named columns, on the model's own rows."""
     own, present = own_columns(model), {name for columns in named_columns(model).values() for name in columns}
     sides = {}
+    if _given_names(candidate, repaired):
+        return None
     for index, parameter in enumerate(repaired.family.parameters):
         if index and repaired.predictors[index].design.shape[1] <= 1:
             continue
@@ -136,10 +156,10 @@ def _without_frame(model: Model, candidate: Candidate, repaired: Model) -> _Writ
 
 
 def _statsmodels(repaired: Model, words: _Written) -> str | None:
-    named = words.data == "data" or not words.columns
+    named = words.data == "data" or not (words.columns or "{rows}" in repaired.statement.call)
     data, rows = (words.data, words.data) if named else (f"rows := {words.data}", "rows")
     columns = {key: f"{rows}[{_text(name)}]" for key, name in words.columns.items()}
-    return statsmodels_call(repaired, f"{_text(words.formula)}, {data}", columns)
+    return statsmodels_call(repaired, _text(words.formula), data, rows, columns)
 
 
 def _options(model: Model, words: _Written) -> dict[str, object] | None:
@@ -188,6 +208,7 @@ def _flags(model: Model, words: _Written) -> str:
     options.pop("formulas", None)
     flags = [("--formula", words.formula), *((f"--{key}", str(value)) for key, value in options.items())]
     flags += [("--formula-for", f"{name}={side}") for name, side in words.formulas.items()]
+    flags += [("--scope", "mean")] * (model.scope == "mean")
     return " ".join(f"{flag} {_for_shell(value)}" for flag, value in flags)
 
 

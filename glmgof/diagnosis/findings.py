@@ -10,13 +10,15 @@ import numpy as np
 from glmgof.arrays import quietly
 from glmgof.diagnosis import code, survival
 from glmgof.diagnosis.base import Check, Evidence
+from glmgof.diagnosis.cells import tabulate
 from glmgof.diagnosis.records import Finding, Repair
 from glmgof.diagnosis.repairs import Tried, best_repairs
 from glmgof.diagnosis.tolerances import is_tolerated, size_of
 from glmgof.diagnosis.verdict import Settings, Verdict, verdict
 from glmgof.errors import GofError
 from glmgof.model.columns import LINEAR_PREDICTOR
-from glmgof.model.snapshot import Model
+from glmgof.model.partitioned import PartitionedModel
+from glmgof.model.snapshot import Model, is_prediction
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,15 +44,25 @@ def diagnose(found: Verdict, settings: Settings, limits: Mapping[str, float]) ->
     """The cause, then the findings that outlast its repair, then its symptoms."""
     if not found.evidence:
         return []
+    model = found.evidence[0][1].model
+    if isinstance(model, PartitionedModel):  # one pass over the parts serves every description and plot
+        tabulate(model, [(), *((name,) for name in model.variables), *(item.variables for _, item in found.evidence)])
     first, *rest = _ranked(found, settings)
-    after = first.again() if rest else None
-    lasting = {(check.name, item.variables) for check, item in after.evidence} if after else set()
-    symptoms = [each for each in rest if after and (each.check.name, each.evidence.variables) not in lasting]
+    symptoms = [each for each in rest if _clears(first, each)]
     cause = _diagnosis(first, limits, False, False)
     return [cause] + [
         _diagnosis(each, limits, cause.finding.tolerated, each in symptoms)
         for each in sorted(rest, key=symptoms.__contains__)
     ]
+
+
+def _clears(cause: _Ranked, other: _Ranked) -> bool:
+    after = cause.again()
+    if not (after and after.checked and cause.repair and cause.repair.model.scope in other.check.scopes):
+        return False
+    return not any(
+        check is other.check and item.variables == other.evidence.variables for check, item in after.evidence
+    )
 
 
 def _ranked(found: Verdict, settings: Settings) -> list[_Ranked]:
@@ -59,7 +71,7 @@ def _ranked(found: Verdict, settings: Settings) -> list[_Ranked]:
     guesses = {item: check.gain(item) for check, item in found.evidence}
     evidence = sorted(found.evidence, key=lambda pair: 2 * np.log(places[pair[0]]) - guesses[pair[1]])
     model = evidence[0][1].model
-    refitted = model.n_parameters and not survival.is_likely(model)
+    refitted = not is_prediction(model) and not survival.is_likely(model)
     repairs = best_repairs(evidence) if refitted else [None] * len(evidence)
 
     ranked = [

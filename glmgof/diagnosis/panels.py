@@ -9,26 +9,24 @@ import numpy as np
 from scipy import special
 
 from glmgof.arrays import Array, Seed, rank_with_ties
-from glmgof.diagnosis.records import Layer, Panel, Row
+from glmgof.diagnosis.cells import fitted_mean
+from glmgof.diagnosis.finding_panels import mean_along
+from glmgof.diagnosis.marks import layer, ticks
+from glmgof.diagnosis.records import Panel, Row
 from glmgof.errors import GofError, NotApplicableError
 from glmgof.inference.curves import ResidualProcess, path_of
 from glmgof.inference.residuals import quantile_residuals
 from glmgof.inference.single import needs_correction, prepare
-from glmgof.model.snapshot import Model, is_binary, moments
-from glmgof.processes.untransformed import count_curve
+from glmgof.model.marginal import require_distribution
+from glmgof.model.partitioned import PartitionedModel
+from glmgof.model.snapshot import Model, is_binary, is_prediction, moments
+from glmgof.processes.empirical import count_curve
+from glmgof.processes.shortcuts.blocks import Blocks
 from glmgof.statistics.base import nothing_to_test
 from glmgof.statistics.quadratic import QuadraticStatistic
 
 POINTS = 250
 MOST_BARS = 40
-
-
-def _layer(mark: Any, role: Any, x: Any, y: Any, low: Any = (), label: str = "") -> Layer:
-    return Layer(mark, role, np.asarray(x, float).tolist(), _rounded(y), _rounded(low), label)
-
-
-def _rounded(values: Any) -> list[float]:
-    return [float(f"{value:.6g}") for value in np.nan_to_num(values)]
 
 
 def path(model: Model, process: Any, by: Any = None, rng: Seed = 0) -> ResidualProcess:
@@ -49,8 +47,8 @@ def _visible(path: ResidualProcess) -> Array:
 def curves(path: ResidualProcess) -> Panel:
     shown = _visible(path)
     layers = [
-        _layer("step", "expected", path.t[shown], path.expected[shown], label="expected"),
-        _layer("step", "observed", path.t[shown], path.observed[shown], label="observed"),
+        layer("step", "expected", path.t[shown], path.expected[shown], label="expected"),
+        layer("step", "observed", path.t[shown], path.observed[shown], label="observed"),
     ]
     caption = "The two curves lie together when the model fits; a gap shows where it puts too much or too little."
     return Panel(
@@ -65,7 +63,7 @@ def curves(path: ResidualProcess) -> Panel:
 def standardized(path: ResidualProcess) -> Panel:
     shown = _visible(path)
     t, two = path.t[shown], np.full(len(shown), 2)
-    layers = [_layer("band", "expected", t, two, -two, "±2"), _layer("step", "observed", t, path.standardized[shown])]
+    layers = [layer("band", "expected", t, two, -two, "±2"), layer("step", "observed", t, path.standardized[shown])]
     caption = "Each point is a gap in standard errors. A long run beyond ±2 marks where the misfit is."
     return Panel(f"Standardized process ({path.name})", caption, path.axis, "standard errors", layers)
 
@@ -76,18 +74,20 @@ def band(path: ResidualProcess, level: float = 0.95) -> Panel:
         raise nothing_to_test()
     t = path.t[shown]
     layers = [
-        _layer("band", "expected", t, width[shown], -width[shown], f"{level:.0%} band"),
-        _layer("step", "observed", t, path.values[shown]),
+        layer("band", "expected", t, width[shown], -width[shown], f"{level:.0%} band"),
+        layer("step", "observed", t, path.values[shown]),
     ]
     stays = f"If the model is right, the whole line stays inside the band {level:.0%} of the time."
     if path.name == "cumulative":
         caption = f"The line climbs where the model predicts too little, and falls where too much. {stays}"
-        return Panel(f"Cumulative residuals by {path.axis}", caption, path.axis, "sum of residuals / √N", layers)
+        marks = ticks(path._subject.model.variables.get(path.axis), t)
+        return Panel(f"Cumulative residuals by {path.axis}", caption, path.axis, "sum of residuals / √N", layers, marks)
     caption = f"Observed less expected share of rows up to each {path.axis}. {stays}"
     return Panel(f"Residual process ({path.name})", caption, path.axis, "√N (observed − expected)", layers)
 
 
 def rootogram(model: Model) -> Panel:
+    require_distribution(model, "A rootogram")
     curve, total = count_curve(model), model.n_observations
     busy = np.flatnonzero((np.minimum(curve.observed, curve.below) < 0.995) | (np.arange(len(curve.t)) == 0))
     first = int(np.argmax(np.maximum(curve.observed, curve.below) > 0.001))
@@ -99,8 +99,8 @@ def rootogram(model: Model) -> Panel:
         for shares in (curve.observed, curve.below)
     )
     layers = [
-        _layer("bars", "observed", curve.t[ends], expected, expected - observed, "observed"),
-        _layer("line", "expected", curve.t[ends], expected, label="expected"),
+        layer("bars", "observed", curve.t[ends], expected, expected - observed, "observed"),
+        layer("line", "expected", curve.t[ends], expected, label="expected"),
     ]
     caption = (
         "Bars hang from the expected curve. One that ends below zero is a value seen too often; above, too seldom."
@@ -115,9 +115,14 @@ def pit_histogram(model: Model, bins: int = 10) -> Panel:
         raise GofError(f"bins must be from 2 to 1,000, not {bins}.")
     curve, edges = prepare(model, "W2", "pit", None, 0)[1].curve, np.linspace(0, 1, bins + 1)
     shares = np.diff(np.interp(edges[1:-1], curve.t, curve.observed), prepend=0, append=1)
+    nearest, place = np.unique(np.abs(curve.t - edges[1:-1, None]).argmin(axis=1), return_inverse=True)
+    covariance = curve.covariance.project(Blocks.single(nearest, len(curve.t))).estimated[np.ix_(place, place)]
+    variance = np.diag(np.diff(np.diff(np.pad(covariance, 1), axis=0), axis=1))
+    error = np.repeat(2 * bins * np.sqrt(np.maximum(variance, 0) / model.n_observations), 2)
     layers = [
-        _layer("bars", "observed", (edges[1:] + edges[:-1]) / 2, bins * shares, np.zeros(bins), "observed"),
-        _layer("line", "expected", [0, 1], [1, 1], label="expected"),
+        layer("bars", "observed", (edges[1:] + edges[:-1]) / 2, bins * shares, np.zeros(bins), "observed"),
+        layer("envelope", "expected", np.repeat(edges, 2)[1:-1], 1 + error, (1 - error).clip(0), "±2 standard errors"),
+        layer("line", "expected", [0, 1], [1, 1]),
     ]
     caption = "Flat when the model fits. A U shape means more spread than the model allows, and a hump less."
     return Panel("PIT histogram", caption, "probability integral transform", "density", layers)
@@ -133,14 +138,35 @@ def qq(model: Model, rng: Seed = 0) -> Panel:
         else np.unique((special.ndtr(np.linspace(-reach, reach, POINTS)) * count).astype(int))
     )
     normal = special.ndtri((ranks + 0.5) / count)
+    low, high = (special.ndtri(special.betaincinv(ranks + 1, count - ranks, tail)) for tail in (0.025, 0.975))
     layers = [
-        _layer("line", "expected", normal[[0, -1]], normal[[0, -1]]),
-        _layer("points", "observed", normal, residuals[ranks]),
+        layer("line", "expected", normal[[0, -1]], normal[[0, -1]]),
+        layer("points", "observed", normal, residuals[ranks]),
+        layer("envelope", "expected", normal, high, low, "95% for each point"),
     ]
     caption = (
-        "Points follow the line when the model fits. Ends that bend away show tails that are too long or too short."
+        "Points follow the line when the model fits. Ends that bend away show tails that are too long or too short. "
+        "The band does not allow for estimation, so it is rather wide."
     )
     return Panel("Q-Q plot of quantile residuals", caption, "normal quantile", "quantile residual", layers)
+
+
+def residuals_by_fitted(model: Model, rng: Seed = 0) -> Panel:
+    fitted = np.repeat(fitted_mean(model), model.repeats.astype(np.intp))
+    if not np.ptp(fitted) > 1e-9 * np.abs(fitted).max():
+        raise NotApplicableError("Every row has the same fitted mean.")
+    residuals = quantile_residuals(model, rng=rng).to_numpy()
+    order = np.argsort(fitted, kind="stable")
+    shown, runs = order[:: len(order) // (2 * POINTS) + 1], np.array_split(order, min(len(order) // 20 + 1, 8))
+    layers = [layer("points", "observed", fitted[shown], residuals[shown])]
+    quartiles = np.array([np.quantile(residuals[run], [0.25, 0.5, 0.75]) for run in runs])
+    middles = [np.median(fitted[run]) for run in runs]
+    layers += [
+        layer("envelope", "expected", middles, quartiles[:, 2], quartiles[:, 0], "quartiles"),
+        layer("line", "expected", middles, quartiles[:, 1], label="median"),
+    ]
+    caption = "When the model fits, the median stays near 0 and the quartiles near ±0.67, whatever the fitted mean."
+    return Panel("Residuals against fitted values", caption, "fitted mean", "quantile residual", layers)
 
 
 def calibration(model: Model, bins: int = 10) -> Panel:
@@ -161,8 +187,8 @@ def calibration(model: Model, bins: int = 10) -> Panel:
     )
     error = 2 * np.sqrt(spread / count)
     layers = [
-        _layer("line", "expected", fitted, fitted),
-        _layer(
+        layer("line", "expected", fitted, fitted),
+        layer(
             "ranges",
             "expected",
             fitted,
@@ -170,7 +196,7 @@ def calibration(model: Model, bins: int = 10) -> Panel:
             np.maximum(fitted - error, 0),
             "±2 standard errors",
         ),
-        _layer("points", "observed", fitted, seen, label="observed"),
+        layer("points", "observed", fitted, seen, label="observed"),
     ]
     caption = "Rows are grouped by fitted probability. Each group's share of events should lie within its bar."
     return Panel("Calibration", caption, "fitted probability", "share of events", layers)
@@ -186,7 +212,7 @@ def z_plot(model: Model, statistic: Any, process: Any, components: Sequence[int]
     if not set(numbers) <= set(table.index):
         raise GofError(f"components must be numbers from 1 to {len(table)}, not {components}.")
     t, z = shown.t[visible], np.sqrt(model.n_observations) * shown.values[visible]
-    layers = [_layer("points" if len(t) <= MOST_BARS else "step", "observed", t, z, label="Z")]
+    layers = [layer("points" if len(t) <= MOST_BARS else "step", "observed", t, z, label="Z")]
     positions = spectrum.blocks.average(curve.t)
     inside = (positions >= t[0] - 1e-9) & (positions <= t[-1] + 1e-9)
     # Cells show the paper's weights. Elsewhere those spike at the ends, so the shape that they pick out is shown.
@@ -194,29 +220,40 @@ def z_plot(model: Model, statistic: Any, process: Any, components: Sequence[int]
     for number in numbers:
         pattern = (spectrum.pattern(curve.values, number) / weights)[inside]
         scaled = pattern * np.abs(z).max() / np.abs(pattern).max()
-        layers.append(_layer("line", "expected", positions[inside], scaled, label=f"component {number}"))
+        layers.append(layer("line", "expected", positions[inside], scaled, label=f"component {number}"))
     caption = "A component is large when the cumulative excess Z follows its line."
     return Panel(f"Z-plot ({chosen.name})", caption, shown.axis, "observed − expected, cumulative", layers)
 
 
 def _cumulative(model: Model, variable: str | None) -> Panel:
-    return band(path(model, "cumulative", variable))
+    known = model.variables.get(variable or "")
+    if known is not None and known.levels:
+        return mean_along(model, (known.name,))
+    return band(path(model, "cumulative", known.name if known else None))
+
+
+def _of_the_distribution(model: Model) -> list[Callable[[], Panel]]:
+    def process() -> Panel:
+        return band(path(model, "g"))
+
+    if model.scope == "mean":
+        return [partial(mean_along, model, ())]
+    if is_binary(model):
+        return [partial(calibration, model), process]
+    first = partial(rootogram if model.family.discrete else qq, model)
+    calibrated = [partial(mean_along, model, ())] * is_prediction(model)
+    return [first, *calibrated, partial(residuals_by_fitted, model), process, partial(pit_histogram, model)]
 
 
 def suited_to(model: Model, rows: list[Row]) -> list[Panel]:
-    """The plots for this kind of response, and the cumulative residuals that look worst."""
-    wanted: list[Callable[[], Panel]] = [lambda: band(path(model, "g"))]
-    if is_binary(model):
-        wanted.insert(0, lambda: calibration(model))
-    elif model.family.discrete:
-        wanted = [lambda: rootogram(model), *wanted, lambda: pit_histogram(model)]
-    else:
-        wanted = [lambda: qq(model), *wanted, lambda: pit_histogram(model)]
-    along = sorted(
-        (row.pvalue, row.variable) for row in rows if row.pvalue is not None and row.variable in model.covariates
-    )
-    variables = [None, *list(dict.fromkeys(variable for _, variable in along))[: 3 if is_binary(model) else 2]]
-    wanted += [partial(_cumulative, model, variable) for variable in variables]
+    """The plots for this kind of response, and the residuals along the variables that look worst."""
+    terms = [name for name, variable in model.variables.items() if variable.columns]
+    along = sorted((row.pvalue, row.variable) for row in rows if row.pvalue is not None and row.variable in terms)
+    numbers = (str(name) for _, name in along if is_prediction(model) or not model.variables[str(name)].levels)
+    worst = list(dict.fromkeys(numbers))[: 3 if is_binary(model) else 2]
+    if isinstance(model, PartitionedModel):  # only sums over the rows are at hand
+        return [mean_along(model, names) for names in [(), *((name,) for name in worst)]]
+    wanted = [*_of_the_distribution(model), *(partial(_cumulative, model, name) for name in [None, *worst])]
     panels = []
     for panel in wanted:
         with suppress(GofError):

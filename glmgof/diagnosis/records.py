@@ -69,14 +69,18 @@ class Row:
 
 @dataclass(frozen=True)
 class Layer:
-    """Marks in a plot. Bands, bars and ranges run from `low` to `y`."""
+    """Marks in a plot. Bands, envelopes, bars and ranges run from `low` to `y`. A band has steps, about zero."""
 
-    mark: Literal["line", "step", "points", "band", "bars", "ranges"]
+    mark: Literal["line", "step", "points", "band", "envelope", "bars", "ranges"]
     role: Literal["observed", "expected"]
     x: list[float]
     y: list[float]
     low: list[float] = field(default_factory=list)
     label: str = ""
+    #: A word beside each point.
+    texts: list[str] = field(default_factory=list)
+    #: Layers of one series share a colour, whatever their role.
+    series: int | None = None
 
 
 @dataclass(frozen=True)
@@ -88,3 +92,5 @@ class Panel:
     xlabel: str
     ylabel: str
     layers: list[Layer]
+    #: Where x stands for levels or dates: the places of its ticks, by their labels.
+    ticks: dict[str, float] = field(default_factory=dict)

@@ -3,20 +3,24 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import chain, islice, zip_longest
+from typing import cast
 
 import numpy as np
 from scipy import special
 
 from glmgof.diagnosis.base import Check, Evidence
-from glmgof.errors import GofError
+from glmgof.diagnosis.cells import cells
+from glmgof.errors import GofError, UnsupportedModelError
 from glmgof.model import fitting, validation
 from glmgof.model.candidates import Candidate, changed
+from glmgof.model.mixed import MixedModel, refitted_like
 from glmgof.model.snapshot import Model
 from glmgof.registry.loading import lookup
 
 # Refits are counted by the numbers in their designs, so that large data get the most promising few.
 MOST_REFITS, FEWEST_REFITS = 60, 6
 MOST_NUMBERS_REFITTED = 8e6
+COST_OF_MIXED = 500
 
 
 @dataclass(frozen=True)
@@ -38,9 +42,8 @@ def best_repairs(evidence: Sequence[tuple[Check, Evidence]]) -> list[Tried | Non
     ]
     turns = (pair for pair in chain.from_iterable(zip_longest(*offered)) if pair)
     model = evidence[0][1].model
-    refits = int(
-        np.clip(MOST_NUMBERS_REFITTED / len(model.response) / (model.n_parameters + 1), FEWEST_REFITS, MOST_REFITS)
-    )
+    numbers = len(model.response) * (model.n_parameters + 1) * (COST_OF_MIXED if isinstance(model, MixedModel) else 1)
+    refits = int(np.clip(MOST_NUMBERS_REFITTED / numbers, FEWEST_REFITS, MOST_REFITS))
     best: list[Tried | None] = [None] * len(evidence)
     for place, candidate in islice(turns, refits):
         found, held = tried(model, candidate, len(offered[place])), best[place]
@@ -50,22 +53,35 @@ def best_repairs(evidence: Sequence[tuple[Check, Evidence]]) -> list[Tried | Non
 
 
 def tried(model: Model, candidate: Candidate, rivals: int = 1) -> Tried | None:
-    """None if the refit fails, or does not lower the AIC."""
+    """None if the refit fails, or is no better."""
     try:
-        family = lookup("family", candidate.family or model.family)
-        start = changed(model, candidate, family, lambda link: lookup("link", link))
-        if start.n_parameters > start.n_observations - (not family.discrete):
+        repaired = _refitted(model, candidate)
+        if candidate.mends and not candidate.mends(repaired):
             return None
-        repaired = candidate.fit(start) if candidate.fit else fitting.maximise(start, tolerance=1e-9)
-        validation.refuse_complete_separation(repaired)
     except (GofError, np.linalg.LinAlgError):
         return None
-    ratio, added = 2 * (repaired.log_likelihood - model.log_likelihood), repaired.n_parameters - model.n_parameters
+    repaired._cache.clear()
+    if repaired.scope != model.scope:  # it claims less, and is the last resort
+        return Tried(candidate, repaired, None, -np.inf)
+    ratio, added = 2 * (repaired.log_likelihood - model.log_likelihood), repaired.n_estimated - model.n_estimated
+    if model.scope == "mean":  # a quasi-likelihood, which ranks the candidates but has no AIC
+        ratio /= cells(model, ())["squares"].sum() / model.repeats.sum()
     if not 0 < ratio - 2 * added < np.inf:
         return None
-    repaired._cache.clear()
     merit = on_one_degree(ratio, max(added, 1)) - 2 * np.log(rivals * candidate.choices)
-    return Tried(candidate, repaired, ratio - 2 * added, float(merit))
+    return Tried(candidate, repaired, None if model.scope == "mean" else ratio - 2 * added, float(merit))
+
+
+def _refitted(model: Model, candidate: Candidate) -> Model:
+    family, mixed = lookup("family", candidate.family or model.family), isinstance(model, MixedModel)
+    start = changed(getattr(model, "fixed", model), candidate, family, lambda link: lookup("link", link))
+    if start.n_parameters > start.n_observations - (not family.discrete):
+        raise UnsupportedModelError("The repair has more parameters than the rows allow.")
+    if candidate.fit:
+        return candidate.fit(start)
+    repaired = refitted_like(cast(MixedModel, model), start) if mixed else fitting.maximise(start, tolerance=1e-9)
+    validation.refuse_complete_separation(repaired)
+    return repaired
 
 
 def on_one_degree(chi_square: float, df: int) -> float:

@@ -10,13 +10,13 @@ import numpy as np
 from glmgof.arrays import Array
 from glmgof.diagnosis.base import Check, Evidence, PlannedTest, chi_square_like
 from glmgof.errors import GofError, NotApplicableError, PluginError
+from glmgof.inference import routes
 from glmgof.inference.bootstrap import Bootstrap
 from glmgof.inference.single import GofResult, analytic, bootstrapped, crowding, is_corrected, looks_along, resolve
 from glmgof.model.snapshot import Model
 from glmgof.registry.loading import registry
 from glmgof.statistics.base import Statistic, Subject
 from glmgof.statistics.outliers import Outlier
-from glmgof.statistics.score_tests import solve_together
 
 Outcome = GofResult | NotApplicableError
 
@@ -176,7 +176,7 @@ def run(model: Model, plan: list[PlannedTest], method: str | Bootstrap, rng: np.
             subjects[id(process), variable] = Subject(model, process, variable, randomising)
         ready[index] = statistic, subjects[id(process), variable]
     corrected = is_corrected(model, method)
-    solve_together((statistic, subject._as(corrected)) for statistic, subject in ready.values())
+    routes.solve((statistic, subject._as(corrected)) for statistic, subject in ready.values())
 
     waiting: dict[int, tuple[Statistic, Subject, str]] = {}
     for index, (statistic, subject) in ready.items():

@@ -11,8 +11,9 @@ import numpy as np
 from glmgof.arrays import Array, rank_with_ties, renumber
 from glmgof.errors import NotApplicableError
 from glmgof.inference.sandwich import Equations, Run, Sums, equations, inverse_root
+from glmgof.inference.solved import Solved, Test, by_own_law, each_or_why_not
 from glmgof.model.marginal import MarginalModel, require_distribution
-from glmgof.model.snapshot import Model, remembered
+from glmgof.model.snapshot import Model
 from glmgof.nulls.base import Null
 from glmgof.nulls.flips import SignFlips
 from glmgof.nulls.squares import SumOfSquares
@@ -43,7 +44,7 @@ class ClusteredCumulative(Cumulative):
         covariance = ClusteredWalk(solved, rank[solved.order], len(tops))
         values = covariance.sums.values
         expected = curve.observed - values / np.sqrt(model.n_observations)
-        return replace(curve, values=values, expected=expected, covariance=covariance, expected_change=None)
+        return replace(curve, values=values, expected=expected, covariance=covariance, drift=None)
 
 
 @dataclass(eq=False)
@@ -70,26 +71,23 @@ class ClusteredWalk(Covariance):
         return self.solved.sums(lambda run: root @ self._reached(run), root @ self.absorbed).law
 
 
-def within_scope(subject: Subject) -> Subject:
-    """The subject, with the process that suits what its model claims."""
-    if subject.model.scope != "mean" or subject.process is None or isinstance(subject.process, ClusteredCumulative):
-        return subject
-    if type(subject.process) is not Cumulative:
-        require_distribution(subject.model, f"The {subject.process.name} process")
-    return _clustered(subject)
+def solve(tests: list[Test]) -> list[Solved | NotApplicableError]:
+    return each_or_why_not(_solved, tests)
 
 
-@remembered
-def _clustered(subject: Subject) -> Subject:
-    return replace(subject, process=ClusteredCumulative(), corrected=False)
+def _solved(statistic: Statistic, subject: Subject) -> Solved:
+    if subject.process is not None and "curve" not in vars(subject):
+        if type(subject.process) is not Cumulative:
+            require_distribution(subject.model, f"The {subject.process.name} process")
+        subject._set_curve(ClusteredCumulative().curve(subject.model, Request(subject.rng, subject.by)))
+    null = _null(statistic, subject)
+    return Solved(statistic.value(subject), null)
 
 
-def marginal_null(statistic: Statistic, subject: Subject) -> Null:
+def _null(statistic: Statistic, subject: Subject) -> Null:
     """The statistic's law. A score test is solved here too, so that its value is on the scale of this law."""
     if subject.process is not None:
-        null = statistic.null(subject)  # it also tells whether there is anything to test
-        if null is None:
-            raise NotApplicableError(f"{statistic.name} needs the bootstrap, for which this fit has no distribution.")
+        null = by_own_law(statistic, subject).null  # it also tells whether there is anything to test
         if not isinstance(statistic, QuadraticStatistic):
             return null
         walk = cast(ClusteredWalk, subject.curve.covariance)

@@ -1,14 +1,12 @@
 """Run tasks on joblib's current backend, with a progress bar where someone is watching."""
 
-import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from glmgof.errors import GofError
-
-SECONDS_BEFORE_A_BAR = 3
+from glmgof.sources.watching import SECONDS_BEFORE_A_BAR, is_watched
 
 
 def check_jobs(n_jobs: int) -> None:
@@ -32,14 +30,8 @@ def in_parallel(
 
 def with_progress(items: Iterable[Any], total: int, progress: bool, title: str) -> Iterator[Any]:
     """The items, under a bar if they are slow to come. A log or a pipe never gets one."""
-    if not (progress and _is_watched()):
+    if not (progress and is_watched()):
         return iter(items)
     from tqdm import tqdm
 
     return iter(tqdm(items, total=total, desc=title, delay=SECONDS_BEFORE_A_BAR, leave=False))
-
-
-def _is_watched() -> bool:
-    """Whether standard error is a terminal or a notebook's."""
-    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-    return hasattr(shell, "kernel") or (hasattr(sys.stderr, "isatty") and sys.stderr.isatty())

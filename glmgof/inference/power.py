@@ -99,7 +99,7 @@ def _power_curve(
 ) -> Callable[[float], float]:
     check_level(alpha)
     chosen, subject = prepare(as_model(fit), statistic, process, None, 0)
-    if not isinstance(chosen, QuadraticStatistic) or subject.curve.expected_change is None:
+    if not isinstance(chosen, QuadraticStatistic) or subject.curve.drift is None:
         raise NotApplicableError(
             "Asymptotic power is for quadratic statistics on the built-in processes. Use simulated_power."
         )
@@ -112,7 +112,7 @@ def _power_curve(
         return change - table.mass * change.sum(axis=1, keepdims=True)
 
     spectrum = chosen._spectrum(subject)
-    shift = spectrum.coordinates(subject.curve.expected_change(AfterFitting(subject.model, perturbation)))
+    shift = spectrum.coordinates(subject.curve.drift(AfterFitting(subject.model, perturbation)))
     weights, critical = np.append(spectrum.eigenpairs[0], spectrum.remainder), spectrum.null.isf(alpha)
     noncentrality = np.pad(shift**2, (0, len(spectrum.remainder)))
     return lambda delta: ChiSquareMixture(weights, noncentrality=delta**2 * noncentrality).sf(critical)

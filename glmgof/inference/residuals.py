@@ -8,6 +8,7 @@ from scipy import special
 
 from glmgof.arrays import Seed, check_level, generator, quietly
 from glmgof.inference.single import with_data
+from glmgof.model.marginal import require_distribution
 from glmgof.model.observed import outcomes
 from glmgof.model.snapshot import moments
 from glmgof.processes.randomising import draw_positions
@@ -23,6 +24,7 @@ def outliers(fit: Any, *, alpha: float = 0.05) -> pd.DataFrame:
     """
     check_level(alpha)
     model = with_data(fit)
+    require_distribution(model, "The chance of a row")
     pvalues = np.minimum(model.n_observations * two_sided_tails(model), 1)[outcomes(model).of_row]
     rows = np.flatnonzero(pvalues <= alpha)
     mean, variance = (moment[rows] for moment in moments(model))
@@ -46,6 +48,7 @@ def quantile_residuals(fit: Any, *, rng: Seed = None) -> pd.Series:
     more so than they should, so test with `gof_test`, not with a test of normality.
     """
     model = with_data(fit)
+    require_distribution(model, "A quantile residual")
     logits = draw_positions(model, generator(rng))[0]
     rows = np.repeat(np.arange(len(model.response)), model.repeats.astype(np.intp))
     residuals = np.empty(len(rows))

@@ -22,7 +22,7 @@ import numpy as np
 from glmgof.arrays import Array, ratio, row_slices
 from glmgof.errors import NotApplicableError
 from glmgof.model.marginal import MarginalModel
-from glmgof.model.snapshot import Model, moments, remembered, slopes
+from glmgof.model.snapshot import moments, remembered, rises, slopes
 from glmgof.nulls.flips import SignFlips
 from glmgof.processes.cumulative import mean_slopes
 
@@ -32,7 +32,6 @@ MOST_CORRELATION = 0.95
 SERIES_TERMS = 12
 # A numerical derivative cannot tell a direction this small from none.
 LEAST_EIGENVALUE = 1e-11
-DIFFERENCE_STEP = 1e-5
 
 #: f on a run of rows, with a row for each sum.
 Weights = Callable[["Run"], Array]
@@ -103,7 +102,7 @@ class Equations:
         self.residual = residual - (self.solved @ (self.count * residual)) @ self.gradient
         self.restored = np.concatenate([self._restored(run) for run in self.runs])
 
-        mean_rise, variance_rise = _rises(model)
+        mean_rise, variance_rise = rises(model)
         #: The derivative of the mean in the first eta, on the scale of the residuals.
         self.slope = self.scale * mean_rise * slopes(model)[0]
         self.variance_lost = -ratio(variance_rise * mean_rise * (model.response - mean), variance * mean_rise**2)
@@ -165,14 +164,3 @@ def _runs(clusters: Array) -> Iterator[Run]:
     for first, last in zip(cuts[:-1], cuts[1:], strict=True):
         own = edges[first : last + 1]
         yield Run(slice(own[0], own[-1]), own[:-1] - own[0], np.diff(own))
-
-
-def _rises(model: Model) -> tuple[Array, Array]:
-    """The derivatives of the mean and the variance in the first parameter."""
-    family, first = model.family, model.family.parameters[0]
-    step = DIFFERENCE_STEP * np.fmin(model.at._room(first), np.abs(getattr(model.at, first.name)) + 1)
-    above, below = model.at._moved(first.name, step), model.at._moved(first.name, -step)
-    return (
-        ratio(family.mean(above) - family.mean(below), 2 * step),
-        ratio(family.variance(above) - family.variance(below), 2 * step),
-    )

@@ -1,6 +1,5 @@
 """One test: a statistic, a way of calibrating it, and the result."""
 
-import warnings
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -9,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from glmgof.arrays import Array, Seed, generator, quietly
-from glmgof.errors import GofError, GofWarning, NotApplicableError, PluginError
+from glmgof.errors import GofError, NotApplicableError, PluginError, warn
+from glmgof.inference import routes
 from glmgof.inference.bootstrap import Bootstrap, Observed, resample, resample_until_plain
 from glmgof.model.columns import LINEAR_PREDICTOR, with_variable
-from glmgof.model.given import with_each_given
+from glmgof.model.given import with_each_given, with_options
 from glmgof.model.snapshot import Model, is_binary
 from glmgof.nulls.base import Null, Simulated, check_alternative
 from glmgof.processes.base import Process
@@ -81,20 +81,31 @@ def gof_test(
     by: Any = None,
     alternative: str | None = None,
     rng: Seed = None,
+    groups: Any = None,
+    time: Any = None,
+    coordinates: Any = None,
 ) -> GofResult:
     """Test that the responses are independent draws from the model's distributions.
 
     `process` defaults to "g", or to the only one that the statistic is defined on. `by` is the
     variable to look along, or a pair for "interaction". `alternative` ("greater", "less" or
     "two-sided") replaces the statistic's own. `rng` serves the random process and the bootstrap.
+    `groups`, `time` and `coordinates` are as in `check`. The tests of dependence take them in place of `by`.
     """
     check_method(method)
-    chosen, subject = prepare(with_data(fit), statistic, process, by, rng)
+    model = with_data(fit)
+    if not (groups is time is coordinates is None):
+        model = with_options(model, groups=groups, time=time, coordinates=coordinates)
+        named = getattr(registry().find("statistic", statistic), "named", None)
+        if named is None and model.scope != "mean":
+            raise GofError("groups, time and coordinates serve the tests of dependence, and fits of the mean alone.")
+        by = named(model.dependence) if by is None and named else by
+    chosen, subject = _prepared(model, statistic, process, by, rng)
     check_alternative(alternative or chosen.alternative)
     result = analytic(chosen, subject, method, alternative)
     if isinstance(result, GofResult):
         if result._doubtful:
-            warnings.warn(result.note, GofWarning, stacklevel=3)
+            warn(result.note, stacklevel=3)
         return result
     # A bootstrap that the user did not ask for should not bring a changing answer with it.
     draws = generator(0) if method == "auto" and rng is None else subject.rng
@@ -114,6 +125,16 @@ def with_data(fit: Any) -> Model:
 
 
 def prepare(
+    model: Model, statistic: str | Statistic, process: str | Process | None, by: Any, rng: Seed
+) -> tuple[Statistic, Subject]:
+    """The statistic and its subject, whose curve is ready to be read."""
+    chosen, subject = _prepared(model, statistic, process, by, rng)
+    if routes.route_of(model):
+        routes.solved(chosen, subject)
+    return chosen, subject
+
+
+def _prepared(
     model: Model, statistic: str | Statistic, process: str | Process | None, by: Any, rng: Seed
 ) -> tuple[Statistic, Subject]:
     chosen, found = resolve(statistic, process, along=by is not None)
@@ -152,11 +173,13 @@ def is_linear_predictor(by: Any) -> bool:
 
 
 def is_corrected(model: Model, method: str | Bootstrap) -> bool:
-    return method == "corrected" or (method == "auto" and needs_correction(model))
+    return (method == "corrected" and not routes.route_of(model)) or (method == "auto" and needs_correction(model))
 
 
 def needs_correction(model: Model) -> bool:
     """The bias of a process is about parameters / sqrt(N) of its sd; 0/1 data near their limit more slowly."""
+    if routes.route_of(model):
+        return False
     biased = model.n_parameters**2 > NEGLIGIBLE_LEVERAGE * model.n_observations
     return biased or (model.n_observations < ENOUGH_BINARY_ROWS and not model.family.categorical and is_binary(model))
 
@@ -179,6 +202,11 @@ def analytic(
     """The result without simulation or, if it needs a bootstrap, the reason for one."""
     model = subject.model
     require_spare_rows(model)
+    if route := routes.route_of(model):
+        if isinstance(method, Bootstrap) or method in ("bootstrap", "finite"):
+            raise GofError(f"That method is not available for {route.models}. Use method='auto'.")
+        value, law = routes.solved(statistic, subject)
+        return _result(statistic, subject, law, route.method, alternative, value=value)
     if method in ("auto", "finite") and (null := statistic.small_sample_null(subject)):
         return _result(statistic, subject, null, "finite", alternative)
     if method == "finite":
@@ -189,7 +217,7 @@ def analytic(
     if not statistic._resampled:
         return _result(statistic, subject, statistic.null(subject), "asymptotic", alternative)
     corrected = is_corrected(model, method)
-    if corrected and subject.process and subject._as(True).curve.expected_change is None:
+    if corrected and subject.process and subject._as(True).curve.drift is None:
         if method == "corrected":
             raise NotApplicableError(
                 f"The {subject.process.name} process has no leverage correction. Use the bootstrap."
@@ -216,9 +244,15 @@ def analytic(
 
 
 def _result(
-    statistic: Statistic, subject: Subject, null: Null | None, method: str, alternative: str | None, note: str = ""
+    statistic: Statistic,
+    subject: Subject,
+    null: Null | None,
+    method: str,
+    alternative: str | None,
+    note: str = "",
+    value: float | None = None,
 ) -> GofResult:
-    value, process = float(statistic.value(subject)), subject.process
+    value, process = float(statistic.value(subject) if value is None else value), subject.process
     if np.isnan(value):
         raise GofError(f"{statistic.name} could not be computed for this model: the result is not a number.")
     value = float(np.clip(value, -1e300, 1e300))
@@ -269,7 +303,7 @@ def _from_draws(
     if not len(sample):
         raise GofError(notes[-1])
     if failed > 0.1 * len(draws):
-        warnings.warn(notes[-1], GofWarning, stacklevel=2)
+        warn(notes[-1])
     result = _result(statistic, subject, Simulated(sample), "bootstrap", alternative, " ".join(notes))
     sides = 2 if (alternative or statistic.alternative) == "two-sided" else 1
     error = np.sqrt(result.pvalue * (sides - result.pvalue) / len(sample))

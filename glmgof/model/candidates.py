@@ -29,6 +29,9 @@ class Candidate:
     link: str | Link | None = None
     #: Terms to add: each one's code in a formula, and its column or columns on the model's rows.
     terms: Mapping[str, Array] = field(default_factory=dict)
+    #: What the terms are, for a library that has no formulas: "linear", "square", "log", "spline", "factor" or
+    #: "interaction", and the names of their variables.
+    form: tuple[str, tuple[str, ...]] | None = None
     #: The parameters that take the terms, if not the first.
     parameters: tuple[str, ...] = ()
     #: A variable whose main effect the terms replace. They are only added where it cannot be taken out.
@@ -41,8 +44,10 @@ class Candidate:
     full_formula: bool = False
     #: How many like it were passed over to choose it, as rows are for one set aside. Its rank pays for them.
     choices: int = 1
-    #: What fits the changed model, if not maximum likelihood.
+    #: What fits the changed model, if it is to be another kind of model.
     fit: Callable[[Model], Model] | None = None
+    #: Whether the fitted model mends the fault, where a lower AIC is not enough to tell.
+    mends: Callable[[Model], bool] | None = None
 
 
 def changed(model: Model, candidate: Candidate, family: Family, find_link: FindLink) -> Model:

@@ -1,6 +1,7 @@
 """Variables that the user names or hands in, as `others=` and `groups=` take them."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -8,11 +9,62 @@ import numpy as np
 import pandas as pd
 
 from glmgof.errors import GofError
-from glmgof.model.columns import aligned, require_unedited, suggestion
+from glmgof.model.columns import aligned, is_labels, require_unedited, suggestion
 from glmgof.model.frames import as_frame, is_frame
+from glmgof.model.marginal import with_named_dependence
 from glmgof.model.recovery import with_variables
 from glmgof.model.snapshot import Model
 from glmgof.model.variables import as_variable, extended
+
+MOST_COORDINATES = 3
+
+
+def with_options(
+    model: Model, *, others: Any = None, groups: Any = None, time: Any = None, coordinates: Any = None
+) -> Model:
+    """The model with the variables that these options of `check` name. One that is None stays as the model has it."""
+    model, named = with_variables(model), model.dependence
+    if others is not None:
+        model, names = with_each_given(model, others, "others")
+        model = extended(model, others=names)
+    if groups is not None:
+        if (
+            isinstance(groups, list | tuple)
+            and 0 < len(groups) < len(model.response) / 2
+            and isinstance(groups[0], str)
+        ):
+            if len(groups) > 1:
+                raise GofError("groups takes one grouping. For crossed or nested ones, check each in turn.")
+            groups = groups[0]
+        model, name = with_given(model, groups, "groups", factor=True)
+        named = replace(named, groups=name)
+    if time is not None:
+        model, name = with_given(model, _as_times(model, given_column(model, time, "time")), "time")
+        named = replace(named, time=name)
+    if coordinates is not None:
+        model, names = with_each_given(model, coordinates, "coordinates")
+        if not 0 < len(names) <= MOST_COORDINATES or any(model.variables[name].levels for name in names):
+            raise GofError("coordinates must be one, two or three columns of numbers, such as ('east', 'north').")
+        named = replace(named, coordinates=names)
+    return model if named is model.dependence else with_named_dependence(extended(model, dependence=named))
+
+
+def _as_times(model: Model, column: pd.Series) -> pd.Series:
+    """Numbers and dates as they are. Labels must be dates, or have an order of their own."""
+    column = column.set_axis(model.origin.labels)
+    if isinstance(column.dtype, pd.PeriodDtype):
+        return column.dt.to_timestamp()
+    if not is_labels(column) or (isinstance(column.dtype, pd.CategoricalDtype) and column.cat.ordered):
+        return column
+    plain = column.astype(object)
+    with suppress(ValueError, TypeError):
+        return pd.to_numeric(plain)
+    with suppress(ValueError, TypeError):
+        return pd.to_datetime(plain, format="ISO8601", utc=True).dt.tz_localize(None)
+    raise GofError(
+        f"time: {column.name or 'the column'} holds labels such as {plain.dropna().iloc[0]!r}, whose order is not "
+        "known. Give numbers, dates (see pd.to_datetime) or an ordered categorical."
+    )
 
 
 def with_given(model: Model, given: Any, what: str, *, factor: bool = False) -> tuple[Model, str]:
@@ -31,6 +83,8 @@ def with_given(model: Model, given: Any, what: str, *, factor: bool = False) -> 
     while (held := model.variables.get(name)) or name in model.covariates:
         if held and np.array_equal(held.values, variable.values) and bool(held.levels) == bool(variable.levels):
             return model, name
+        if held and held.transformed is not None and np.array_equal(held.transformed, variable.values):
+            return model, name  # numbers that the formula makes a factor
         if not held and np.array_equal(model.covariates[name], variable.used):
             break
         name += " (given)"

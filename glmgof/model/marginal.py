@@ -1,6 +1,6 @@
 """A model that claims only its mean, with the clusters and weights that its tests must allow for."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +9,7 @@ import pandas as pd
 
 from glmgof.arrays import Array, rank_with_ties, renumber
 from glmgof.errors import NotApplicableError, UnsupportedModelError
-from glmgof.model.snapshot import Model
+from glmgof.model.snapshot import Model, recast
 
 # G clusters have 2^(G - 1) patterns of signs, so with fewer than this no p-value can fall below 1%.
 FEWEST_CLUSTERS = 8
@@ -51,13 +51,14 @@ def marginal(
     """The model with its claim narrowed to the mean. `reason` says why, and `weights` are sampling weights."""
     if type(model) is not Model:
         raise UnsupportedModelError("scope='mean' does not apply to this kind of model. Fit it by GEE instead.")
-    own = {field.name: getattr(model, field.name) for field in fields(Model) if field.init and field.name != "scope"}
+    repeats = model.repeats
     if weights is not None:
-        if not (np.isfinite(weights).all() and weights.min() >= 0 and model.repeats @ weights > 0):
+        if not (np.isfinite(weights).all() and weights.min() >= 0 and repeats @ weights > 0):
             raise UnsupportedModelError("Sampling weights must be finite and 0 or more, and not all 0.")
-        own["repeats"] = model.repeats * weights / np.average(weights, weights=model.repeats * (weights > 0))
-    own["notes"] = (*model.notes, f"Only the mean was tested, not the distribution: {reason}.")
-    return MarginalModel(**own, copies=model.repeats, clusters=clusters, exchangeable=exchangeable)
+        repeats = repeats * weights / np.average(weights, weights=repeats * (weights > 0))
+    notes = (*model.notes, f"Only the mean was tested, not the distribution: {reason}.")
+    design = {"copies": model.repeats, "clusters": clusters, "exchangeable": exchangeable}
+    return recast(model, MarginalModel, repeats=repeats, notes=notes, **design)
 
 
 def require_distribution(model: Model, what: str) -> None:
@@ -102,15 +103,31 @@ def is_nested(inner: Array, outer: Array) -> bool:
     return len(np.unique(inner * (outer.max() + 1) + outer)) == len(np.unique(inner))
 
 
+def blocks_of_space(coordinates: list[Array]) -> Array:
+    """The cells of a grid with like numbers of rows between its lines. There are about as many as rows in each."""
+    lines = lines_of_grid(len(coordinates[0]), len(coordinates))
+    places = [np.ceil(lines * pd.Series(values).rank(pct=True).to_numpy()).astype(np.intp) for values in coordinates]
+    return renumber(np.ravel_multi_index(places, [lines + 1] * len(places)))[1]
+
+
+def lines_of_grid(rows: int, dimensions: int) -> int:
+    return int(np.ceil(rows ** (0.5 / dimensions)))
+
+
 def with_named_dependence(model: Model) -> Model:
-    """The model with clusters from the groups or times that the user named, if it has no wider ones of its own."""
+    """The model with clusters from the groups, times or places that the user named, unless its own are wider."""
     named = model.dependence
-    if not isinstance(model, MarginalModel) or not (named.groups or named.time):
+    if not isinstance(model, MarginalModel) or not named.names:
         return model
     if named.groups:
         clusters = numbered(model.variables[named.groups].values)
+    elif named.time:
+        clusters = blocks_of_time(model.variables[named.time].values)
     else:
-        clusters = blocks_of_time(model.variables[str(named.time)].values)
+        clusters = blocks_of_space([model.variables[name].values for name in named.coordinates])
     if model.clusters is None or is_nested(model.clusters, clusters):
         return require_enough_clusters(replace(model, clusters=clusters))
-    return model
+    if is_nested(clusters, model.clusters):
+        return model
+    note = f"The tests use the fit's own clusters, and do not allow for {named.names[0]}, which cuts across them."
+    return replace(model, notes=(*model.notes, note))

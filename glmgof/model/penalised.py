@@ -1,13 +1,12 @@
 """A penalised fit is tested by its form: the same terms, refitted by maximum likelihood."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 from scipy import special
 
-from glmgof.errors import GofWarning, UnsupportedModelError
+from glmgof.errors import UnsupportedModelError, warn
 from glmgof.model import validation
 from glmgof.model.snapshot import Model, moments
 
@@ -59,5 +58,5 @@ def _note(penalised: Model, refitted: Model) -> str:
             f" That is a heavy penalty ({distance:.1f} standard errors): the fit's own predictions are biased, "
             "whatever the tests say. Unless you chose it on held-out rows, lower it."
         )
-        warnings.warn(note, GofWarning, stacklevel=2)
+        warn(note)
     return note

@@ -1,14 +1,14 @@
 """A read-only snapshot of a fitted model."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, wraps
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
 
-from glmgof.arrays import Array, quietly
+from glmgof.arrays import Array, quietly, ratio
 from glmgof.families.base import Family
 from glmgof.families.links import Link
 from glmgof.families.parameters import Parameters
@@ -84,6 +84,10 @@ class Dependence:
     time: str | None = None
     coordinates: tuple[str, ...] = ()
 
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(name for name in (self.groups, self.time, *self.coordinates) if name)
+
 
 @dataclass(frozen=True, eq=False)
 class Statement:
@@ -93,6 +97,9 @@ class Statement:
     library: str = ""
     #: "response ~ terms" under the first parameter's name, and a right-hand side under any other's.
     formulas: Mapping[str, str] = field(default_factory=dict)
+    #: The call, if a formula and a family do not say it all, with gaps for the code of {formula} and {data},
+    #: for {more} arguments, and for the name of the {rows}.
+    call: str = ""
 
     def code(self, model: "Model", candidate: "Candidate") -> str | None:
         """A line that makes this change in the library's own terms. With None, glmgof writes one."""
@@ -148,6 +155,11 @@ class Model:
         """The number of estimated coefficients."""
         return sum(predictor.design.shape[1] for predictor in self.predictors)
 
+    @property
+    def n_estimated(self) -> int:
+        """The coefficients, and any variances and covariances of random effects."""
+        return self.n_parameters
+
     @cached_property
     def at(self) -> Parameters:
         """The parameters and constants of every row."""
@@ -157,6 +169,10 @@ class Model:
     @quietly
     def log_likelihood(self) -> float:
         return float(self.repeats @ self.family.logpdf(self.response, self.at))
+
+    def _summed(self, function: Callable[["Model"], Any]) -> Any:
+        """A sum over rows, or a tuple or dict of sums. A model that is held in parts adds up those of its parts."""
+        return function(self)
 
     def to_frame(self) -> pd.DataFrame:
         """The rows as they were fitted: design columns, variables, `response`, `offset`, `repeats` and constants."""
@@ -196,7 +212,16 @@ class Model:
         return {**self.__dict__, "_cache": {}}
 
     def __repr__(self) -> str:
-        return f"<Model {self.description}: {self.n_observations:,} rows, {self.n_parameters} estimated>"
+        return f"<Model {self.description}: {self.n_observations:,} rows, {self.n_estimated} estimated>"
+
+
+Kind = TypeVar("Kind", bound=Model)
+
+
+def recast(model: Model, kind: type[Kind], **changes: Any) -> Kind:
+    """The same rows and fit as another kind of model."""
+    shared = {each.name: getattr(model, each.name) for each in fields(Model) if each.init and each.name != "scope"}
+    return kind(**(shared | changes))
 
 
 def _off_zero(values: Array) -> Array:
@@ -240,9 +265,25 @@ def moments(model: Model) -> tuple[Array, Array]:
     return model.family.mean(model.at), model.family.variance(model.at)
 
 
+def rises(model: Model) -> tuple[Array, Array]:
+    """The derivatives of the mean and the variance in the first parameter."""
+    family, first = model.family, model.family.parameters[0]
+    step = 1e-5 * np.fmin(model.at._room(first), np.abs(getattr(model.at, first.name)) + 1)
+    above, below = model.at._moved(first.name, step), model.at._moved(first.name, -step)
+    return (
+        ratio(family.mean(above) - family.mean(below), 2 * step),
+        ratio(family.variance(above) - family.variance(below), 2 * step),
+    )
+
+
 def estimated(model: Model) -> list[int]:
     """The places, among the family's parameters, of those with something estimated."""
     return [index for index, predictor in enumerate(model.predictors) if predictor.design.shape[1]]
+
+
+def is_prediction(model: Model) -> bool:
+    """Whether the first parameter was given, not fitted to these rows."""
+    return not model.predictors[0].design.shape[1]
 
 
 def coefficient_slices(model: Model) -> list[slice]:

@@ -1,13 +1,12 @@
 """What must hold of data and estimates before any test of them means something."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
 from scipy import linalg
 
 from glmgof.arrays import Array, is_whole
-from glmgof.errors import GofWarning, UnsupportedModelError
+from glmgof.errors import UnsupportedModelError, warn
 from glmgof.model import fitting, information
 from glmgof.model.marginal import MarginalModel, require_enough_clusters
 from glmgof.model.snapshot import Model, Predictor, estimated, remembered, slopes
@@ -200,7 +199,7 @@ def _with_separation_noted(model: Model) -> Model:
         f"{', '.join(terms) or 'a combination'}. "
         "The tests hold, but say nothing about those rows."
     )
-    warnings.warn(note, GofWarning, stacklevel=2)
+    warn(note)
     return replace(model, notes=(*model.notes, note))
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from glmgof.arrays import Array
+from glmgof.arrays import Array, renumber
 from glmgof.errors import GofError
 from glmgof.model import terms
 from glmgof.model.columns import aligned, as_numbers, is_labels
@@ -53,9 +53,15 @@ def as_variable(name: str, column: pd.Series, *, factor: bool = False) -> Variab
     codes, levels = as_numbers(labelled, name), labelled.cat.categories
     if column.dtype.kind in "iuf":
         numbers = levels.to_numpy(float)
-        written = tuple(f"{number:.15g}" for number in numbers)
+        written = tuple(f"{number:.15g}" for number in numbers.tolist())
         return Variable(name, codes, written, True, term=f"C({term})", transformed=numbers[codes.astype(np.intp)])
     return Variable(name, codes, tuple(map(str, levels)), bool(labelled.cat.ordered), term=term)
+
+
+def compacted(factor: Variable) -> Variable:
+    """The factor without the levels that no row has."""
+    present, codes = renumber(factor.values.astype(np.intp))
+    return replace(factor, values=codes.astype(float), levels=tuple(factor.levels[place] for place in present))
 
 
 def extended(model: Model, **changes: Any) -> Model:

@@ -21,6 +21,7 @@ __all__ = [
     "pit_histogram",
     "process_band",
     "qq",
+    "residuals",
     "rootogram",
     "standardized",
     "z_plot",
@@ -71,6 +72,12 @@ def pit_histogram(fit: Any, *, bins: int = 10, ax: Axes | None = None) -> Axes:
 def qq(fit: Any, *, rng: Seed = 0, ax: Axes | None = None) -> Axes:
     """Quantile residuals against normal quantiles."""
     return draw(panels.qq(with_data(fit), rng), ax)
+
+
+@quietly
+def residuals(fit: Any, *, rng: Seed = 0, ax: Axes | None = None) -> Axes:
+    """Quantile residuals against the fitted mean, with their running quartiles."""
+    return draw(panels.residuals_by_fitted(with_data(fit), rng), ax)
 
 
 @quietly

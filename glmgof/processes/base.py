@@ -43,6 +43,18 @@ def estimation_loadings(model: Model, g: Array) -> Array:
 
 
 @dataclass(eq=False)
+class GivenCovariance(Covariance):
+    """`known`, less the products of the `loadings`, which have a row for each point."""
+
+    known: Array
+    loadings: Array
+
+    def project(self, blocks: Blocks) -> Projection:
+        known = blocks.average(blocks.average(self.known).T)
+        return Projection(known, blocks.average(self.loadings), blocks.average(np.diag(self.known)) - np.diag(known))
+
+
+@dataclass(eq=False)
 class MatrixCovariance(Covariance):
     """A covariance given in full: `known` with nothing estimated, less the estimation term.
 
@@ -60,9 +72,7 @@ class MatrixCovariance(Covariance):
             weight = self.model.repeats / self.model.n_observations * predictor.link.inverse_derivative(predictor.eta)
             derivative = self.derivatives.get(parameter.name, np.zeros((len(weight), len(self.known))))
             parts.append(derivative.T @ (weight[:, None] * predictor.design))
-        known = blocks.average(blocks.average(self.known).T)
-        remainder = blocks.average(np.diag(self.known)) - np.diag(known)
-        return Projection(known, estimation_loadings(self.model, blocks.average(np.hstack(parts))), remainder)
+        return GivenCovariance(self.known, estimation_loadings(self.model, np.hstack(parts))).project(blocks)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,36 +91,32 @@ class Curve:
     below: Array
     above: Array
     covariance: Covariance
-    #: How `expected` changes under a perturbation. A curve without it cannot be corrected for leverage.
-    expected_change: Callable[[Perturbation], Array] | None = None
-    #: How the limit moves between the points: not at all, like Brownian motion, or smoothly.
-    paths: Literal["steps", "brownian", "smooth"] = "steps"
+    #: The change in `expected` under a perturbation. A curve without it cannot be corrected for leverage.
+    drift: Callable[[Perturbation], Array] | None = None
+    #: How the limit moves between the points: not at all, roughly as Brownian motion does, or smoothly.
+    texture: Literal["steps", "rough", "smooth"] = "steps"
     #: Whether the curve is piecewise linear, and the points are the two Gauss points of each piece.
-    gauss_pairs: bool = False
+    straight: bool = False
     #: Whether this is the empirical process of N uniform variables.
     uniform: bool = False
     note: str = ""
     #: The variance that spreading the steps took from each point, which a quadratic statistic adds back.
-    lost_variance: Array | float = 0.0
+    smoothed_out: Array | None = None
     #: Whether a point stands for several neighbouring counts.
     merged: bool = False
     _cache: dict[object, object] = field(default_factory=dict, init=False)
 
-    @property
-    def drift(self) -> Callable[[Perturbation], Array] | None:
-        return self.expected_change
-
     def corrected(self, model: Model) -> "Curve":
         """The curve centred on what it is expected to be after fitting."""
-        if self.expected_change is None or not model.n_parameters:
+        if self.drift is None or not model.n_parameters:
             return self
-        shift = self.expected_change(leverage(model))
+        shift = self.drift(leverage(model))
         return replace(self, expected=self.expected + shift, values=self.values - np.sqrt(model.n_observations) * shift)
 
     def extremes(self) -> tuple[float, float]:
         """The lowest and highest value; every process starts from zero."""
         values = self.values
-        if self.gauss_pairs:
+        if self.straight:
             middle, rise = (values[1::2] + values[::2]) / 2, (values[1::2] - values[::2]) * np.sqrt(3) / 2
             values = np.concatenate([middle - rise, middle + rise])
         return float(values.min(initial=0)), float(values.max(initial=0))

@@ -67,7 +67,7 @@ class Cumulative(Process):
             below=np.cumsum(dw) / dw.sum(),
             above=sum_after(dw) / dw.sum(),
             covariance=RandomWalk(model, place, np.cumsum(dw)),
-            expected_change=lambda perturbation: np.cumsum(increments(_mean_change(model, perturbation))),
+            drift=lambda perturbation: np.cumsum(increments(_mean_change(model, perturbation))),
         )
 
 

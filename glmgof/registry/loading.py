@@ -2,7 +2,12 @@
 
 import os
 import re
+import sys
+import threading
 import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cache
@@ -43,6 +48,15 @@ class Entry:
     version: str
     item: Any
 
+    @property
+    def keys(self) -> list[tuple[str, str]]:
+        return [(self.kind, _key(name)) for name in (self.name, *getattr(self.item, "aliases", ()))]
+
+
+# What the parent of a worker had registered, for the length of one task.
+_lent: ContextVar[tuple[Entry, ...]] = ContextVar("lent", default=())
+_loading = threading.RLock()
+
 
 def _key(name: str) -> str:
     """Names match in any letter case, with or without separators. A closing sign, as in D-, counts."""
@@ -60,9 +74,17 @@ class Registry:
     def __init__(self) -> None:
         self.manager = pluggy.PluginManager("glmgof")
         self.manager.add_hookspecs(hookspecs)
-        self.entries: list[Entry] = []
+        self.offers: dict[int, list[Entry]] = {}
+        #: The ids of the plugins that `register` added, and the installed ones that are yet to be loaded.
+        self.registered: list[int] = []
+        self.waiting: list[metadata.EntryPoint] = []
         self.problems: list[str] = []
         self._named: dict[tuple[str, str], Entry] = {}
+
+    @property
+    def entries(self) -> list[Entry]:
+        own = [entry for entries in self.offers.values() for entry in entries]
+        return own + [entry for entry in _lent.get() if entry.keys[0] not in self._named]
 
     def add(self, plugin: object, package: str, release: str) -> list[str]:
         """Register what the plugin offers. Returns the problems; whatever has none is kept."""
@@ -82,7 +104,7 @@ class Registry:
                 continue
             for item in items:
                 if isinstance(name := getattr(item, "name", None), str) and isinstance(item, _base(kind)):
-                    problems += self._enter(Entry(kind, name, package, release, item))
+                    problems += self._enter(plugin, Entry(kind, name, package, release, item))
                 else:
                     problems.append(
                         f"The plugin {package} offers {item!r} as a {kind}, "
@@ -102,7 +124,7 @@ class Registry:
                 problems.append(f"The plugin {package} has an unknown hook {name}. Did you mean {nearest}?")
         return problems
 
-    def _enter(self, entry: Entry) -> list[str]:
+    def _enter(self, plugin: object, entry: Entry) -> list[str]:
         names = (entry.name, *getattr(entry.item, "aliases", ()))
         for name in names:
             if holder := self._named.get((entry.kind, _key(name))):
@@ -110,29 +132,32 @@ class Registry:
                     f"The {entry.kind} {name!r} of the plugin {entry.package} was left out: "
                     f"{holder.package} already uses that name."
                 ]
-        self.entries.append(entry)
-        self._named |= {(entry.kind, _key(name)): entry for name in names}
+        self.offers.setdefault(id(plugin), []).append(entry)
+        self._named |= dict.fromkeys(entry.keys, entry)
         return []
 
     def remove(self, plugin: object) -> None:
-        name = self.manager.get_name(plugin)
-        if name is None:
+        if not self.manager.is_registered(plugin):
             raise PluginError(f"{plugin!r} is not registered.")
         self.manager.unregister(plugin)
-        package = name.rpartition(":")[0]
-        self.entries = [entry for entry in self.entries if entry.package != package]
-        self._named = {key: entry for key, entry in self._named.items() if entry.package != package}
+        self.registered = [each for each in self.registered if each != id(plugin)]
+        for entry in self.offers.pop(id(plugin), []):
+            self._named = {key: held for key, held in self._named.items() if held is not entry}
 
-    def load_installed(self) -> None:
-        blocked = {name.strip() for name in os.environ.get("GLMGOF_DISABLE_PLUGINS", "").split(",")}
-        for point in sorted(metadata.entry_points(group="glmgof"), key=lambda point: (point.name, point.value)):
-            package, release = (point.dist.name, point.dist.version) if point.dist else (point.name, "")
-            if blocked & {"all", package, point.name}:
+    def load_waiting(self) -> None:
+        """A plugin may use the registry while it is being imported. It then has no hooks yet, and waits."""
+        for point in list(self.waiting):
+            if point not in self.waiting or _is_being_imported(point.module):
                 continue
+            self.waiting.remove(point)
+            package, release = _package(point)
             try:
-                self.problems += self.add(point.load(), package, release)
+                problems = self.add(point.load(), package, release)
             except (Exception, SystemExit) as error:
-                self.problems.append(f"The plugin {package} ({point.value}) failed to import: {error!r}")
+                problems = [f"The plugin {package} ({point.value}) failed to import: {error!r}"]
+            self.problems += problems
+            for problem in problems:
+                warnings.warn(problem, PluginWarning, stacklevel=3)
 
     def find(self, kind: str, wanted: Any) -> Any:
         """The registered thing of that name, or `wanted` itself if it is such a thing already."""
@@ -140,8 +165,10 @@ class Registry:
             return wanted
         if isinstance(wanted, type):
             raise GofError(f"Pass an instance, {wanted.__name__}(), not the class.")
-        if isinstance(wanted, str) and (entry := self._named.get((kind, _key(wanted)))):
-            return entry.item
+        if isinstance(wanted, str):
+            key = kind, _key(wanted)
+            if entry := self._named.get(key) or next((lent for lent in _lent.get() if key in lent.keys), None):
+                return entry.item
         names = [entry.name for entry in self.entries if entry.kind == kind]
         close = get_close_matches(str(wanted), names, n=1)
         hint = f" Did you mean {close[0]!r}?" if close else ""
@@ -150,16 +177,48 @@ class Registry:
         )
 
 
+def _package(point: metadata.EntryPoint) -> tuple[str, str]:
+    return (point.dist.name, point.dist.version) if point.dist else (point.name, "")
+
+
+def _is_being_imported(module: str) -> bool:
+    parts = module.split(".")
+    loaded = (sys.modules.get(".".join(parts[:count])) for count in range(1, len(parts) + 1))
+    return any(getattr(getattr(each, "__spec__", None), "_initializing", False) for each in loaded)
+
+
 @cache
-def registry() -> Registry:
-    """The registry, built at its first use."""
+def _built_in() -> Registry:
     built = Registry()
     for name in BUILT_IN:
         built.problems += built.add(import_module(name), "glmgof", version())
-    built.load_installed()
-    for problem in built.problems:
-        warnings.warn(problem, PluginWarning, stacklevel=2)
+    blocked = {name.strip() for name in os.environ.get("GLMGOF_DISABLE_PLUGINS", "").split(",")}
+    points = sorted(metadata.entry_points(group="glmgof"), key=lambda point: (point.name, point.value))
+    built.waiting = [point for point in points if not blocked & {"all", _package(point)[0], point.name}]
     return built
+
+
+def registry() -> Registry:
+    """The registry, built at its first use."""
+    with _loading:
+        known = _built_in()
+        known.load_waiting()
+        return known
+
+
+def registered_entries() -> tuple[Entry, ...]:
+    """What `register` added. A worker process finds the installed plugins by itself, but not these."""
+    known = registry()
+    return (*(entry for plugin in known.registered for entry in known.offers.get(plugin, ())), *_lent.get())
+
+
+@contextmanager
+def lending(entries: Iterable[Entry]) -> Iterator[None]:
+    token = _lent.set(tuple(entries))
+    try:
+        yield
+    finally:
+        _lent.reset(token)
 
 
 def lookup(kind: str, name: Any) -> Any:
@@ -172,13 +231,14 @@ def lookup(kind: str, name: Any) -> Any:
 def register(plugin: object) -> None:
     """Add a module or object with hooks, without installing it. A faulty one is refused whole."""
     known = registry()
-    name = getattr(plugin, "__name__", f"{type(plugin).__name__}@{id(plugin):x}")
+    name = getattr(plugin, "__name__", type(plugin).__name__)
     if known.manager.is_registered(plugin):
         raise PluginError(f"The plugin {name} is already registered.")
     if problems := known.add(plugin, name, ""):
         if known.manager.is_registered(plugin):
             known.remove(plugin)
         raise PluginError(" ".join(problems))
+    known.registered.append(id(plugin))
 
 
 def unregister(plugin: object) -> None:

@@ -2,26 +2,37 @@
 
 import json
 import re
-import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from glmgof.arrays import check_level
-from glmgof.diagnosis.findings import Tolerances, read_tolerances
-from glmgof.diagnosis.plan import adjusted
-from glmgof.errors import GofError, GofWarning
-from glmgof.inference.bootstrap import Bootstrap, check_jobs, in_parallel
+from glmgof.diagnosis.tolerances import Tolerances, read_tolerances
+from glmgof.diagnosis.verdict import adjusted, as_check, chosen_checks, listed
+from glmgof.errors import GofError, silently
+from glmgof.inference.bootstrap import Bootstrap
+from glmgof.inference.parallel import check_jobs, in_parallel
 from glmgof.inference.single import check_method
+from glmgof.registry.loading import Entry, lending, lookup, registered_entries
 from glmgof.report import render, wording
-from glmgof.report.checking import check
-from glmgof.report.report import SCHEMA_VERSION, Report
+from glmgof.report.checking import Checks, check
+from glmgof.report.report import Report
 from glmgof.report.writing import written
 from glmgof.sources.fits import as_model
+
+SUMMARY_VERSION = 1
+
+
+class Deferred:
+    """A model that a worker reads and checks by itself, with any options of its own."""
+
+    def check(self, **options: Any) -> Report:
+        raise NotImplementedError
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -111,7 +122,7 @@ class Comparison:
         rows = [
             row | {"report": f"{files[row['model']]}.json" if row["model"] in files else None} for row in self._rows()
         ]
-        summary = {"schema_version": SCHEMA_VERSION, "passed": self.passed, "alpha": self.alpha, "models": rows}
+        summary = {"schema_version": SUMMARY_VERSION, "passed": self.passed, "alpha": self.alpha, "models": rows}
         written(json.dumps(summary, allow_nan=False, indent=1) + "\n", folder / "summary.json")
         written(render.html("index.html", comparison=self, rows=self._cells(), files=files), folder / "index.html")
         return folder / "index.html"
@@ -147,6 +158,13 @@ def check_many(
     method: str | Bootstrap = "auto",
     tolerances: Tolerances = None,
     progress: bool = True,
+    groups: Any = None,
+    time: Any = None,
+    coordinates: Any = None,
+    others: Any = None,
+    scope: Literal["distribution", "mean"] | None = None,
+    include: Checks = None,
+    exclude: Checks = None,
 ) -> Comparison:
     """`check` each named fit, on joblib's current backend. A model that fails is a row with its reason.
 
@@ -161,28 +179,33 @@ def check_many(
         raise GofError(
             f"rng must be a non-negative integer, so that each report is the one `check` gives; not {rng!r}."
         )
-    options = {"alpha": alpha, "rng": rng, "method": method, "tolerances": read_tolerances(tolerances)}
-    outcomes = {name: fit if callable(fit) else _attempt(_portable, fit) for name, fit in fits.items()}
+    included, excluded = (
+        [as_check(each) for each in listed(include)],
+        [lookup("check", each) for each in listed(exclude)],
+    )
+    read_tolerances(tolerances, chosen_checks(included, [each.name for each in excluded]))
+    options = {"alpha": alpha, "rng": rng, "method": method, "tolerances": tolerances, "scope": scope}
+    options |= {"groups": groups, "time": time, "coordinates": coordinates, "others": others}
+    options |= {"include": included, "exclude": excluded}
+    # A worker gets a snapshot, since statsmodels' own objects do not all survive pickling.
+    outcomes = {
+        name: fit if callable(fit) or isinstance(fit, Deferred) else _attempt((), partial(as_model, fit, scope=scope))
+        for name, fit in fits.items()
+    }
     pending = [name for name, outcome in outcomes.items() if not isinstance(outcome, str)]
-    tasks = [(_check_one, outcomes[name], options) for name in pending]
+    tasks = [(registered_entries(), partial(_check_one, outcomes[name], options)) for name in pending]
     outcomes.update(zip(pending, in_parallel(_attempt, tasks, n_jobs, progress, "Checking models"), strict=True))
     return Comparison(outcomes, alpha)
 
 
-def _portable(fit: Any) -> Any:
-    """A snapshot for the worker: statsmodels' own objects do not all survive pickling."""
-    model = as_model(fit)
-    return replace(model, origin=replace(model.origin, frame=None))
-
-
 def _check_one(fit: Any, options: dict[str, Any]) -> Report:
-    return check(fit() if callable(fit) else fit, **options)._finished()
+    report = fit.check(**options) if isinstance(fit, Deferred) else check(fit() if callable(fit) else fit, **options)
+    return report._finished()
 
 
-def _attempt(function: Any, *arguments: Any) -> Any:
+def _attempt(registered: tuple[Entry, ...], work: Callable[[], Any]) -> Any:
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", GofWarning)  # the report holds them as notes
-            return function(*arguments)
+        with silently(), lending(registered):  # the report holds the warnings as notes
+            return work()
     except Exception as error:
         return str(error) if isinstance(error, GofError) else f"{type(error).__name__}: {error}"

@@ -2,13 +2,12 @@
 
 import hashlib
 import platform
-import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
 from importlib import metadata
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -19,18 +18,21 @@ from glmgof.diagnosis.findings import Diagnosis, diagnose
 from glmgof.diagnosis.records import Finding, Panel, Row
 from glmgof.diagnosis.tolerances import Tolerances, read_tolerances
 from glmgof.diagnosis.verdict import Outcome, Settings, Verdict, as_check, chosen_checks, listed, run, verdict
-from glmgof.errors import GofError, GofWarning, NotApplicableError
+from glmgof.errors import GofError, NotApplicableError, warn
 from glmgof.inference.bootstrap import Bootstrap
+from glmgof.inference.routes import route_of
 from glmgof.inference.single import check_method, with_data
-from glmgof.model.given import with_each_given
-from glmgof.model.recovery import with_variables
+from glmgof.model.given import with_options
+from glmgof.model.partitioned import PartitionedModel
 from glmgof.model.snapshot import Model
-from glmgof.model.variables import extended
 from glmgof.registry.loading import registry
+from glmgof.report.calibration import calibration
 from glmgof.report.report import Report
 from glmgof.report.wording import finding_title
+from glmgof.sources.fits import as_model
 from glmgof.statistics.base import Statistic
 
+MOST_PLOTTED = 12
 Checks = str | Check | Statistic | Sequence[str | Check | Statistic] | None
 
 
@@ -42,17 +44,22 @@ def check(
     rng: Seed = 0,
     method: str | Bootstrap = "auto",
     tolerances: Tolerances = None,
+    groups: Any = None,
+    time: Any = None,
+    coordinates: Any = None,
     others: Any = None,
+    scope: Literal["distribution", "mean"] | None = None,
     include: Checks = None,
     exclude: Checks = None,
 ) -> Report:
     """Does the model fit, and if not, where? One verdict at level `alpha`, with its findings.
 
-    `others` are variables outside the model to look along, as column names or values. `include` adds checks or
-    statistics to the verdict and `exclude` takes checks out; the level holds either way. `tolerances` maps kinds of
-    finding to the furthest effect that still passes; "small" accepts every small effect. `rng` serves any bootstrap,
-    and the random process, which is no part of the verdict. Repairs, plots and further tests are computed when
-    first needed.
+    `groups`, `time` and `coordinates` add tests of dependence between rows, and `others` are variables outside the
+    model to look along. All are column names or values. `scope="mean"` tests the mean alone, and then allows for
+    any such dependence. `include` adds checks or statistics to the verdict and `exclude` takes checks out; the level
+    holds either way. `tolerances` maps kinds of finding to the furthest effect that still passes; "small" accepts
+    every small effect. `rng` serves any bootstrap, and the random process, which is no part of the verdict.
+    Repairs, plots and further tests are computed when first needed.
     """
     check_level(alpha)
     check_method(method)
@@ -62,13 +69,13 @@ def check(
     now, later = (int(seed) for seed in generator(rng).integers(2**63, size=2))
     settings = Settings(chosen_checks(included, excluded), float(alpha), method, now)
     limits = read_tolerances(tolerances, settings.checks)
-    model, names = with_each_given(with_variables(with_data(fit)), others, "others")
-    model = extended(model, others=names) if names else model
+    model = with_data(as_model(fit, scope=scope))
+    model = with_options(model, others=others, groups=groups, time=time, coordinates=coordinates)
 
     found = verdict(model, settings)
     if not found.checked:
         why = next((each.outcome for each in found.runs if isinstance(each.outcome, GofError)), "No check applies.")
-        warnings.warn(f"This model could not be checked. {why}", GofWarning, stacklevel=3)
+        warn(f"This model could not be checked. {why}", stacklevel=3)
     rows = [_row(each.test, each.outcome, each.share) for each in found.runs]
     diagnoses = cache(partial(diagnose, found, settings, limits))
     recorded = {
@@ -76,15 +83,16 @@ def check(
         "method": f"bootstrap, {method.n_resamples} resamples" if isinstance(method, Bootstrap) else method,
         "tolerances": limits,
     }
-    choices = {"include": [each.name for each in included], "exclude": excluded, "others": list(model.others)}
+    choices = {"include": [each.name for each in included], "exclude": excluded, **_named(model)}
     return Report(
         pvalue=found.pvalue,
         alpha=float(alpha),
         _findings=partial(_findings, diagnoses),
-        model=_summary(model, found, settings, excluded),
+        model=_summary(model, found, settings, choices["include"], excluded),
         _first_tests=rows,
         _further_tests=partial(_further_rows, model, rows, method, later),
         _details=partial(_details, model, rows, diagnoses, recorded | choices),
+        _calibration=partial(quietly(calibration), model),
     )
 
 
@@ -101,6 +109,12 @@ def _excluded(exclude: Checks) -> list[str]:
     return [registry().find("check", each).name for each in listed(exclude)]
 
 
+def _named(model: Model) -> dict[str, list[str]]:
+    named = model.dependence
+    names = {"others": model.others, "groups": [named.groups], "time": [named.time], "coordinates": named.coordinates}
+    return {option: [name for name in given if name] for option, given in names.items()}
+
+
 def _findings(diagnoses: Callable[[], list[Diagnosis]]) -> list[Finding]:
     return [each.finding for each in diagnoses()]
 
@@ -108,6 +122,8 @@ def _findings(diagnoses: Callable[[], list[Diagnosis]]) -> list[Finding]:
 @quietly
 def _further_rows(model: Model, first: list[Row], method: str | Bootstrap, seed: int) -> list[Row]:
     """The papers' and the classical tests, reported beside the verdict."""
+    if route_of(model):
+        return []
     family = model.family
     processes = ["g", "f", "untransformed", "random"] if family.discrete else ["g", "f"] if family.atom else ["g"]
     wanted: list[tuple[str, str | None]] = [(name, process) for process in processes for name in ("A2", "W2", "U2")]
@@ -138,15 +154,27 @@ def _row(test: PlannedTest, outcome: Outcome, weight: float) -> Row:
     )
 
 
-def _summary(model: Model, found: Verdict, settings: Settings, excluded: list[str]) -> dict[str, Any]:
+def _summary(
+    model: Model, found: Verdict, settings: Settings, included: list[str], excluded: list[str]
+) -> dict[str, Any]:
+    asked = {name for name in (*model.others, *model.dependence.names) if not model.variables[name].columns}
     ran = {each.check for each in found.runs if each.share}
     unchecked = [each.unchecked(model) for each in settings.checks if model.scope in each.scopes]
+    unchecked += ["the distribution"] * (model.scope == "mean")
+    # A check that the user asked for, by name or by an option, must not drop out in silence.
+    for each in found.runs:
+        asked_for = each.check.name in included or (model.scope != "mean" and set(each.test.variables) & asked)
+        if each.check not in ran and asked_for:
+            unchecked.append(f"{each.check.topic} ({str(each.outcome)[0].lower()}{str(each.outcome)[1:].rstrip('.')})")
+    unchecked += [
+        f"{name} (it does not apply)" for name in included if all(run.check.name != name for run in found.runs)
+    ]
     return {
         "description": model.description,
         "family": model.family.name,
-        "rows": len(model.response),
+        "rows": model.all_rows if isinstance(model, PartitionedModel) else len(model.response),
         "observations": model.n_observations,
-        "parameters": model.n_parameters,
+        "parameters": model.n_estimated,
         "notes": list(model.notes),
         "scope": model.scope,
         "checked": list(dict.fromkeys(each.topic for each in settings.checks if each in ran)),
@@ -156,9 +184,9 @@ def _summary(model: Model, found: Verdict, settings: Settings, excluded: list[st
 
 def _finding_panels(diagnoses: list[Diagnosis]) -> list[Panel]:
     found = []
-    for number, each in enumerate(diagnoses, 1):
+    for number, each in enumerate([each for each in diagnoses if not each.finding.symptom][:MOST_PLOTTED], 1):
         with suppress(GofError):
-            if not each.finding.symptom and (panel := each.check.plot(each.evidence)):
+            if panel := each.check.plot(each.evidence):
                 found.append(replace(panel, title=f"{number}. {finding_title(each.finding)}"))
     return found
 
@@ -168,17 +196,25 @@ def _details(
     model: Model, rows: list[Row], diagnoses: Callable[[], list[Diagnosis]], settings: dict[str, Any]
 ) -> dict[str, Any]:
     """The plots and the provenance, which only a report that is shown or saved needs."""
-    digest = hashlib.sha256()
-    for column in (model.response, model.repeats, *model.constants.values(), *model.covariates.values()):
-        digest.update(np.ascontiguousarray(column + 0.0, dtype="<f8").data)
     plugins = {entry.package: entry.version for entry in registry().entries if entry.package != "glmgof"}
     provenance = {
-        "fingerprint": f"sha256:{digest.hexdigest()}",
+        "fingerprint": _fingerprint(model),
         "versions": _versions(),
         "plugins": plugins,
         **settings,
     }
-    return {"panels": _finding_panels(diagnoses()) + panels.suited_to(model, rows), "provenance": provenance}
+    first = _finding_panels(diagnoses())
+    rest = [panel for panel in panels.suited_to(model, rows) if all(panel.layers != shown.layers for shown in first)]
+    return {"panels": first + rest, "provenance": provenance}
+
+
+def _fingerprint(model: Model) -> str:
+    if isinstance(model, PartitionedModel):
+        return f"sha256:{hashlib.sha256(str(model.digest).encode()).hexdigest()}"
+    digest = hashlib.sha256()
+    for column in (model.response, model.repeats, *model.constants.values(), *model.covariates.values()):
+        digest.update(np.ascontiguousarray(column + 0.0, dtype="<f8").data)
+    return f"sha256:{digest.hexdigest()}"
 
 
 @cache

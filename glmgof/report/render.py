@@ -23,30 +23,38 @@ def aligned(rows: list[tuple[str, ...]], right: tuple[int, ...] = ()) -> list[st
     ]
 
 
-def text(report: "Report") -> str:
-    def wrapped(line: str, lead: str = "") -> str:
-        return textwrap.fill(
-            printable(line),
-            WIDTH,
-            initial_indent=lead,
-            subsequent_indent=" " * len(lead),
-            break_long_words=False,
-            break_on_hyphens=False,
-        )
+def _wrapped(line: str, lead: str = "") -> str:
+    options = {"break_long_words": False, "break_on_hyphens": False, "subsequent_indent": " " * len(lead)}
+    return textwrap.fill(printable(line), WIDTH, initial_indent=lead, **options)  # type: ignore[arg-type]
 
-    lines = [printable(report.model["description"]), wording.size_of(report.model), "", wrapped(report.verdict)]
-    for number, finding in enumerate(report.findings, 1):
-        lines.append(
-            wrapped(
-                f"{wording.finding_title(finding)} ({wording.finding_tag(finding)}). {finding.message}", f"  {number}. "
-            )
-        )
-    lines += [wrapped(note, "Note: ") for note in report.model["notes"]]
-    tables, notes = wording.sections(report.tests)
+
+def text(report: "Report", *, tests: bool = False, flags: bool = False) -> str:
+    """With `flags`, repairs and options are written as the command line takes them."""
+    spelt = wording.as_flags if flags else str
+    lines = [printable(report.model["description"]), wording.size_of(report.model), "", _wrapped(report.verdict)]
+    for number, finding in enumerate(wording.causes(report.findings), 1):
+        title = f"{wording.finding_title(finding)}, {wording.finding_tag(finding)}"
+        lines.append(_wrapped(f"{title}. {finding.message}", f"  {number}. "))
+        if repair := finding.repair:
+            code = repair.flags if flags and repair.flags else repair.code
+            lines += [_wrapped(wording.outcome(repair, report.alpha), " " * 5), " " * 9 + printable(code)]
+        if number == 1 and (cleared := wording.symptoms(report.findings)):
+            lines.append(_wrapped(cleared, " " * 5))
+    lines.append("")
+    lines += [_wrapped(wording.calibration(report.calibration))] if report.calibration else []
+    lines += [_wrapped(spelt(note), "Note: ") for note in wording.remarks(report.findings, report.model)]
+    lines.append(_wrapped(spelt(wording.coverage(report.model))))
+    return "\n".join(lines + (_tables(report) if tests else [])).rstrip()
+
+
+def _tables(report: "Report") -> list[str]:
+    lines, (tables, notes) = [], wording.sections(report.tests)
+    if report.calibration:
+        cells = [wording.CALIBRATION_HEADINGS, *wording.calibration_cells(report.calibration)]
+        lines += ["", "Observed and expected", *("  " + line for line in aligned(cells, right=(2, 3, 4)))]
     for title, cells in tables.items():
         lines += ["", title, *("  " + line for line in aligned([HEADINGS, *cells], right=(3, 4)))]
-    lines += [""] * bool(notes) + [wrapped(note, f"[{number}] ") for number, note in enumerate(notes, 1)]
-    return "\n".join(lines)
+    return lines + [""] * bool(notes) + [_wrapped(note, f"[{number}] ") for number, note in enumerate(notes, 1)]
 
 
 def _escaped(value: Any) -> str:
@@ -54,15 +62,29 @@ def _escaped(value: Any) -> str:
     return marked.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
 
 
+def _code(line: str) -> str:
+    """Code on a line of its own. One with a mark that could end the span, or open a tag, goes as plain text."""
+    return f"   {_escaped(line)}" if set(line) & set("`<") else f"   `{printable(line)}`"
+
+
 def markdown(report: "Report") -> str:
     def table_row(cells: tuple[str, ...]) -> str:
         return "| " + " | ".join(map(_escaped, cells)) + " |"
 
     lines = [f"# Goodness of fit: {_escaped(report.model['description'])}", "", _escaped(report.verdict), ""]
-    for number, finding in enumerate(report.findings, 1):
+    for number, finding in enumerate(wording.causes(report.findings), 1):
         title, tag = _escaped(wording.finding_title(finding)), _escaped(wording.finding_tag(finding))
-        lines.append(f"{number}. **{title}** ({tag}). {_escaped(finding.message)}")
-    lines += [f"\nNote: {_escaped(note)}" for note in report.model["notes"]]
+        lines.append(f"{number}. **{title}**, {tag}. {_escaped(finding.message)}")
+        if finding.repair:
+            lines += [f"   {_escaped(wording.outcome(finding.repair, report.alpha))}", _code(finding.repair.code)]
+        if number == 1 and (cleared := wording.symptoms(report.findings)):
+            lines.append(f"   {_escaped(cleared)}")
+    lines += [f"\nNote: {_escaped(note)}" for note in wording.remarks(report.findings, report.model)]
+    lines += ["", _escaped(wording.coverage(report.model))]
+    if report.calibration:
+        lines += ["", "## Calibration", "", _escaped(wording.calibration(report.calibration)), ""]
+        lines += [table_row(wording.CALIBRATION_HEADINGS), "|---|---|--:|--:|--:|---|"]
+        lines += map(table_row, wording.calibration_cells(report.calibration))
     tables, notes = wording.sections(report.tests)
     for title, cells in tables.items():
         lines += ["", f"## {title}", "", table_row(HEADINGS), "|---|---|---|--:|--:|---|", *map(table_row, cells)]

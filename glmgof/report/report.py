@@ -10,16 +10,14 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from glmgof.diagnosis.records import Finding, Layer, Panel, Row
+from glmgof.diagnosis.records import Finding, Panel, Row
 from glmgof.errors import GofError
-from glmgof.report import render
+from glmgof.report import render, stored
 from glmgof.report.wording import p_equals
 from glmgof.report.writing import Destination, written
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-SCHEMA_VERSION = 1
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,6 +31,8 @@ class Report:
     _first_tests: list[Row]
     _further_tests: Callable[[], list[Row]]
     _details: Callable[[], dict[str, Any]]
+    _calibration: Callable[[], dict[str, Any] | None] = type(None)
+    _version: int = stored.SCHEMA_VERSION
 
     @cached_property
     def findings(self) -> list[Finding]:
@@ -64,6 +64,11 @@ class Report:
         return f"Misfit found, but within the tolerances {level}." if self.passed else f"Misfit found {level}."
 
     @cached_property
+    def calibration(self) -> dict[str, Any] | None:
+        """For predictions: observed over expected in all and by level, and the calibration intercept and slope."""
+        return self._calibration()
+
+    @cached_property
     def _computed(self) -> dict[str, Any]:
         return self._details()
 
@@ -82,19 +87,11 @@ class Report:
         return pd.DataFrame(map(asdict, self.tests)).astype({"value": float, "pvalue": float})
 
     def to_json(self, path: Destination = None) -> str:
-        stored = {
-            "schema_version": SCHEMA_VERSION,
-            "pvalue": self.pvalue,
-            "passed": self.passed,
-            "checked": self.checked,
-            "alpha": self.alpha,
-            "findings": [dict(list(vars(finding).items())[:7]) for finding in self.findings],
-            "tests": [asdict(row) for row in self.tests],
-            "model": self.model,
-            "provenance": self.provenance,
-            "panels": [asdict(panel) for panel in self.panels],
-        }
-        return written(json.dumps(stored, allow_nan=False) + "\n", path)
+        return written(json.dumps(stored.as_stored(self), allow_nan=False) + "\n", path)
+
+    def to_text(self, path: Destination = None, *, tests: bool = False) -> str:
+        """What `print` shows. With `tests`, the table of tests follows."""
+        return written(render.text(self, tests=tests), path)
 
     def to_markdown(self, path: Destination = None) -> str:
         return written(render.markdown(self), path)
@@ -113,30 +110,8 @@ class Report:
     def from_json(cls, source: str | Path) -> "Report":
         """Load what `to_json` gave: its text, or the path of its file."""
         try:
-            stored = json.loads(
-                source if isinstance(source, str) and source.lstrip().startswith("{") else Path(source).read_bytes()
-            )
-            if "models" in stored:
-                raise ValueError("it is the summary of a batch, whose reports lie beside it")
-            if stored["schema_version"] != SCHEMA_VERSION:
-                raise ValueError(f"its schema_version is {stored['schema_version']!r}, which needs a later glmgof")
-            panels = [
-                Panel(**panel | {"layers": [Layer(**layer) for layer in panel["layers"]]}) for panel in stored["panels"]
-            ]
-            details = {"panels": panels, "provenance": stored["provenance"]}
-            findings, rows = (
-                [Finding(**finding) for finding in stored["findings"]],
-                [Row(**row) for row in stored["tests"]],
-            )
-            report = cls(
-                float(stored["pvalue"]),
-                float(stored["alpha"]),
-                findings.copy,
-                stored["model"],
-                rows,
-                list,
-                details.copy,
-            )
+            is_text = isinstance(source, str) and source.lstrip().startswith("{")
+            report = cls(**stored.fields_of(json.loads(str(source) if is_text else Path(source).read_bytes())))
             report.to_markdown()  # a damaged report should fail here, not when it is shown
         except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
             cause = f"it lacks the field {error}" if isinstance(error, KeyError) else error
@@ -150,9 +125,13 @@ class Report:
 
     def _finished(self) -> "Report":
         """The report with everything computed, and no hold on the data."""
-        findings = [replace(finding, repair=None) for finding in self.findings]
         return replace(
-            self, _findings=findings.copy, _first_tests=self.tests, _further_tests=list, _details=self._computed.copy
+            self,
+            _findings=stored.given([stored.without_model(finding) for finding in self.findings]),
+            _first_tests=self.tests,
+            _further_tests=list,
+            _details=stored.given(self._computed),
+            _calibration=stored.given(self.calibration),
         )
 
     def __getstate__(self) -> dict[str, Any]:

@@ -1,11 +1,16 @@
 """Words and numbers that every format shares."""
 
+import math
 import re
 from typing import Any
 
-from glmgof.diagnosis.records import Finding, Row
+from glmgof.diagnosis.records import Finding, Repair, Row
 
 HEADINGS = ("statistic", "process", "along", "value", "p", "method")
+CALIBRATION_HEADINGS = ("variable", "level", "rows", "observed", "expected", "ratio (95% interval)")
+
+
+CHOICES = ("include", "exclude", "others", "groups", "time", "coordinates")
 
 
 def printable(text: Any) -> str:
@@ -32,8 +37,73 @@ def p_equals(p: float) -> str:
 
 
 def finding_title(finding: Finding) -> str:
-    where = f" in {finding.variable}" if finding.kind == "nonlinearity" else ""
+    where = f" ({', '.join(finding.variables)})" * bool(finding.variables)
+    where = f" in {finding.variable}" if finding.kind == "nonlinearity" else where
     return finding.kind.replace("_", " ").capitalize() + where
+
+
+def causes(findings: list[Finding]) -> list[Finding]:
+    return [finding for finding in findings if not finding.symptom]
+
+
+def symptoms(findings: list[Finding]) -> str:
+    """The line that follows the first finding's repair."""
+    kinds: dict[str, list[str]] = {}
+    for finding in (finding for finding in findings if finding.symptom):
+        kinds.setdefault(finding.kind.replace("_", " "), []).extend(filter(None, [":".join(finding.variables)]))
+    named = [f"{kind} ({', '.join(places)})" if places else kind for kind, places in kinds.items()]
+    return f"That also clears: {', '.join(named)}." if named else ""
+
+
+def outcome(repair: Repair, alpha: float) -> str:
+    """What a repair achieves, as the lead to its code."""
+    gain = "" if repair.gain is None else f"AIC falls by {repair.gain:,.{int(repair.gain < 10)}f}"
+    if repair.pvalue is None:
+        return f"{gain or 'It was fitted'}, and that leaves nothing to test:"
+    if repair.pvalue > alpha:
+        return f"{f'{gain}, and no' if gain else 'Then no'} misfit is found ({p_equals(repair.pvalue)}):"
+    return f"{f'{gain}, but some' if gain else 'Some'} misfit remains ({p_equals(repair.pvalue)}):"
+
+
+def remarks(findings: list[Finding], model: dict[str, Any]) -> list[str]:
+    repaired = any(finding.repair for finding in findings)
+    return [*model["notes"], *["A repair that was chosen on these data flatters its own p-value."] * repaired]
+
+
+def coverage(model: dict[str, Any]) -> str:
+    """What was and was not checked. A report of version 1 does not say."""
+    parts = {"Checked": model.get("checked"), "Not checked": model.get("unchecked")}
+    return " ".join(f"{lead}: {', '.join(items)}." for lead, items in parts.items() if items)
+
+
+def as_flags(text: str) -> str:
+    """The text with the options of `check` spelt as on the command line."""
+    return re.sub(r"\b(groups|time|coordinates|others)=", r"--\1", text).replace("scope='mean'", "--scope mean")
+
+
+def interval(found: dict[str, float] | None) -> str:
+    if found is None:
+        return "none"
+    digits = int(min(max(2, 1 - math.log10(found["high"] - found["low"] + 1e-9)), 6))
+    return "{0:.{3}f} ({1:.{3}f} to {2:.{3}f})".format(found["estimate"], found["low"], found["high"], digits)
+
+
+def calibration(found: dict[str, Any]) -> str:
+    line = {"Observed over expected": found["overall"]["ratio"], "calibration intercept": found["intercept"]}
+    figures = [f"{name} {interval(each)}" for name, each in (line | {"slope": found["slope"]}).items() if each]
+    text = f"{', '.join(figures)}, on the {found['scale']} scale, with 95% intervals." * bool(figures)
+    return text[:1].upper() + text[1:]
+
+
+def calibration_cells(found: dict[str, Any]) -> list[tuple[str, ...]]:
+    def total(value: float) -> str:
+        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+
+    return [
+        (row["variable"], row["level"], f"{row['rows']:,}", total(row["observed"]), total(row["expected"]))
+        + (interval(row["ratio"]),)
+        for row in [found["overall"] | {"variable": "all rows", "level": ""}, *found["levels"]]
+    ]
 
 
 def finding_tag(finding: Finding) -> str:
@@ -73,4 +143,5 @@ def reproduction(model: dict[str, Any], provenance: dict[str, Any], alpha: float
         "Seed": "not recorded" if provenance["seed"] is None else str(provenance["seed"]),
         "Method and level": f"{provenance['method']}, alpha {alpha:g}",
         "Tolerances": listed({kind: f"{limit:.4g}" for kind, limit in provenance["tolerances"].items()}),
+        **{name.title(): ", ".join(provenance[name]) for name in CHOICES if provenance.get(name)},
     }

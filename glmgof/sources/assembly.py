@@ -1,6 +1,6 @@
 """Models from arrays: with parameters given, estimated elsewhere, or to be estimated here."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from itertools import product
 from typing import Any
@@ -143,12 +143,14 @@ def from_estimates(
     repeats: Any = None,
     covariates: Any = None,
     penalised: bool = False,
+    unfitted: Iterable[str] = (),
     **constants: Any,
 ) -> Model:
     """A maximum-likelihood fit made elsewhere, with a `Predictor` for each parameter. For adapters.
 
     With `penalised=True` the etas are only a start: the designs are refitted by maximum likelihood,
-    and a note says how far the penalty moved the predictions.
+    and a note says how far the penalty moved the predictions. The parameters named in `unfitted`, such as a
+    dispersion that the other library leaves out, are estimated here. Their etas hold only any offsets.
     """
     family = family_of(family)
     given, rows = by_parameter(family, predictors), len(response_vector(y))
@@ -169,6 +171,7 @@ def from_estimates(
         title="estimates",
     )
     model = validation.with_full_rank(validation.checked_data(model))
+    model = with_estimated(model, by_parameter(family, dict.fromkeys(unfitted)))
     return unpenalised(model) if penalised else validation.checked_estimates(model)
 
 
@@ -205,6 +208,18 @@ def estimate(model: Model, *, search_start: bool = True) -> Model:
     if not best.family.discrete and np.ptp(best.response) == 0 and best.n_parameters > 1:
         raise UnsupportedModelError("Every response is the same, so its spread cannot be estimated.")
     return validation.checked_estimates(fitting.maximise(best), near=np.inf)
+
+
+def with_estimated(model: Model, names: Collection[str]) -> Model:
+    """The model with these parameters fitted along their designs, while the others stay as they are."""
+    if not names:
+        return model
+    free = [parameter.name in names for parameter in model.family.parameters]
+    held = [
+        p if is_free else replace(p, design=p.design[:, :0]) for p, is_free in zip(model.predictors, free, strict=True)
+    ]
+    start = max(_starts(replace(model, predictors=tuple(held))), key=fitting.log_likelihood)
+    return fitting.with_etas(model, [predictor.eta for predictor in fitting.maximise(start).predictors])
 
 
 def refuse_moving_support(family: Family, at: Parameters, parameters: Iterable[Parameter]) -> None:

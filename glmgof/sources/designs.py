@@ -1,7 +1,6 @@
 """Turn formulas and a data frame into arrays, on the rows that all of them have."""
 
 import math
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +10,7 @@ import pandas as pd
 import patsy
 
 from glmgof.arrays import Array
-from glmgof.errors import GofError, GofWarning, UnsupportedModelError
+from glmgof.errors import GofError, UnsupportedModelError, warn
 from glmgof.families.base import Family
 from glmgof.model.columns import suggestion
 from glmgof.model.snapshot import Origin, Variable
@@ -161,7 +160,7 @@ def _dropped(rows: pd.DataFrame, data: pd.DataFrame) -> tuple[str, ...]:
         f". On {len(whole):,} of them, such as row {data.index[whole[0]]}, nothing is missing but the formula "
         "is undefined, like the log of a negative number."
     )
-    warnings.warn(note, GofWarning, stacklevel=4)
+    warn(note, stacklevel=4)
     return (note,)
 
 

@@ -15,11 +15,13 @@ from glmgof.families.base import Family
 from glmgof.families.links import Link
 from glmgof.model.columns import as_covariates
 from glmgof.model.frames import as_frame
+from glmgof.model.mixed import MixedModel, with_random_intercept
 from glmgof.model.snapshot import Model, Predictor, Statement
+from glmgof.model.variables import compacted
 from glmgof.registry.loading import lookup
 from glmgof.sources.assembly import assemble, by_parameter, estimate, family_of, given_predictor, link_of
 from glmgof.sources.designs import Designs, build_designs
-from glmgof.sources.language.spelling import Names, columns_in, spelled
+from glmgof.sources.language.spelling import Names, columns_in
 from glmgof.sources.language.terms import Formula, Side, read_formula
 from glmgof.sources.redundancy import redundancy_notes
 from glmgof.sources.responses import response_factors
@@ -45,7 +47,7 @@ def from_formula(
     is constant, unless it has a right-hand side in `formulas` or a value in `known`. `offset`,
     `exposure`, `repeats` and constants such as `trials` are column names, numbers or arrays. Rows
     with a missing value are dropped. The formula may be spelt as in patsy or as in R, and `data` may
-    be a pandas, polars or Arrow frame.
+    be a pandas, polars or Arrow frame. A term `(1|site)` adds a random intercept.
     """
     frame = as_frame(data)
     names = Names(dict(frame.dtypes), _callers_names())
@@ -66,10 +68,10 @@ def from_formula(
         written = Statement("glmgof", _written(" + ".join(response), sides, model.family))
         notes = (*dict.fromkeys(note for side in sides.values() for note in side.notes), *built.notes)
         fitted = estimate(replace(model, notes=notes + _doubled_offset(sides, given), statement=written))
-        fitted = _with_coefficients(model, fitted, built)
         if built.groups is not None:
-            raise UnsupportedModelError(f"Random effects, such as (1|{built.groups.name}), cannot be fitted.")
-        return fitted
+            kept = np.isin(model.origin.positions, fitted.origin.positions)
+            fitted = with_random_intercept(fitted, compacted(built.groups.take(kept)))
+        return _with_coefficients(model, fitted, built)
 
 
 def _callers_names() -> Mapping[str, Any]:
@@ -107,11 +109,11 @@ def _parameter_names(family: Family, name: str) -> set[str]:
 
 
 def _written(response: str, sides: dict[str, Side], family: Family) -> dict[str, str]:
-    """Formulas that fit the same model again, given the first parameter's offset, which the model holds."""
+    """Formulas that fit the same model again, given the offset and random effects, which the model holds."""
     written = {}
     for place, (name, side) in enumerate(sides.items()):
         if place == 0:
-            written[name] = f"{response} ~ {side.text}" + (f" + (1|{spelled(side.groups)})" if side.groups else "")
+            written[name] = f"{response} ~ {side.text}"
         else:
             written[name] = " + ".join([side.text, *(f"offset({code})" for code in side.offsets)])
     return by_parameter(family, written)
@@ -181,7 +183,8 @@ def _with_coefficients(unfitted: Model, fitted: Model, built: Designs) -> Model:
     """The fit with its coefficients by name, and notes on the terms that have none of their own."""
     rows, found, notes = np.isin(unfitted.origin.positions, fitted.origin.positions), {}, fitted.notes
     designs, slices = (by_parameter(fitted.family, each) for each in (built.matrices, built.slices))
-    for parameter, before, after in zip(fitted.family.parameters, unfitted.predictors, fitted.predictors, strict=True):
+    fixed = fitted.fixed if isinstance(fitted, MixedModel) else fitted
+    for parameter, before, after in zip(fitted.family.parameters, unfitted.predictors, fixed.predictors, strict=True):
         name = parameter.name
         if before.design.shape[1]:
             norms = np.linalg.norm(before.design, axis=0).clip(min=1e-300)
@@ -189,4 +192,6 @@ def _with_coefficients(unfitted: Model, fitted: Model, built: Designs) -> Model:
             found[name] = pd.Series(solution, index=designs[name].columns if name in designs else ["Intercept"])
         if name in designs:
             notes += redundancy_notes(designs[name][rows], slices[name], rank=after.design.shape[1])
+    if isinstance(fitted, MixedModel):
+        found[f"(1|{fitted.effects.groups.name})"] = pd.Series({"sd": fitted.effects.sd[0]})
     return replace(fitted, coefficients=found, notes=notes)

@@ -4,11 +4,13 @@ from glmgof.statistics import directions
 from glmgof.statistics.base import Statistic
 from glmgof.statistics.cells import CellStatistic
 from glmgof.statistics.classical import RowSum
+from glmgof.statistics.dependence import Clustering, SerialDependence, SpatialDependence
 from glmgof.statistics.dispersion import Dispersion, EvenDispersion, VarianceTrend
 from glmgof.statistics.kolmogorov import Kolmogorov
 from glmgof.statistics.outliers import Outlier
 from glmgof.statistics.piles import Piled
 from glmgof.statistics.quadratic import CramerVonMises, Modified, Reversible
+from glmgof.statistics.random_effects import RandomEffectShape, RandomSlope
 from glmgof.statistics.zeros import Zeros
 
 STATISTICS: tuple[Statistic, ...] = (
@@ -44,6 +46,11 @@ STATISTICS: tuple[Statistic, ...] = (
     directions.NonProportionalOdds(),
     directions.Influence(),
     directions.Calibration(),
+    Clustering(),
+    SerialDependence(),
+    SpatialDependence(),
+    RandomSlope(),
+    RandomEffectShape(),
     Outlier(),
     RowSum("pearson", deviance=False),
     RowSum("deviance", deviance=True),

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -26,7 +27,7 @@ class Subject:
     rng: np.random.Generator
     #: Whether to allow for leverage.
     corrected: bool = False
-    _cache: dict[object, object] = field(default_factory=dict, init=False)
+    _cache: dict[object, Any] = field(default_factory=dict, init=False)
 
     @property
     def by(self) -> Array:
@@ -39,6 +40,10 @@ class Subject:
             raise NotApplicableError("This statistic was not given a process.")
         curve = self.process.curve(self.model, Request(self.rng, self.by))
         return curve.corrected(self.model) if self.corrected else curve
+
+    def _set_curve(self, curve: Curve) -> None:
+        """For a model whose curves are not those that the process itself would compute."""
+        vars(self)["curve"] = curve
 
     @property
     def _inflation(self) -> float:

@@ -1,5 +1,7 @@
 """Score tests for dispersion."""
 
+from functools import partial
+
 import numpy as np
 
 from glmgof.arrays import rank_with_ties
@@ -14,9 +16,14 @@ from glmgof.statistics.moments import MomentTest, Term, squares, usable_squares
 
 def weighted_dispersion(model: Model, over: bool) -> float:
     """The ratio of variances as the test for over- or underdispersion weighs the rows."""
+    excess, total = model._summed(partial(_weighted_squares, over=over))
+    return max(1 + excess / total, 0.0)
+
+
+def _weighted_squares(model: Model, over: bool) -> tuple[float, float]:
     groups = table_groups(model)
     weight = model.family.dispersion_weight(groups.at) * groups.sd**2 if over else usable_squares(model)
-    return max(1 + moments.observed_sum(model, squares(model, weight)) / float(groups.count @ weight), 0.0)
+    return moments.observed_sum(model, squares(model, weight)), float(groups.count @ weight)
 
 
 class Dispersion(MomentTest):

@@ -41,8 +41,8 @@ def _roughness(curve: Curve, chosen: Array) -> Array | float:
 
     A walk of m equal steps has 1 - 1 / sqrt(m) of it.
     """
-    if curve.paths != "steps":
-        return float(curve.paths == "brownian")
+    if curve.texture != "steps":
+        return float(curve.texture == "rough")
     jumps = np.diff(curve.below, prepend=0)
     total, squares = (np.diff(np.cumsum(sizes)[chosen], prepend=0) for sizes in (jumps, jumps**2))
     return 1 - np.sqrt(ratio(squares, total**2)).clip(max=1)

@@ -26,7 +26,8 @@ class QuadraticStatistic(Statistic):
         weights, values = self.weights(subject), subject.curve.values
         if self.centred:
             values = values - weights @ values / weights.sum()
-        return float(weights @ (values**2 + subject.curve.lost_variance))
+        lost = subject.curve.smoothed_out
+        return float(weights @ (values**2 if lost is None else values**2 + lost))
 
     def null(self, subject: Subject) -> Null | None:
         return self._spectrum(subject).null

@@ -31,6 +31,8 @@ class RowScore:
     covariance: Array
     #: s at each value in a table of probabilities.
     tabulated: Callable[[Table], Array]
+    #: If s is a weighted sum of the scores u, the weights.
+    weights: tuple[float, ...] | None = None
 
     @cached_property
     def cumulants(self) -> Array:
@@ -96,7 +98,12 @@ def combined_score(model: Model, weights: tuple[float, ...]) -> RowScore:
 
     covariance = information.row_information(model) @ np.array(weights)
     return RowScore(
-        model, combined(scores(model)), covariance @ np.array(weights), covariance, lambda table: combined(table.scores)
+        model,
+        combined(scores(model)),
+        covariance @ np.array(weights),
+        covariance,
+        lambda table: combined(table.scores),
+        weights,
     )
 
 

@@ -45,6 +45,8 @@ class Solution:
     law: SumOfSquares
     #: The skewness of the first part, which a signed test uses.
     skewness: float = 0.0
+    #: The combinations of the direction's numbers that the parts are of, with a row for each.
+    axes: Array | None = None
 
 
 class ScoreTest(Statistic):
@@ -149,7 +151,7 @@ class _Batch:
             sums[width] = [total + part for total, part in zip(sums[width], parts, strict=True)]
 
         for width, (total, c, known) in sums.items():
-            root = _root_of_what_is_left(known, known - c @ c.mT, self._least_shares(width))
+            root = root_of_what_is_left(known, known - c @ c.mT, self._least_shares(width))
             parts = (root @ (total - c @ pull)[:, :, None])[:, :, 0] / np.sqrt(inflation)
             self._finish(width, parts, root, root @ c)
 
@@ -161,7 +163,8 @@ class _Batch:
         """Drop the parts that rest on a few rows, and give the rest their law."""
         alive = np.abs(root).sum(axis=2) > 0
         solutions: list[Solution | None] = [
-            Solution(part[kept], SumOfSquares(int(kept.sum()))) for part, kept in zip(parts, alive, strict=True)
+            Solution(part[kept], SumOfSquares(int(kept.sum())), axes=axes[kept])
+            for part, axes, kept in zip(parts, root, alive, strict=True)
         ]
         chosen = np.flatnonzero(alive.any(axis=1))
         if len(self.model.response) > MOST_ROWS_TO_SORT:
@@ -209,7 +212,8 @@ class _Batch:
         excess, turned = 12 * fourth + sixth + skew, (turn @ parts[:, :, None])[:, :, 0]
         for i, parts_kept in enumerate(alive):
             law = SumOfSquares(int(parts_kept.sum()), float(fourth[i]), float(excess[i]))
-            yield Solution(turned[i, parts_kept], law, float(third[i, 0, 0, 0])) if law.df else None
+            axes = (turn[i] @ root[i])[parts_kept]
+            yield Solution(turned[i, parts_kept], law, float(third[i, 0, 0, 0]), axes) if law.df else None
 
 
 def _times(stack: Array, matrix: Array) -> Array:
@@ -217,7 +221,7 @@ def _times(stack: Array, matrix: Array) -> Array:
     return (stack.reshape(len(stack) * stack.shape[1], -1) @ matrix).reshape(*stack.shape[:2], matrix.shape[1])
 
 
-def _root_of_what_is_left(known: Array, variance: Array, least_shares: Array) -> Array:
+def root_of_what_is_left(known: Array, variance: Array, least_shares: Array) -> Array:
     """R with R V R' the identity, but for rows of zeros where estimation leaves too little of the known variance."""
     sizes, axes = np.linalg.eigh(np.nan_to_num(known))
     standard = axes.mT * ratio(sizes > 1e-10 * sizes[:, -1:], np.sqrt(np.abs(sizes)))[:, :, None]

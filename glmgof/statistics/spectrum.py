@@ -143,7 +143,7 @@ def spectrum(subject: Subject, weights: bytes, centred: bool) -> Spectrum:
     """The weights come as bytes, so that statistics with equal weights share the work."""
     crowded = subject.model.n_observations < ROWS_PER_PARAMETER_FOR_BLOCKS * subject.model.n_parameters
     # Runs of counts are read at a block's centre, not averaged over it, and need more blocks too.
-    finer = crowded or np.any(subject.curve.lost_variance)
+    finer = crowded or (subject.curve.smoothed_out is not None and np.any(subject.curve.smoothed_out))
     blocks, root, projection = _project(subject.curve, weights, 2 * BLOCKS if finer else BLOCKS)
     return Spectrum(blocks, root, centred, projection, subject._inflation)
 

@@ -111,7 +111,7 @@ def _score_test(refits: Refits, test: score_tests.ScoreTest, _: Any, variable: s
     c, known = z @ shared, (z * variance) @ z.mT
     total = z @ refits.split(score.observed)[:, :, None] - c @ refits.whitener.mT @ refits.score[:, :, None]
     least = np.full(len(refits), test.least_share_left or score_tests.LEAST_SHARE_LEFT)
-    root = score_tests._root_of_what_is_left(known, known - c @ c.mT, least)
+    root = score_tests.root_of_what_is_left(known, known - c @ c.mT, least)
     # As there, the parts that rest on a few rows are dropped.
     e = root @ (z - c @ ratio(shared.mT, variance))
     kurtosis = (e * fourth * (e * e).sum(axis=1, keepdims=True)) @ e.mT

@@ -30,10 +30,13 @@ class Zeros(MomentTest):
     feature = "share of zeros"
 
     def _weights(self, model: Model) -> Array:
-        chance = np.maximum(chance_of_end(model, self.highest), RAREST)
+        return self.weight_of(chance_of_end(model, self.highest), model.n_observations)
+
+    def weight_of(self, chance: Array, rows: int) -> Array:
+        chance = np.maximum(chance, RAREST)
         if self.plain:
             return 1 / chance
-        return np.ones_like(chance) if self.alternative == "less" else np.log1p(model.n_observations**-0.5 / chance)
+        return np.ones_like(chance) if self.alternative == "less" else np.log1p(rows**-0.5 / chance)
 
     def term(self, model: Model) -> Term:
         weight, chance, end = self._weights(model), chance_of_end(model, self.highest), _end(model, self.highest)

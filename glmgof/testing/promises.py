@@ -1,7 +1,6 @@
 """Run named promises, and the checks that several kinds of plugin share."""
 
 import pickle
-import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 from scipy import stats
 
 from glmgof.arrays import quietly
-from glmgof.errors import GofWarning, PluginError, UnsupportedModelError
+from glmgof.errors import PluginError, UnsupportedModelError, silently
 from glmgof.model.snapshot import Model
 
 # How often a sound plugin may fail one simulated check.
@@ -40,8 +39,7 @@ def keep(thing: Any, promises: Mapping[str, Callable[[], Any]], costly: Mapping[
         broken = {}
         for name, check in stage.items():
             try:
-                with warnings.catch_warnings():
-                    warnings.simplefilter("ignore", GofWarning)
+                with silently():
                     check()
             except Exception as error:
                 broken[name] = str(error) if isinstance(error, AssertionError) else repr(error)

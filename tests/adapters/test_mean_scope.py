@@ -84,7 +84,9 @@ def test_a_gee_keeps_its_rows_offset_and_constraint():
     data = pd.DataFrame({"y": COUNTS, "a": X[:, 1], "b": X[:, 2], "site": SITE, "o": WEIGHTS / 9})
     data.loc[3, "a"] = np.nan
     constraint = (np.array([[0.0, 0, 1]]), np.array([0.3]))
-    model = glmgof.as_model(smf.gee("y ~ a + b", "site", data, offset=WEIGHTS / 9, family=POISSON, constraint=constraint).fit())
+    model = glmgof.as_model(
+        smf.gee("y ~ a + b", "site", data, offset=WEIGHTS / 9, family=POISSON, constraint=constraint).fit()
+    )
     kept = data.dropna()
     twin = smf.glm("y ~ a", kept, family=POISSON, offset=kept.o + 0.3 * kept.b).fit()
     assert (model.n_parameters, list(model.origin.positions)) == (2, list(kept.index))

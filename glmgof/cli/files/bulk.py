@@ -8,7 +8,6 @@ import csv
 import inspect
 import io
 import re
-import warnings
 from collections import Counter
 from dataclasses import replace
 from typing import Any
@@ -22,6 +21,7 @@ from glmgof.cli.files.numerals import shown_decimal, stated_decimal
 from glmgof.cli.files.options import ReadOptions
 from glmgof.cli.files.raw import Cells, RawTable
 from glmgof.cli.files.totals import may_name_totals, total_label
+from glmgof.errors import ignoring
 
 # Older pandas rounds the last bit unless told not to; newer pandas deprecates the telling.
 _EXACT_FLOATS = (
@@ -101,9 +101,8 @@ def _number_columns(
 
 
 def _parse(body: bytes, delimiter: str, **settings: Any) -> pd.DataFrame:
-    with warnings.catch_warnings():
+    with ignoring():
         # Columns of mixed type are read again as text, so pandas' warning about them is moot.
-        warnings.simplefilter("ignore")
         return pd.read_csv(
             io.BytesIO(body),
             sep=delimiter,

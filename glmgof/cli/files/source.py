@@ -89,7 +89,7 @@ def _read_standard_input() -> bytes:
 
 def _read_file(path: Path) -> bytes:
     if path.is_dir():
-        raise GofError(f"'{path}' is a directory, not a data file.")
+        raise GofError(f"'{path}' is a directory, not a data file. A folder of Parquet files needs --predicted.")
     limits.check_file_size(path.stat().st_size)
     if path.is_file():
         return path.read_bytes()

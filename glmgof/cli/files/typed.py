@@ -2,7 +2,6 @@
 
 import io
 import tempfile
-import warnings
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from pathlib import Path
@@ -16,7 +15,7 @@ from glmgof.cli.files.names import locate_columns, tidy
 from glmgof.cli.files.raw import Cells, RawTable
 from glmgof.cli.files.source import library, refusing_corrupt
 from glmgof.cli.files.totals import total_label
-from glmgof.errors import GofError
+from glmgof.errors import GofError, ignoring
 
 
 def read_parquet(data: bytes, wanted: Sequence[str], notes: list[str]) -> RawTable:
@@ -32,9 +31,8 @@ def read_parquet(data: bytes, wanted: Sequence[str], notes: list[str]) -> RawTab
 
 
 def read_stata(data: bytes, wanted: Sequence[str], notes: list[str]) -> RawTable:
-    with refusing_corrupt("a Stata file"), warnings.catch_warnings():
+    with refusing_corrupt("a Stata file"), ignoring(UnicodeWarning):
         # pandas warns when it falls back to Latin-1, which is right for older files.
-        warnings.simplefilter("ignore", UnicodeWarning)
         with pd.read_stata(io.BytesIO(data), iterator=True) as reader:
             header = list(reader.variable_labels())
             # pandas has no public way to tell the number of rows, or which set of labels a column has.

@@ -1,7 +1,6 @@
 """Read a sheet of an xlsx, xls or ods workbook."""
 
 import io
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
@@ -17,7 +16,7 @@ from glmgof.cli.files.options import ReadOptions
 from glmgof.cli.files.raw import RawTable
 from glmgof.cli.files.source import library, refusing_corrupt
 from glmgof.cli.files.uses import ALL_OTHERS
-from glmgof.errors import GofError
+from glmgof.errors import GofError, ignoring
 
 
 @dataclass(frozen=True)
@@ -28,9 +27,8 @@ class Sheet:
 
 
 def read_workbook(data: bytes, kind: str, wanted: Sequence[str], options: ReadOptions, notes: list[str]) -> RawTable:
-    with refusing_corrupt(f"an {kind} workbook"), warnings.catch_warnings():
+    with refusing_corrupt(f"an {kind} workbook"), ignoring(UserWarning):
         # openpyxl warns of styles and extensions that have no bearing on the values.
-        warnings.simplefilter("ignore", UserWarning)
         check_workbook_size(data)
         book, sheets = _opened_by_openpyxl(data) if kind == "xlsx" else _opened_by_calamine(data, kind)
         with closing(book):

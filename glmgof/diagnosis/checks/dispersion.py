@@ -5,11 +5,24 @@ from collections.abc import Iterable
 import numpy as np
 
 from glmgof.diagnosis.base import BuiltInCheck, Description, Evidence, Shares
+from glmgof.diagnosis.cells import cells
 from glmgof.diagnosis.checks.neighbours import as_binary, freed, other_families, try_one_of
+from glmgof.diagnosis.finding_panels import spread_along
+from glmgof.diagnosis.records import Panel
 from glmgof.model.candidates import Candidate
+from glmgof.model.mixed import degrees_used
 from glmgof.model.snapshot import Model
-from glmgof.statistics.classical import pearson
 from glmgof.statistics.dispersion import weighted_dispersion
+
+
+def dispersion_ratio(model: Model) -> float:
+    """Pearson's X2 over its degrees of freedom."""
+    return float(cells(model, ())["squares"].sum() / max(model.n_observations - degrees_used(model), 1))
+
+
+def gain_of_free_scale(model: Model, ratio: float) -> float:
+    """Twice the log-likelihood that a normal response would gain, if its variance were off by this ratio."""
+    return float((model.n_observations - model.n_parameters) * (ratio - 1 - np.log(ratio)))
 
 
 class _Dispersion(BuiltInCheck):
@@ -20,7 +33,7 @@ class _Dispersion(BuiltInCheck):
     otherwise: str
 
     def _ratio(self, model: Model) -> tuple[float, str]:
-        ratio = pearson(model) / (model.n_observations - model.n_parameters)
+        ratio = dispersion_ratio(model)
         if (ratio > 1) == self.over:
             return ratio, "The dispersion ratio is"
         # Pearson's ratio is swayed by rows that the test counts for little.
@@ -32,14 +45,17 @@ class _Dispersion(BuiltInCheck):
         advice = try_one_of(evidence.model, self.role, otherwise=self.otherwise)
         return Description(ratio, seen, advice, f"{lead} {ratio:.3g}.")
 
+    def plot(self, evidence: Evidence) -> Panel:
+        return spread_along(evidence.model, ())
+
     def repairs(self, evidence: Evidence) -> Iterable[Candidate]:
         model = evidence.model
         return [*freed(model), *as_binary(model), *other_families(model, self.role)]
 
     def gain(self, evidence: Evidence) -> float:
-        """That of a free scale for a normal response, which the score statistic far exceeds at large ratios."""
+        """That of a free scale, which the score statistic far exceeds at large ratios."""
         model, ratio = evidence.model, np.clip(self._ratio(evidence.model)[0], 1e-12, 1e12)
-        scaled = float((model.n_observations - model.n_parameters) * (ratio - 1 - np.log(ratio)))
+        scaled = gain_of_free_scale(model, ratio)
         return (
             scaled
             if evidence.result.n_resamples

@@ -8,11 +8,13 @@ import numpy as np
 from glmgof.diagnosis.base import Description, Evidence, PlannedTest, Shares
 from glmgof.diagnosis.checks.mean import MOST_COLUMNS, MeanCheck, columns_of
 from glmgof.diagnosis.contrasts import mean_gaps
+from glmgof.diagnosis.finding_panels import mean_by_both
+from glmgof.diagnosis.records import Panel
 from glmgof.model import information
 from glmgof.model.candidates import Candidate
 from glmgof.model.snapshot import Model, Variable
 from glmgof.model.terms import quoted
-from glmgof.model.variables import terms_of
+from glmgof.model.variables import distinct_values, terms_of
 from glmgof.statistics import directions
 
 # Pairs grow as the square of the variables, and each one thins the level.
@@ -36,15 +38,16 @@ class Interaction(MeanCheck):
 
     def describe(self, evidence: Evidence) -> Description:
         model = evidence.model
-        # "The effect of age differs by class" reads better than the reverse.
-        first, second = sorted(
-            (model.variables[name] for name in evidence.variables), key=lambda each: len(each.levels)
-        )
+        first, second = _in_order(evidence)
         seen = f"The effect of {first.name} differs {'by' if second.levels else 'with'} {second.name}"
         detail = mean_gaps(model, (first.name, second.name))
         return Description(
             self.effect(evidence), seen, f"add the interaction of {first.name} and {second.name}", detail
         )
+
+    def plot(self, evidence: Evidence) -> Panel:
+        first, second = _in_order(evidence)
+        return mean_by_both(evidence.model, (second.name, first.name) if first.levels else (first.name, second.name))
 
     def repairs(self, evidence: Evidence) -> Iterator[Candidate]:
         first, second = (evidence.model.variables[name] for name in evidence.variables)
@@ -56,6 +59,12 @@ class Interaction(MeanCheck):
                 yield from _products(f"{words}, as a trend in {ordered.name}", as_number, other)
 
 
+def _in_order(evidence: Evidence) -> list[Variable]:
+    """Numbers before factors, since "the effect of age differs by class" reads better than the reverse."""
+    variables = (evidence.model.variables[name] for name in evidence.variables)
+    return sorted(variables, key=lambda each: len(each.levels) or 2 * (distinct_values(each.values) < 3))
+
+
 def _has_trend(variable: Variable) -> bool:
     return variable.ordered and len(variable.levels) >= FEWEST_LEVELS_FOR_A_TREND
 
@@ -63,7 +72,8 @@ def _has_trend(variable: Variable) -> bool:
 def _products(words: str, first: Variable, second: Variable) -> Iterator[Candidate]:
     a, b = columns_of(first), columns_of(second)
     if a is not None and b is not None and a.shape[1] * b.shape[1] <= MOST_COLUMNS:
-        yield Candidate(words, terms={f"{first.term}:{second.term}": (a[:, :, None] * b[:, None]).reshape(len(a), -1)})
+        terms = {f"{first.term}:{second.term}": (a[:, :, None] * b[:, None]).reshape(len(a), -1)}
+        yield Candidate(words, terms=terms, form=("interaction", (first.name, second.name)))
 
 
 def _strongest(model: Model) -> list[Variable]:

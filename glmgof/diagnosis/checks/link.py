@@ -5,11 +5,12 @@ from collections.abc import Iterable
 import numpy as np
 
 from glmgof.diagnosis.base import Description, Evidence, PlannedTest, Shares
-from glmgof.diagnosis.checks.mean import MeanCheck
+from glmgof.diagnosis.cells import cells
+from glmgof.diagnosis.checks.mean import MeanCheck, cumulative_tests
 from glmgof.diagnosis.contrasts import mean_gaps
 from glmgof.families.parameters import UNIT
 from glmgof.model.candidates import Candidate
-from glmgof.model.snapshot import Model, moments
+from glmgof.model.snapshot import Model, is_prediction
 from glmgof.model.variables import terms_of
 
 LINKS_OF_PROBABILITIES = ("cloglog", "loglog", "logit", "probit", "cauchy")
@@ -23,18 +24,18 @@ class WrongLink(MeanCheck):
     shares = Shares(counts=7, binary=28, ordered=14, continuous=11)
 
     def share_in(self, model: Model) -> float:
-        return super().share_in(model) + SHARE_OF_CALIBRATION * (not model.n_parameters)
+        return super().share_in(model) + SHARE_OF_CALIBRATION * is_prediction(model)
 
     def tests(self, model: Model) -> Iterable[PlannedTest]:
-        tests = [PlannedTest("curvature", weight=3), PlannedTest("waves")]
-        return tests if model.n_parameters else [PlannedTest("calibration", weight=10), *tests]
+        tests = [PlannedTest("curvature", weight=3), PlannedTest("waves"), *cumulative_tests(model, (), 2)]
+        return [PlannedTest("calibration", weight=10), *tests] if is_prediction(model) else tests
 
     def describe(self, evidence: Evidence) -> Description:
         model, detail = evidence.model, mean_gaps(evidence.model, ())
-        if model.n_parameters:
+        if not is_prediction(model):
             advice = "try another link or an interaction" + ", and check the offset" * (model.offset is not None)
             return Description(self.effect(evidence), "The mean bends away from the fit as it grows", advice, detail)
-        seen, predicted = model.repeats @ model.response, model.repeats @ moments(model)[0]
+        seen, predicted = (cells(model, ())[name].sum() for name in ("seen", "fitted"))
         detail = f"The responses total {seen:,.6g} for {predicted:,.6g} predicted. {detail}".strip()
         return Description(self.effect(evidence), "The predictions are not calibrated", "recalibrate them", detail)
 

@@ -3,7 +3,9 @@
 import numpy as np
 
 from glmgof.arrays import Array
-from glmgof.diagnosis.base import BuiltInCheck, Evidence, chi_square_like
+from glmgof.diagnosis.base import BuiltInCheck, Evidence, PlannedTest, chi_square_like
+from glmgof.diagnosis.finding_panels import mean_along
+from glmgof.diagnosis.records import Panel
 from glmgof.inference.single import GofResult
 from glmgof.model.snapshot import Model, Variable, moments
 from glmgof.statistics.score_tests import ScoreTest
@@ -20,6 +22,9 @@ class MeanCheck(BuiltInCheck):
         model = evidence.model
         gap = np.sqrt(max(map(_sum_of_squares, evidence.results)) / model.n_observations)
         return float(gap * max(_rarity(model) / 2, 1))
+
+    def plot(self, evidence: Evidence) -> Panel:
+        return mean_along(evidence.model, evidence.variables)
 
     def gain(self, evidence: Evidence) -> float:
         """A bootstrap's p-value has a floor, which the score statistic has not."""
@@ -39,6 +44,11 @@ def _rarity(model: Model) -> float:
     (mean, variance), (low, high) = moments(model), model.family.support(model.at)
     rarer = model.repeats @ np.minimum(mean - low, high - mean)
     return float(np.nan_to_num(np.sqrt(model.n_observations * model.repeats @ variance) / rarer, posinf=0))
+
+
+def cumulative_tests(model: Model, names: tuple[str, ...], weight: float) -> list[PlannedTest]:
+    """With few clusters, the cumulative process finds more than a direction of many numbers does."""
+    return [PlannedTest("W2", names, "cumulative", weight)] * (model.scope == "mean")
 
 
 def columns_of(variable: Variable) -> Array | None:

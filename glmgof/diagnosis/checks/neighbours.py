@@ -7,7 +7,7 @@ import numpy as np
 from glmgof.errors import GofError
 from glmgof.families.base import Family
 from glmgof.model.candidates import Candidate
-from glmgof.model.snapshot import Model
+from glmgof.model.snapshot import Model, is_prediction
 from glmgof.registry.loading import lookup
 
 PROPER_NAMES = ("Poisson", "Gaussian", "Weibull", "Tweedie", "Conway", "Maxwell")
@@ -30,14 +30,14 @@ def other_families(model: Model, *roles: str, full_formula: bool = False) -> Ite
         except GofError:
             continue
         added = [p.name for p in family.parameters if p.name not in {q.name for q in model.family.parameters}]
-        if family.name == model.family.name:
-            yield Candidate(f"estimate the {' and '.join(added)} of the {in_words(family)} family", family)
-        elif full_formula:
+        if full_formula:
             yield Candidate(
                 f"try the {in_words(family)} family, with the same terms for its {' and '.join(added)}",
                 family,
                 full_formula=True,
             )
+        elif added and isinstance(named, Family):
+            yield Candidate(f"estimate the {' and '.join(added)} of the {in_words(family)} family", family)
         else:
             yield Candidate(f"try the {in_words(family)} family", family)
 
@@ -65,7 +65,7 @@ def try_one_of(model: Model, *roles: str, otherwise: str) -> str:
         return f"the response is 0/1, so try the {in_words(neighbours(model, 'binary')[0])} family"
     names = {family if isinstance(family, str) else family.name: family for family in neighbours(model, *roles)}
     missing = [in_words(family) for family in names.values() if not _is_installed(family)]
-    if missing or (names and not model.n_parameters):
+    if missing or (names and is_prediction(model)):
         plugin = ", which a plugin adds" * bool(missing)
         return f"try the {(missing or [in_words(name) for name in names])[0]} family{plugin}, or {otherwise}"
     return otherwise

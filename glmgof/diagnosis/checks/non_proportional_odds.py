@@ -4,10 +4,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from glmgof.arrays import ratio
+from glmgof.arrays import Array, ratio
 from glmgof.diagnosis.base import BuiltInCheck, Description, Evidence, PlannedTest, Shares
+from glmgof.diagnosis.cells import Cells, cell_of_row, cells
 from glmgof.diagnosis.checks.mean import columns_of
-from glmgof.diagnosis.contrasts import apart, cells
+from glmgof.diagnosis.contrasts import apart
+from glmgof.diagnosis.marks import layer, ticks
+from glmgof.diagnosis.records import Panel
 from glmgof.model.candidates import Candidate
 from glmgof.model.snapshot import Model
 from glmgof.model.variables import terms_of
@@ -29,24 +32,28 @@ class NonProportionalOdds(BuiltInCheck):
 
     def describe(self, evidence: Evidence) -> Description:
         """The effect is the gap in the share of one level, where that is most evident."""
-        model, parts = evidence.model, cells(evidence.model, evidence.variables, 3)
-        low, high = model.family.support(model.at)
-        levels = np.arange(low, high + 1)
-        seen = np.array([parts.total(model.response == level) for level in levels])
-        chances = (
-            np.exp(model.family.logpdf(np.full(len(model.response), float(level)), model.at)) for level in levels
-        )
-        fitted, rows = np.array([parts.total(chance) for chance in chances]), parts.total(1.0)
+        parts, seen, fitted = _by_level(evidence, 3)
         level, cell = np.unravel_index(ratio((seen - fitted) ** 2, fitted).argmax(), seen.shape)
-        shares = 100 * np.array([seen[level, cell], fitted[level, cell]]) / rows[cell]
+        shares = 100 * np.array([seen[level, cell], fitted[level, cell]]) / parts["rows"][cell]
         observed, expected = apart(*shares)
         return Description(
             float(abs(shares[0] - shares[1]) / 100),
             f"The effect of {evidence.variables[0]} differs between the cuts, so the odds are not proportional",
             f"let the cuts depend on {evidence.variables[0]}, or fit a multinomial model",
-            f"Where {parts.where(int(cell))}, level {level + 1} of {len(levels)} has {observed}% of the rows "
+            f"Where {parts.where(int(cell))}, level {level + 1} of {len(seen)} has {observed}% of the rows "
             f"against {expected}% fitted.",
         )
+
+    def plot(self, evidence: Evidence) -> Panel:
+        parts, *counts = _by_level(evidence, 5)
+        seen, fitted = (ratio(np.cumsum(count, axis=0), parts["rows"])[:-1] for count in counts)
+        axis, layers = parts.axes[0], []
+        for cut in range(len(seen)):
+            layers.append(layer("line", "expected", axis.middle, fitted[cut], series=cut))
+            layers.append(layer("line", "observed", axis.middle, seen[cut], label=f"cut {cut + 1}", series=cut))
+        caption = "The share of rows below each cut. Solid lines are observed, and dashed ones fitted."
+        name = axis.variable.name
+        return Panel(f"Cuts by {name}", caption, name, "share below the cut", layers, ticks(axis.variable, axis.middle))
 
     def repairs(self, evidence: Evidence) -> Iterable[Candidate]:
         variable = evidence.model.variables[evidence.variables[0]]
@@ -54,3 +61,15 @@ class NonProportionalOdds(BuiltInCheck):
         if (columns := columns_of(variable)) is not None:
             description = f"let the gaps between the cuts depend on {variable.name}"
             yield Candidate(description, terms={variable.term: columns}, parameters=gaps)
+
+
+def _by_level(evidence: Evidence, ranges: int) -> tuple[Cells, Array, Array]:
+    """The cells, and the rows seen and fitted in each, with a row for each level of the response."""
+    model, parts = evidence.model, cells(evidence.model, evidence.variables, ranges)
+    cell, (low, high) = cell_of_row(model, evidence.variables, parts.axes), model.family.support(model.at)
+    seen, fitted = [], []
+    for level in np.arange(low, high + 1.0):
+        chance = np.exp(model.family.logpdf(np.full(len(cell), level), model.at))
+        seen.append(np.bincount(cell, model.repeats * (model.response == level), len(parts["rows"])))
+        fitted.append(np.bincount(cell, model.repeats * chance, len(parts["rows"])))
+    return parts, np.array(seen), np.array(fitted)

@@ -6,10 +6,10 @@ import numpy as np
 import patsy
 
 from glmgof.diagnosis.base import Description, Evidence, PlannedTest, Shares
-from glmgof.diagnosis.checks.mean import MeanCheck, parameter_of, regression_parameters
+from glmgof.diagnosis.checks.mean import MeanCheck, cumulative_tests, parameter_of, regression_parameters
 from glmgof.diagnosis.contrasts import mean_gaps
 from glmgof.model.candidates import Candidate
-from glmgof.model.snapshot import Model, Variable
+from glmgof.model.snapshot import Model, Variable, is_prediction
 from glmgof.model.terms import quoted
 from glmgof.model.variables import distinct_values, terms_of
 from glmgof.statistics.directions import AddedVariable, Curvature, Logarithm, Waves
@@ -27,7 +27,7 @@ class Nonlinearity(MeanCheck):
     def tests(self, model: Model) -> Iterator[PlannedTest]:
         for parameter in regression_parameters(model):
             for variable in terms_of(model, parameter):
-                yield from _tests(variable, parameter, fitted=bool(model.n_parameters))
+                yield from _tests(model, variable, parameter)
         if model.exposure:
             yield PlannedTest(AddedVariable(), (model.exposure,), weight=6)
 
@@ -36,7 +36,7 @@ class Nonlinearity(MeanCheck):
         seen, advice = f"The mean strays from the fit along {name}", f"try a spline of {name}"
         if name == model.exposure:
             seen, advice = f"The response is not in proportion to {name}", f"add {model.variables[name].term} as a term"
-        elif not model.n_parameters:
+        elif is_prediction(model):
             seen, advice = f"The predictions are off along {name}", f"give the model more freedom along {name}"
         elif len(model.variables[name].columns.get(parameter_of(evidence)[0][0], ())) > 1:
             advice = f"try a spline of {name} with more knots, or a step"
@@ -54,27 +54,34 @@ class Nonlinearity(MeanCheck):
         forms = {Curvature.name: _squares(variable), Logarithm.name: _logs(variable)}
         forms[Waves.name] = _splines(variable, len(variable.columns[parameters[0]]))
         return [
-            Candidate(words + where, terms={code: columns}, parameters=parameters, replaces=name if instead else None)
+            Candidate(
+                words + where,
+                terms={code: columns},
+                form=(form, (name,)),
+                parameters=parameters,
+                replaces=None if form == "square" else name,
+            )
             for test in dict.fromkeys([*(result.name for result in evidence.results), *forms])
-            for words, code, columns, instead in forms.get(test, ())
+            for words, code, columns, form in forms.get(test, ())
         ]
 
 
-def _tests(variable: Variable, parameter: int, *, fitted: bool) -> Iterator[PlannedTest]:
+def _tests(model: Model, variable: Variable, parameter: int) -> Iterator[PlannedTest]:
     along, values = (variable.name,), variable.values
-    if not fitted:
+    if is_prediction(model):
         yield PlannedTest(AddedVariable(parameter), along, weight=4)
     if variable.levels or distinct_values(values) < 3:
         return
     logged = variable.transformed is None and 0 < WIDE_RANGE * values.min() < values.max()
     yield PlannedTest(Curvature(parameter), along, weight=4 if logged else 6)
-    yield PlannedTest(Waves(parameter), along, weight=4)
+    yield PlannedTest(Waves(parameter), along, weight=4 if model.scope == "distribution" else 1)
+    yield from cumulative_tests(model, along, 5)
     if logged:
         yield PlannedTest(Logarithm(parameter), along, weight=2)
 
 
-#: A repair in words, its term, the term's columns, and whether it takes the place of the variable's present ones.
-Form = tuple[str, str, np.ndarray, bool]
+#: A repair in words, its term, the term's columns, and its form. All but a square take the place of the present term.
+Form = tuple[str, str, np.ndarray, str]
 
 
 def _scale(variable: Variable) -> str:
@@ -83,25 +90,25 @@ def _scale(variable: Variable) -> str:
 
 def _squares(variable: Variable) -> Iterator[Form]:
     term = variable.term if variable.term.isidentifier() or variable.term.endswith(")") else f"({variable.term})"
-    yield f"add a square of {_scale(variable)}", f"I({term}**2)", variable.used**2, False
+    yield f"add a square of {_scale(variable)}", f"I({term}**2)", variable.used**2, "square"
 
 
 def _logs(variable: Variable) -> Iterator[Form]:
     name, values = quoted(variable.name), variable.values
     if variable.transformed is not None:
-        yield f"use {variable.name} itself, not {variable.term}", name, values, True
+        yield f"use {variable.name} itself, not {variable.term}", name, values, "linear"
     elif variable.term == name and values.min() > 0:
-        yield f"use the log of {variable.name}", f"np.log({name})", np.log(values), True
+        yield f"use the log of {variable.name}", f"np.log({name})", np.log(values), "log"
     elif variable.term == name and values.min() == 0:
-        yield f"use the log of 1 + {variable.name}", f"np.log1p({name})", np.log1p(values), True
+        yield f"use the log of 1 + {variable.name}", f"np.log1p({name})", np.log1p(values), "log"
 
 
 def _splines(variable: Variable, columns_now: int) -> Iterator[Form]:
     values = np.unique(variable.used)
     if len(values) <= FEW_VALUES:
-        yield f"make {variable.name} a factor", f"C({variable.term})", variable.used[:, None] == values, True
+        yield f"make {variable.name} a factor", f"C({variable.term})", variable.used[:, None] == values, "factor"
         return
     for df in (columns_now + 3, columns_now + 6):
         if df < len(values) - 1:
             words = f"use a spline of {_scale(variable)} with {df} degrees of freedom"
-            yield words, f"bs({variable.term}, df={df})", patsy.bs(variable.used, df=df), True
+            yield words, f"bs({variable.term}, df={df})", patsy.bs(variable.used, df=df), "spline"

@@ -9,7 +9,7 @@ from glmgof.diagnosis.checks.mean import MeanCheck, columns_of, parameter_of
 from glmgof.diagnosis.checks.nonlinearity import WIDE_RANGE
 from glmgof.diagnosis.contrasts import mean_gaps
 from glmgof.model.candidates import Candidate
-from glmgof.model.snapshot import Model, estimated
+from glmgof.model.snapshot import Model, estimated, is_prediction
 from glmgof.model.terms import quoted
 from glmgof.model.variables import distinct_values
 from glmgof.statistics.directions import AddedVariable, Logarithm, Waves
@@ -42,7 +42,7 @@ class OmittedVariable(MeanCheck):
                     yield PlannedTest(Logarithm(), (name,), weight=4)
 
     def unchecked(self, model: Model) -> str:
-        return "" if model.others else "variables outside the model (give others=)"
+        return "" if model.others or is_prediction(model) else "variables outside the model (give others=)"
 
     def describe(self, evidence: Evidence) -> Description:
         model, (name,), (parameters, where) = evidence.model, evidence.variables, parameter_of(evidence)
@@ -56,7 +56,8 @@ class OmittedVariable(MeanCheck):
         variable, code = model.variables[name], quoted(name)
         if (columns := columns_of(variable)) is None:
             return
-        yield Candidate(f"add {name}{where}", terms={variable.term: columns}, parameters=parameters)
+        form = "factor" if variable.levels else "linear", (name,)
+        yield Candidate(f"add {name}{where}", terms={variable.term: columns}, form=form, parameters=parameters)
         if variable.levels or where or distinct_values(variable.values) < 3:
             return
         values = variable.values
@@ -64,5 +65,8 @@ class OmittedVariable(MeanCheck):
             if model.predictors[0].link.name == "log" and model.offset is None:
                 yield Candidate(f"take {name} as the exposure", exposure=name)
             # An exposure is this with a coefficient of 1, so it is kept unless the data speak against it.
-            yield Candidate(f"add the log of {name}", terms={f"np.log({code})": np.log(values)}, choices=10)
-        yield Candidate(f"add {name} and its square", terms={code: values, f"I({code}**2)": values**2})
+            terms = {f"np.log({code})": np.log(values)}
+            yield Candidate(f"add the log of {name}", terms=terms, form=("log", (name,)), choices=10)
+        yield Candidate(
+            f"add {name} and its square", terms={code: values, f"I({code}**2)": values**2}, form=("square", (name,))
+        )

@@ -6,16 +6,21 @@ import numpy as np
 
 from glmgof.arrays import Array
 from glmgof.diagnosis.base import BuiltInCheck, Description, Evidence, PlannedTest, Shares
-from glmgof.diagnosis.contrasts import number, value_of
+from glmgof.diagnosis.cells import fitted_mean, number, value_of
+from glmgof.diagnosis.marks import layer
+from glmgof.diagnosis.records import Panel
 from glmgof.model.candidates import Candidate
 from glmgof.model.observed import outcomes
-from glmgof.model.snapshot import Model, Variable, moments
+from glmgof.model.partitioned import PartitionedModel
+from glmgof.model.perturbations import hat_values
+from glmgof.model.snapshot import Model, Variable, is_prediction, moments
 from glmgof.model.variables import terms_of
 from glmgof.statistics.directions import Influence, influential_row
 from glmgof.statistics.outliers import two_sided_tails
 
 # More improbable rows than this are a matter of the distribution, not of single rows.
 MOST_SET_ASIDE = 3
+MOST_LABELLED, MOST_POINTS = 5, 400
 
 
 class Outlier(BuiltInCheck):
@@ -41,8 +46,22 @@ class Outlier(BuiltInCheck):
         row, digits = rows[0], 15 if model.family.discrete else 4
         label, expected = model.origin.labels[row], number(moments(model)[0][row], 4)
         seen = f"Row {label} has {model.response[row]:,.{digits}g} where the model expects {expected}"
-        detail = f"It is the worst of {len(rows):,} improbable rows." * (len(rows) > 1)
+        detail = f"It is the worst of {'at least ' * isinstance(model, PartitionedModel)}{len(rows):,} improbable rows."
+        detail *= len(rows) > 1
         return Description(float(abs(residuals[row])), seen, f"check the data of row {label}", detail)
+
+    def plot(self, evidence: Evidence) -> Panel:
+        model, (rows, residuals), far = evidence.model, _improbable(evidence), _far_row(evidence)
+        named = rows[:MOST_LABELLED].tolist() if far is None else [far]
+        x, xlabel = (fitted_mean(model), "fitted mean") if is_prediction(model) else (hat_values(model), "leverage")
+        shown = np.lexsort((residuals, x))[:: len(x) // MOST_POINTS + 1]
+        labels = [str(label) for label in model.origin.labels[named]]
+        layers = [
+            layer("points", "observed", x[shown], residuals[shown]),
+            layer("points", "expected", x[named], residuals[named], texts=labels),
+        ]
+        caption = "Rows far from zero are improbable. Those of high leverage also pull the fit toward themselves."
+        return Panel("Residuals and influence", caption, xlabel, "Pearson residual", layers)
 
     def repairs(self, evidence: Evidence) -> Iterator[Candidate]:
         model, far = evidence.model, _far_row(evidence)

@@ -5,10 +5,14 @@ from collections.abc import Iterable
 import numpy as np
 
 from glmgof.arrays import is_whole
+from glmgof.diagnosis import panels
 from glmgof.diagnosis.base import BuiltInCheck, Description, Evidence, PlannedTest, Shares
+from glmgof.diagnosis.cells import number
 from glmgof.diagnosis.checks.neighbours import other_families, try_one_of
-from glmgof.diagnosis.contrasts import number
+from glmgof.diagnosis.records import Panel
+from glmgof.inference.curves import path_of
 from glmgof.model.candidates import Candidate
+from glmgof.model.partitioned import PartitionedModel
 from glmgof.model.snapshot import Model
 from glmgof.processes.empirical import isolated
 from glmgof.statistics.piles import Piled, largest_pile
@@ -20,6 +24,8 @@ class Shape(BuiltInCheck):
     sizes = (0.02, 0.1)
 
     def tests(self, model: Model) -> Iterable[PlannedTest]:
+        if isinstance(model, PartitionedModel):
+            return [PlannedTest("A2", process="pit")]
         if not model.family.discrete:
             return [PlannedTest("A2", process="g", weight=9), PlannedTest("pile")]
         # Reversing a bounded response turns g into f, and must change nothing.
@@ -53,6 +59,12 @@ class Shape(BuiltInCheck):
         detail = f"{share:.{digits}%} of the rows {where}, against {expected:.{digits}%} expected."
         seen = "The distribution has another shape than the model's"
         return Description(float(abs(gaps[worst])), seen, try_one_of(model, otherwise=_advice(model)), detail)
+
+    def plot(self, evidence: Evidence) -> Panel:
+        model, source = evidence.model, evidence.result._source
+        if isinstance(model, PartitionedModel) and source:
+            return panels.band(path_of(source[1], panels.POINTS))
+        return panels.rootogram(model) if model.family.discrete else panels.qq(model)
 
     def _is_piled(self, evidence: Evidence) -> bool:
         """A pile explains a wrong curve, so it is named if it is significant at all."""

@@ -7,11 +7,14 @@ from scipy import special
 
 from glmgof.arrays import ratio
 from glmgof.diagnosis.base import BuiltInCheck, Description, Evidence, PlannedTest, Shares
+from glmgof.diagnosis.cells import cells
 from glmgof.diagnosis.checks.mean import columns_of
 from glmgof.diagnosis.checks.neighbours import other_families, try_one_of
-from glmgof.diagnosis.contrasts import apart, cells
+from glmgof.diagnosis.contrasts import apart
+from glmgof.diagnosis.finding_panels import spread_along
+from glmgof.diagnosis.records import Panel
 from glmgof.model.candidates import Candidate, named_design
-from glmgof.model.snapshot import Model, moments
+from glmgof.model.snapshot import Model
 from glmgof.model.variables import terms_of
 from glmgof.statistics.directions import UnequalSpread as Test
 
@@ -34,16 +37,12 @@ class UnequalSpread(BuiltInCheck):
         return [PlannedTest(Test(), weight=max(len(names), 1) / 2), *(PlannedTest(Test(), (name,)) for name in names)]
 
     def describe(self, evidence: Evidence) -> Description:
-        model, parts = evidence.model, cells(evidence.model, evidence.variables, 3)
+        parts = cells(evidence.model, evidence.variables, 3)
         along = f"along {evidence.variables[0]}" if evidence.variables else "as the mean changes"
         seen, advice = f"The spread strays from the model's {along}", self._advice(evidence)
-        mean, variance = moments(model)
-        if not np.isfinite(variance.sum()):
+        if not np.isfinite(parts["variance"].sum()):
             return super().describe(evidence)._replace(seen=seen, advice=advice)
-        spread, rows = (
-            np.sqrt(parts.total(ratio((model.response - mean) ** 2, variance)) / parts.total(1.0)),
-            parts.total(1.0),
-        )
+        spread, rows = np.sqrt(ratio(parts["squares"], parts["rows"])), parts["rows"]
         evident = (spread - np.average(spread, weights=rows)) * np.sqrt(rows)
         wide, narrow = int(evident.argmax()), int(evident.argmin())
         most, least = apart(spread[wide], spread[narrow])
@@ -52,6 +51,9 @@ class UnequalSpread(BuiltInCheck):
             f"and {least} times where {parts.where(narrow)}."
         )
         return Description(_gap(np.sqrt(spread[wide] / max(spread[narrow], 1e-12))), seen, advice, detail)
+
+    def plot(self, evidence: Evidence) -> Panel:
+        return spread_along(evidence.model, evidence.variables)
 
     def _advice(self, evidence: Evidence) -> str:
         if evidence.variables:

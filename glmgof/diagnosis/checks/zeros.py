@@ -5,11 +5,12 @@ from collections.abc import Iterable
 import numpy as np
 
 from glmgof.diagnosis.base import BuiltInCheck, Description, Evidence, PlannedTest, Shares
+from glmgof.diagnosis.cells import cells, number
 from glmgof.diagnosis.checks.neighbours import as_binary, other_families, try_one_of
+from glmgof.diagnosis.finding_panels import share_at_end
+from glmgof.diagnosis.records import Panel
 from glmgof.model.candidates import Candidate
-from glmgof.model.groups import table_groups
 from glmgof.model.snapshot import Model
-from glmgof.statistics.zeros import chance_of_end
 
 # A gap of under this share of the rows is a small matter, whatever its ratio.
 SLIGHT_SHARE = 0.005
@@ -26,30 +27,34 @@ class _Zeros(BuiltInCheck):
         bounded = model.family.discrete and np.isfinite(model.family.support(model.at)[1]).all()
         return [PlannedTest(self.name), *[PlannedTest(self.of_highest)] * bool(bounded)]
 
+    def _end(self, evidence: Evidence) -> tuple[str, str]:
+        """The end that the finding concerns, and what its rows are called."""
+        return ("highest", "rows of all successes") if evidence.result.name == self.of_highest else ("lowest", "zeros")
+
     def _counts(self, evidence: Evidence) -> tuple[float, float, str]:
-        """Those seen and expected: on all rows or, if their total hides it, on the rows that show it best."""
-        model, highest = evidence.model, evidence.result.name == self.of_highest
-        groups = table_groups(model)
-        at_end = model.repeats * (model.response == model.family.support(model.at)[highest])
-        seen, chance = np.bincount(groups.of_row, at_end), chance_of_end(model, highest)
-        order = np.argsort(chance)
-        seen, expected = np.cumsum(seen[order]), np.maximum(np.cumsum((groups.count * chance)[order]), 1e-12)
+        """Those seen and expected: on all rows or, if their total hides it, on the rows where they are least likely."""
+        parts, end = cells(evidence.model, ()), self._end(evidence)[0]
+        order = slice(None, None, -1 if end == "lowest" else 1)
+        seen, expected = np.cumsum(parts[end][order]), np.maximum(np.cumsum(parts[f"{end} fitted"][order]), 1e-12)
         gap = (np.sqrt(seen) - np.sqrt(expected)) * (1 if self.excess else -1)
         if gap[-1] >= min(0.5, gap.max()):
             return seen[-1], expected[-1], "There are"
-        best = gap.argmax()
-        return seen[best], expected[best], f"Where their chance is at most {chance[order][best]:.2g}, there are"
+        best, axis = gap.argmax(), parts.axes[0]
+        bound = f"{number(axis.low[order][best])} or more" if end == "lowest" else f"{number(axis.high[best])} or less"
+        return seen[best], expected[best], f"Where the fitted mean is {bound}, there are"
 
     def describe(self, evidence: Evidence) -> Description:
-        model, (seen, expected, lead) = evidence.model, self._counts(evidence)
-        what = "rows of all successes" if evidence.result.name == self.of_highest else "zeros"
+        model, (seen, expected, lead), what = evidence.model, self._counts(evidence), self._end(evidence)[1]
         return Description(
             float(seen / expected),
             f"The data have {'more' if self.excess else 'fewer'} {what} than the model expects",
             self._advice(model, what),
-            f"{lead} {seen:,.0f} against {expected:,.1f} expected.",
+            f"{lead} {seen:,.0f} against {f'{expected:,.1f}' if expected > 0.1 else f'{expected:.2g}'} expected.",
             slight=abs(seen - expected) < SLIGHT_SHARE * model.n_observations,
         )
+
+    def plot(self, evidence: Evidence) -> Panel:
+        return share_at_end(evidence.model, *self._end(evidence))
 
     def _advice(self, model: Model, what: str) -> str:
         raise NotImplementedError

@@ -72,7 +72,7 @@ class Layout:
             below=w.below,
             above=w.above,
             covariance=covariance,
-            expected_change=change,
+            drift=change,
             **self.axis(w),
         )
 

@@ -68,8 +68,8 @@ class LinearLayout(ProbabilityLayout):
     def axis(self, w: RunningSum) -> dict[str, Any]:
         family = self.model.family
         return super().axis(w) | {
-            "paths": "smooth" if family.discrete and not self.drawn else "brownian",
-            "gauss_pairs": self.exact,
+            "paths": "smooth" if family.discrete and not self.drawn else "rough",
+            "straight": self.exact,
             "uniform": self.drawn or not (family.discrete or family.atom),
         }
 

@@ -82,4 +82,4 @@ class StepsOnGrid(ProbabilityLayout):
             if position.end is not None:
                 nearest_middle = Position(np.clip(0, position.start, position.end))
                 lost.add(nearest_middle, count * length(position.start, position.end) / (6 * self.model.n_observations))
-        return super().axis(w) | {"lost_variance": ratio(lost.jumps[:-1], self.points.length)}
+        return super().axis(w) | {"smoothed_out": ratio(lost.jumps[:-1], self.points.length)}

@@ -1,0 +1,65 @@
+"""In a mixed model, a variable's effect differs between the groups."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import cast
+
+import numpy as np
+
+from glmgof.adapters.calls import fits_random_slopes
+from glmgof.arrays import Array, ratio
+from glmgof.diagnosis.base import Check, Description, Evidence, PlannedTest
+from glmgof.diagnosis.checks.mean import columns_of
+from glmgof.diagnosis.marks import against_normal
+from glmgof.diagnosis.records import Panel
+from glmgof.model.candidates import Candidate
+from glmgof.model.mixed import MixedModel, with_random_effects
+from glmgof.model.snapshot import Model
+from glmgof.model.variables import terms_of
+from glmgof.statistics.row_scores import parameter_score
+
+
+class RandomSlope(Check):
+    name, topic, share = "random_slope", "random slopes", 15.0
+    sizes = (0.1, 0.3)
+
+    def tests(self, model: Model) -> Iterator[PlannedTest]:
+        for variable in terms_of(model) if isinstance(model, MixedModel) else ():
+            yield PlannedTest(self.name, (variable.name,))
+
+    def describe(self, evidence: Evidence) -> Description:
+        """The effect is what the slopes add to a row's spread, in standard deviations of the response."""
+        model, (name,) = cast(MixedModel, evidence.model), evidence.variables
+        slopes, groups = _slopes(evidence), model.effects.groups.name
+        effect = np.sqrt(max(np.sum(slopes**2) - np.count_nonzero(slopes), 0) / model.n_observations)
+        advice = f"add a random slope for {name}, with a program that fits ({name}|{groups}), such as lme4"
+        return Description(float(effect), f"The slope of {name} differs between the groups of {groups}", advice)
+
+    def plot(self, evidence: Evidence) -> Panel:
+        groups, (name,) = cast(MixedModel, evidence.model).effects.groups, evidence.variables
+        caption = (
+            "One point for each group. If they rise more steeply than the line, slopes differ more than by chance."
+        )
+        layers = against_normal(_slopes(evidence), groups.levels)
+        return Panel(f"Slopes of {name}", caption, "normal quantile", "slope of residuals, in standard errors", layers)
+
+    def repairs(self, evidence: Evidence) -> Iterator[Candidate]:
+        model, variable = cast(MixedModel, evidence.model), evidence.model.variables[evidence.variables[0]]
+        effects, columns = model.effects, columns_of(variable)
+        # A slope is offered only where statsmodels can fit it.
+        if columns is not None and len(variable.levels) <= 2 and fits_random_slopes(model):
+            held = dict(zip(effects.names, effects.design.T, strict=True))
+            fit = partial(with_random_effects, groups=effects.groups, columns=held | {variable.term: columns[:, -1]})
+            yield Candidate(f"add a random slope for {variable.name}", fit=fit)
+
+
+def _slopes(evidence: Evidence) -> Array:
+    """Each group's slope of its residuals, in standard errors. For a factor, that of its commonest level."""
+    model, variable = cast(MixedModel, evidence.model), evidence.model.variables[evidence.variables[0]]
+    score, group, x = parameter_score(model, 0), model.effects.group, variable.used
+    if variable.levels:
+        x = 1.0 * (variable.values == np.bincount(variable.values.astype(np.intp)).argmax())
+    weight = model.repeats * score.variance
+    x = x - ratio(np.bincount(group, weight * x), np.bincount(group, weight))[group]
+    x = np.where(np.abs(x) > 1e-9 * np.abs(x).max(), x, 0)
+    return ratio(np.bincount(group, model.repeats * x * score.observed), np.sqrt(np.bincount(group, weight * x * x)))

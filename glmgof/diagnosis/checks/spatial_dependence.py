@@ -1,0 +1,58 @@
+"""Rows that are near in space are alike."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from glmgof.diagnosis.base import Description, Evidence, PlannedTest
+from glmgof.diagnosis.checks.dependence import DependenceCheck, allowing_for, mean_residuals, source, trends
+from glmgof.diagnosis.marks import layer
+from glmgof.diagnosis.records import Panel
+from glmgof.model.candidates import Candidate
+from glmgof.model.snapshot import Dependence, Model
+from glmgof.model.terms import quoted
+from glmgof.statistics import dependence
+
+
+class SpatialDependence(DependenceCheck):
+    name = "spatial_dependence"
+
+    def tests(self, model: Model) -> Iterator[PlannedTest]:
+        if names := model.dependence.coordinates:
+            yield PlannedTest(dependence.SpatialDependence(), names, weight=2)
+            yield PlannedTest(dependence.SpatialDependence(blocks=True), names)
+
+    def correlation(self, evidence: Evidence) -> float:
+        return max(test.correlation(subject) for test, subject in map(source, evidence.results))
+
+    def describe(self, evidence: Evidence) -> Description:
+        correlation = self.correlation(evidence)
+        return Description(
+            correlation,
+            f"Rows that are near in {' and '.join(evidence.variables)} are alike",
+            "look for a missing variable that varies in space, or fit a spatial model",
+            f"The residuals of neighbours have a correlation of {correlation:.2g}, so standard errors are too small.",
+        )
+
+    def plot(self, evidence: Evidence) -> Panel:
+        model, names = evidence.model, evidence.variables
+        coordinates, block = dependence.spatial_blocks(model, *(model.variables[name] for name in names))
+        residuals = mean_residuals(model, block)
+        x, y, *_ = *(np.bincount(block, values) / np.bincount(block) for values in coordinates), residuals
+        kinds = {"above the fit": residuals > 1, "below the fit": residuals < -1, "near it": np.abs(residuals) <= 1}
+        layers = [
+            layer("points", "observed", x[shown], y[shown], label=label, series=series)
+            for series, (label, shown) in zip((0, 1, 5), kinds.items(), strict=True)
+            if shown.any()
+        ]
+        caption = "Each point is a block of rows, coloured if it is over a standard error off. Patches show dependence."
+        return Panel("Residuals in space", caption, names[0], (*names, "standard errors")[1], layers)
+
+    def repairs(self, evidence: Evidence) -> Iterator[Candidate]:
+        names, where = evidence.variables, " and ".join(evidence.variables)
+        yield allowing_for(Dependence(coordinates=names), f"cluster the standard errors by blocks of {where}")
+        plane = {quoted(name): evidence.model.variables[name].values for name in names}
+        curved = {f"I({a} * {b})": plane[a] * plane[b] for place, a in enumerate(plane) for b in list(plane)[place:]}
+        yield from trends(
+            evidence, {f"add a trend in {where}": plane, f"add a curved trend in {where}": plane | curved}
+        )

@@ -1,3 +1,0 @@
-from glmgof.processes.empirical import count_curve, isolated
-
-__all__ = ["count_curve", "isolated"]

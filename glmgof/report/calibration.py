@@ -1,0 +1,106 @@
+"""What validators ask of predictions: observed over expected, and the calibration intercept and slope (Cox 1958)."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from glmgof.arrays import Array, ratio
+from glmgof.diagnosis.cells import cells, fitted_mean, tabulate, trials
+from glmgof.families.links import LINKS, Link
+from glmgof.model.snapshot import Model, is_prediction
+
+# The predictions are summed in this many bins of the link's scale, which gives the slope to about six digits.
+BINS = 4096
+MOST_LEVELS, RANGES = 50, 5
+MOST_ITERATIONS = 100
+Z = float(special.ndtri(0.975))
+
+
+def calibration(model: Model) -> dict[str, Any] | None:
+    """None for a fitted model, whose own rows tell nothing of this, and where the response has no mean."""
+    if not is_prediction(model) or model.family.categorical:
+        return None
+    tabulate(model, [(), *((name,) for name in model.variables)])
+    whole = {name: totals.sum() for name, totals in cells(model, ()).totals.items()}
+    if not np.isfinite(whole["variance"]):
+        return None
+    link, power = _scale(model)
+    eta = link.link(fitted_mean(model))
+    sums = model._summed(partial(_binned, link, eta.min(), np.ptp(eta)))
+    sums = sums[:, sums[0] > 0]
+    return {
+        "scale": link.name,
+        "overall": _ratio(whole),
+        "intercept": _line(sums, link, power, free_slope=False),
+        "slope": _line(sums, link, power, free_slope=True) if np.ptp(eta) > 1e-9 else None,
+        "levels": [
+            row for name, variable in model.variables.items() if variable.columns for row in _levels(model, name)
+        ],
+    }
+
+
+def _ratio(totals: dict[str, Any]) -> dict[str, Any]:
+    """The interval is from the model's variance, or from the residuals' if that is larger."""
+    seen, expected, rows = (float(totals[name]) for name in ("seen", "fitted", "rows"))
+    error = np.sqrt(totals["variance"] * max(totals["squares"] / rows, 1))
+    found = {"rows": round(rows), "observed": seen, "expected": expected, "ratio": None}
+    if expected > 0 and seen >= 0:
+        # On the scale of the square root a count's variance is steady, which suits a level with few events too.
+        low, high = np.maximum(np.sqrt(seen / expected) + np.array([-Z, Z]) * error / expected / 2, 0) ** 2
+        return found | {"ratio": {"estimate": seen / expected, "low": float(low), "high": float(high)}}
+    return found
+
+
+def _levels(model: Model, name: str) -> list[dict[str, Any]]:
+    parts = cells(model, (name,), RANGES)
+    largest = sorted(place for place in np.argsort(-parts["rows"], kind="stable")[:MOST_LEVELS] if parts["rows"][place])
+    return [
+        {
+            "variable": name,
+            "level": parts.axes[0].label(place),
+            **_ratio({k: v[place] for k, v in parts.totals.items()}),
+        }
+        for place in largest
+    ]
+
+
+def _scale(model: Model) -> tuple[Link, int]:
+    """The link for this range of the response, and the power of the link's slope that stands for the variance."""
+    family, (low, high) = model.family, model.family.support(model.at)
+    name = "identity" if np.any(low < 0) else "logit" if np.all(high == trials(model)) else "log"
+    return next(link for link in LINKS if link.name == name), 1 + (
+        name == "log" and not (family.discrete or family.atom)
+    )
+
+
+def _binned(link: Link, low: float, span: float, model: Model) -> Array:
+    eta, y, n = link.link(fitted_mean(model)), model.response, trials(model)
+    place = np.clip((eta - low) * ratio(BINS, np.array(span)), 0, BINS).astype(np.intp)
+    return np.array(
+        [np.bincount(place, model.repeats * each, BINS + 1) for each in (n, n * eta, y, y * y, n * y, n * n)]
+    )
+
+
+def _line(sums: Array, link: Link, power: int, *, free_slope: bool) -> dict[str, float] | None:
+    """The slope of the response on the predictions or, with that held at 1, the intercept. Errors are sandwiches."""
+    size, eta, seen, squares, products, sizes_squared = sums[0], sums[1] / sums[0], *sums[2:]
+    design = np.array([np.ones(len(eta)), eta - np.average(eta, weights=size)][: 1 + free_slope])
+    change = np.zeros(len(design))
+    for _ in range(MOST_ITERATIONS):
+        mean, slope = link.inverse(eta + change @ design), link.inverse_derivative(eta + change @ design)
+        weight = slope ** (1 - power)
+        bread = np.linalg.pinv(np.nan_to_num((design * size * weight * slope) @ design.T))
+        step = bread @ design @ (weight * (seen - size * mean))
+        longest = np.abs(step @ design).max()
+        change = change + step / (1 if link.name == "identity" else max(longest / 2, 1))
+        if longest < 1e-9 * (1 + np.abs(eta).max()):
+            meat = (design * weight**2 * (squares - 2 * mean * products + mean**2 * sizes_squared)) @ design.T
+            estimate, error = free_slope + change[-1], np.sqrt(max((bread @ meat @ bread)[-1, -1], 0))
+            return {
+                "estimate": float(estimate),
+                "low": float(estimate - Z * error),
+                "high": float(estimate + Z * error),
+            }
+    return None  # no events, or the predictions separate them exactly

@@ -18,7 +18,7 @@ from glmgof.model.variables import as_variable
 
 
 class MixedLMAdapter(Adapter):
-    """The fit is taken to the maximum of the likelihood, since REML's estimates differ from it by less than tests see."""
+    """A REML fit is moved to the maximum of the likelihood, where AICs can be compared."""
 
     name = "statsmodels-mixed"
 

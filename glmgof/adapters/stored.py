@@ -271,7 +271,8 @@ class Fit:
         """How to fit other terms with the same allowance for dependence or dispersion."""
         if model_class(self.source) == "GEE":
             structure = "Exchangeable" if self.exchangeable else "Independence"
-            return f"smf.gee({{formula}}, fit.model.groups, {{data}}{{more}}, cov_struct=sm.cov_struct.{structure}()).fit()"
+            lead = "smf.gee({formula}, fit.model.groups, {data}{more}"
+            return f"{lead}, cov_struct=sm.cov_struct.{structure}()).fit()"
         options = ['scale="X2"'] * (self.quasi)
         if self.cov_type not in ("nonrobust", *FIXED_SCALE):
             given = [key for key in ("groups", "time", "maxlags") if self.options.cov_kwds.get(key) is not None]

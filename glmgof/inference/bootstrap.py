@@ -34,7 +34,7 @@ BATCH = 25
 MOST_POOLED_ROWS = 2500
 # A gain in log-likelihood. The step that follows it leaves the statistics right to about seven digits.
 REFIT_TOLERANCE = 1e-7
-# A test stops at this many extreme draws. Its p-value is then good to about a fifth, and one under 0.02 gets every draw.
+# A test stops at this many extreme draws. Its p-value is then good to a fifth; one under 0.02 gets every draw.
 ENOUGH_EXTREME = 20
 # With this many repeats to a row, drawing a table of frequencies beats drawing each observation.
 FEWEST_REPEATS_FOR_A_TABLE, MOST_ROWS_FOR_A_TABLE = 20, 5000

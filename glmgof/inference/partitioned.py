@@ -1,4 +1,4 @@
-"""Tests of predictions that are held in parts. The sample fixes what is added up, and one pass adds it over all rows."""
+"""Tests of predictions held in parts. The sample fixes what is added up, and one pass adds it over all rows."""
 
 from collections.abc import Callable
 from contextlib import suppress

@@ -106,7 +106,7 @@ class Neighbours(Kernel):
 
 
 def nearest_neighbours(coordinates: list[Array], blocks: Array) -> Neighbours:
-    """Sorting the places settles ties in distance whatever the order of the rows. By blocks, it keeps near ones near."""
+    """Sorting settles ties in distance whatever the order of the rows. Sorting by blocks makes the search fast."""
     order = np.lexsort((*coordinates, blocks))
     points = np.column_stack([values[order] for values in coordinates])
     starts = np.flatnonzero(np.append(True, np.diff(points, axis=0).any(axis=1)))

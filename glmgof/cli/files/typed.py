@@ -31,15 +31,18 @@ def read_parquet(data: bytes, wanted: Sequence[str], notes: list[str]) -> RawTab
 
 
 def read_stata(data: bytes, wanted: Sequence[str], notes: list[str]) -> RawTable:
-    with refusing_corrupt("a Stata file"), ignoring(UnicodeWarning):
-        # pandas warns when it falls back to Latin-1, which is right for older files.
-        with pd.read_stata(io.BytesIO(data), iterator=True) as reader:
-            header = list(reader.variable_labels())
-            # pandas has no public way to tell the number of rows, or which set of labels a column has.
-            stored = _stored_names(wanted, header, reader._nobs, notes)
-            label_sets = dict(zip(header, reader._lbllist, strict=True))
-            frame = reader.read(columns=list(dict.fromkeys(stored.values())), convert_categoricals=False)
-            labels = reader.value_labels()
+    # pandas warns when it falls back to Latin-1, which is right for older files.
+    with (
+        refusing_corrupt("a Stata file"),
+        ignoring(UnicodeWarning),
+        pd.read_stata(io.BytesIO(data), iterator=True) as reader,
+    ):
+        header = list(reader.variable_labels())
+        # pandas has no public way to tell the number of rows, or which set of labels a column has.
+        stored = _stored_names(wanted, header, reader._nobs, notes)
+        label_sets = dict(zip(header, reader._lbllist, strict=True))
+        frame = reader.read(columns=list(dict.fromkeys(stored.values())), convert_categoricals=False)
+        labels = reader.value_labels()
     return _raw_table(
         header,
         {name: frame[own] for name, own in stored.items()},

@@ -68,7 +68,7 @@ class LinearLayout(ProbabilityLayout):
     def axis(self, w: RunningSum) -> dict[str, Any]:
         family = self.model.family
         return super().axis(w) | {
-            "paths": "smooth" if family.discrete and not self.drawn else "rough",
+            "texture": "smooth" if family.discrete and not self.drawn else "rough",
             "straight": self.exact,
             "uniform": self.drawn or not (family.discrete or family.atom),
         }

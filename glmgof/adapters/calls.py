@@ -10,14 +10,14 @@ from glmgof.model.marginal import lines_of_grid
 from glmgof.model.mixed import INTERCEPT, MixedModel
 from glmgof.model.snapshot import Model
 
-# Each GLM family's class, and its default link.
+# Each GLM family's class, and the links with which its fit is dependable, the default first.
 GLM_FAMILIES = {
-    "poisson": ("Poisson", "log"),
-    "binomial": ("Binomial", "logit"),
-    "gaussian": ("Gaussian", "identity"),
-    "gamma": ("Gamma", "inverse"),
-    "inverse_gaussian": ("InverseGaussian", "inverse_squared"),
-    "negative_binomial": ("NegativeBinomial", "log"),
+    "poisson": ("Poisson", ("log",)),
+    "binomial": ("Binomial", ("logit", "probit", "cauchy", "cloglog", "loglog")),
+    "gaussian": ("Gaussian", ("identity", "log")),
+    "gamma": ("Gamma", ("inverse", "log")),
+    "inverse_gaussian": ("InverseGaussian", ("inverse_squared", "log")),
+    "negative_binomial": ("NegativeBinomial", ("log",)),
 }
 LINKS = {
     "identity": "Identity",
@@ -87,8 +87,11 @@ def statsmodels_call(model: Model, formula: str, data: str, rows: str, columns: 
         return None
     if linear and columns.keys() <= {"weights"} and not call:
         return f"smf.wls({lead}, weights={columns['weights']}).fit()" if columns else f"smf.ols({lead}).fit()"
-    source, default = GLM_FAMILIES[name]
-    options = [f"sm.families.links.{LINKS[link]}()"] * (link != default)
+    source, dependable = GLM_FAMILIES[name]
+    if link not in dependable and not call:
+        return None
+    options = [f"sm.families.links.{LINKS[link]}()"] * (link != dependable[0])
+    options += ["check_link=False"] * (link not in dependable)
     options += [f"alpha={model.at.alpha[0]:.12g}"] if name == "negative_binomial" else []
     more += f", family=sm.families.{source}({', '.join(options)})"
     gaps = {"formula": formula, "data": data, "more": more, "rows": rows}

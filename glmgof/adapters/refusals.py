@@ -24,7 +24,8 @@ PLUGINS = {"glum": "glmgof-glum", "sklearn": "glmgof-sklearn"}
 
 def refusal(fit: Any, declared: Declarations, packages: Collection[str]) -> UnsupportedModelError:
     """`packages` are those whose adapters were tried."""
-    libraries = {kind.__module__.partition(".")[0] for kind in type(fit).__mro__}
+    last = fit.steps[-1][1] if isinstance(getattr(fit, "steps", None), list) else fit  # of a pipeline
+    libraries = {kind.__module__.partition(".")[0] for each in (fit, last) for kind in type(each).__mro__}
     if plugin := next((plugin for library, plugin in PLUGINS.items() if library in libraries), None):
         return _estimator_refusal(type(fit).__name__, declared, None if plugin in packages else plugin)
     source: Any = getattr(unwrapped(fit), "model", None)
@@ -46,9 +47,10 @@ def _estimator_refusal(name: str, declared: Declarations, missing_plugin: str | 
         "sample_weight= or offset=. For other rows add held_out=True."
     )
     if missing_plugin:
+        needed = dict.fromkeys([PLUGINS["sklearn"], missing_plugin])
         return UnsupportedModelError(
             f"A {name} needs the plugin {missing_plugin}. In a copy of glmgof's repository, run "
-            f"`pip install ./plugins/{missing_plugin}`. Then call {call}"
+            f"`pip install {' '.join(f'./plugins/{each}' for each in needed)}`. Then call {call}"
         )
     if declared.X is None or declared.y is None:
         return UnsupportedModelError(f"A {name} keeps no data. Call {call}")

@@ -1,7 +1,7 @@
 """Refit the candidates that the checks offer, and keep each finding's best."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, islice, zip_longest
 from typing import cast
 
@@ -33,6 +33,8 @@ class Tried:
     gain: float | None
     #: The likelihood ratio as a chi-square on one degree of freedom, less 2 log of the choices behind it.
     merit: float
+    #: The likelihood ratio, less log N for each added parameter and the same for the choices.
+    schwarz: float
 
 
 def best_repairs(evidence: Sequence[tuple[Check, Evidence]]) -> list[Tried | None]:
@@ -44,12 +46,15 @@ def best_repairs(evidence: Sequence[tuple[Check, Evidence]]) -> list[Tried | Non
     model = evidence[0][1].model
     numbers = len(model.response) * (model.n_parameters + 1) * (COST_OF_MIXED if isinstance(model, MixedModel) else 1)
     refits = int(np.clip(MOST_NUMBERS_REFITTED / numbers, FEWEST_REFITS, MOST_REFITS))
-    best: list[Tried | None] = [None] * len(evidence)
+    fitted: list[list[Tried]] = [[] for _ in evidence]
     for place, candidate in islice(turns, refits):
-        found, held = tried(model, candidate, len(offered[place])), best[place]
-        if found and (held is None or found.merit > held.merit):
-            best[place] = found
-    return best
+        fitted[place] += filter(None, [tried(model, candidate, len(offered[place]))])
+    return [_simplest(found) if found else None for found in fitted]
+
+
+def _simplest(found: list[Tried]) -> Tried:
+    """The best by Schwarz's criterion, so that a log can beat a spline. The finding ranks by the best merit."""
+    return replace(max(found, key=lambda each: round(each.schwarz, 4)), merit=max(each.merit for each in found))
 
 
 def tried(model: Model, candidate: Candidate, rivals: int = 1) -> Tried | None:
@@ -62,14 +67,15 @@ def tried(model: Model, candidate: Candidate, rivals: int = 1) -> Tried | None:
         return None
     repaired._cache.clear()
     if repaired.scope != model.scope:  # it claims less, and is the last resort
-        return Tried(candidate, repaired, None, -np.inf)
+        return Tried(candidate, repaired, None, -np.inf, -np.inf)
     ratio, added = 2 * (repaired.log_likelihood - model.log_likelihood), repaired.n_estimated - model.n_estimated
     if model.scope == "mean":  # a quasi-likelihood, which ranks the candidates but has no AIC
         ratio /= cells(model, ())["squares"].sum() / model.repeats.sum()
     if not 0 < ratio - 2 * added < np.inf:
         return None
-    merit = on_one_degree(ratio, max(added, 1)) - 2 * np.log(rivals * candidate.choices)
-    return Tried(candidate, repaired, None if model.scope == "mean" else ratio - 2 * added, float(merit))
+    choices, gain = 2 * np.log(rivals * candidate.choices), None if model.scope == "mean" else ratio - 2 * added
+    merit, schwarz = on_one_degree(ratio, max(added, 1)), ratio - added * np.log(model.n_observations)
+    return Tried(candidate, repaired, gain, float(merit - choices), float(schwarz - choices))
 
 
 def _refitted(model: Model, candidate: Candidate) -> Model:

@@ -92,7 +92,7 @@ def _with_terms(model: Model, parameter: str, candidate: Candidate) -> Model:
     for code, columns in candidate.terms.items():
         columns = np.asarray(columns, dtype=float).reshape(len(model.response), -1)
         added |= {code if columns.shape[1] == 1 else f"{code}[{j}]": column for j, column in enumerate(columns.T)}
-    variable = model.variables.get(candidate.replaces or "")
+    variable = model.variables.get(candidate.replaces or "") if model.statement.editable else None
     named = named_design(model, index) if variable and not variable.interacts and index == 0 else None
     dropped = variable.columns.get(parameter, ()) if variable and named else ()
 

@@ -1,6 +1,6 @@
 """A read-only snapshot of a fitted model."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, wraps
 from typing import TYPE_CHECKING, Any, TypeVar, cast
@@ -100,6 +100,8 @@ class Statement:
     #: The call, if a formula and a family do not say it all, with gaps for the code of {formula} and {data},
     #: for {more} arguments, and for the name of the {rows}.
     call: str = ""
+    #: Whether a repair may take a term out. It cannot where the library's code builds the design.
+    editable: bool = True
 
     def code(self, model: "Model", candidate: "Candidate") -> str | None:
         """A line that makes this change in the library's own terms. With None, glmgof writes one."""
@@ -180,6 +182,15 @@ class Model:
         from glmgof.model.variables import as_table
 
         return as_table(with_variables(self))
+
+    def looking_along(self, frame: Any, columns: Iterable[str] | None = None) -> "Model":
+        """The model with a frame's columns, or some of them, as its variables, in place of its design's. For adapters.
+
+        The frame has the rows as they were given. A missing value counts as the median, or as a level of its own.
+        """
+        from glmgof.model.variables import with_frame
+
+        return with_frame(self, frame, columns)
 
     @quietly
     def _at(self, etas: Sequence[Array], constants: Mapping[str, Array]) -> Parameters:

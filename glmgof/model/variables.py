@@ -1,6 +1,6 @@
 """The user's variables: making one from a column, and finding those of a model."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -12,6 +12,7 @@ from glmgof.arrays import Array, renumber
 from glmgof.errors import GofError
 from glmgof.model import terms
 from glmgof.model.columns import aligned, as_numbers, is_labels
+from glmgof.model.frames import as_frame
 from glmgof.model.snapshot import Model, Variable
 
 
@@ -56,6 +57,30 @@ def as_variable(name: str, column: pd.Series, *, factor: bool = False) -> Variab
         written = tuple(f"{number:.15g}" for number in numbers.tolist())
         return Variable(name, codes, written, True, term=f"C({term})", transformed=numbers[codes.astype(np.intp)])
     return Variable(name, codes, tuple(map(str, levels)), bool(labelled.cat.ordered), term=term)
+
+
+def with_frame(model: Model, given: Any, columns: Iterable[str] | None) -> Model:
+    frame, origin = as_frame(given, "The frame").rename(columns=str), model.origin
+    if len(frame) != origin.source_rows:
+        raise GofError(f"The frame has {len(frame):,} rows, but the model was given {origin.source_rows:,}.")
+    rows, first, variables = frame.iloc[origin.positions], model.family.parameters[0].name, {}
+    for name in frame.columns if columns is None else columns:
+        with suppress(GofError, TypeError):  # such as a column of lists
+            variable = as_variable(name, _filled(rows[name]))
+            if len(variable.levels) < len(rows) / 2:
+                variables[name] = replace(variable, columns={first: (name,)})
+    covariates = {name: variable.values for name, variable in variables.items()}
+    origin = replace(origin, labels=rows.index, frame=frame, response_name=None)
+    return replace(model, origin=origin, covariates=covariates, variables=variables)
+
+
+def _filled(column: pd.Series) -> pd.Series:
+    if not column.isna().any():
+        return column
+    if column.dtype.kind in "iufmM":
+        column = column.astype(float) if column.dtype.kind in "iu" else column
+        return column.fillna(column.median())
+    return column.astype(object).fillna("missing").astype(str)
 
 
 def compacted(factor: Variable) -> Variable:

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from glmgof.report.report import Report
 
 WIDTH = 100
+MOST_ON_SCREEN = 3
 
 
 def aligned(rows: list[tuple[str, ...]], right: tuple[int, ...] = ()) -> list[str]:
@@ -32,7 +33,9 @@ def text(report: "Report", *, tests: bool = False, flags: bool = False) -> str:
     """With `flags`, repairs and options are written as the command line takes them."""
     spelt = wording.as_flags if flags else str
     lines = [printable(report.model["description"]), wording.size_of(report.model), "", _wrapped(report.verdict)]
-    for number, finding in enumerate(wording.causes(report.findings), 1):
+    causes = wording.causes(report.findings)
+    shown = len(causes) if tests else MOST_ON_SCREEN
+    for number, finding in enumerate(causes[:shown], 1):
         title = f"{wording.finding_title(finding)}, {wording.finding_tag(finding)}"
         lines.append(_wrapped(f"{title}. {finding.message}", f"  {number}. "))
         if repair := finding.repair:
@@ -40,6 +43,8 @@ def text(report: "Report", *, tests: bool = False, flags: bool = False) -> str:
             lines += [_wrapped(wording.outcome(repair, report.alpha), " " * 5), " " * 9 + printable(code)]
         if number == 1 and (cleared := wording.symptoms(report.findings)):
             lines.append(_wrapped(cleared, " " * 5))
+    if causes[shown:]:
+        lines.append(_wrapped(f"Also found: {wording.by_kind(causes[shown:])}.", "  "))
     lines.append("")
     lines += [_wrapped(wording.calibration(report.calibration))] if report.calibration else []
     lines += [_wrapped(spelt(note), "Note: ") for note in wording.remarks(report.findings, report.model)]

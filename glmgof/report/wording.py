@@ -10,6 +10,7 @@ HEADINGS = ("statistic", "process", "along", "value", "p", "method")
 CALIBRATION_HEADINGS = ("variable", "level", "rows", "observed", "expected", "ratio (95% interval)")
 
 
+MOST_PLACES = 4
 CHOICES = ("include", "exclude", "others", "groups", "time", "coordinates")
 
 
@@ -46,13 +47,19 @@ def causes(findings: list[Finding]) -> list[Finding]:
     return [finding for finding in findings if not finding.symptom]
 
 
+def by_kind(findings: list[Finding]) -> str:
+    kinds: dict[str, list[str]] = {}
+    for finding in findings:
+        kinds.setdefault(finding.kind.replace("_", " "), []).extend(filter(None, [":".join(finding.variables)]))
+    for places in kinds.values():
+        places[MOST_PLACES:] = [f"{len(places) - MOST_PLACES} more"] * (len(places) > MOST_PLACES)
+    return ", ".join(f"{kind} ({', '.join(places)})" if places else kind for kind, places in kinds.items())
+
+
 def symptoms(findings: list[Finding]) -> str:
     """The line that follows the first finding's repair."""
-    kinds: dict[str, list[str]] = {}
-    for finding in (finding for finding in findings if finding.symptom):
-        kinds.setdefault(finding.kind.replace("_", " "), []).extend(filter(None, [":".join(finding.variables)]))
-    named = [f"{kind} ({', '.join(places)})" if places else kind for kind, places in kinds.items()]
-    return f"That also clears: {', '.join(named)}." if named else ""
+    named = by_kind([finding for finding in findings if finding.symptom])
+    return named and f"That also clears: {named}."
 
 
 def outcome(repair: Repair, alpha: float) -> str:

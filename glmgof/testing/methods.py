@@ -23,7 +23,7 @@ from glmgof.testing.promises import holds_level, keep, require, require_close
 Sampler = Callable[[np.random.Generator], Model]
 
 
-def _poisson_regression(rng: np.random.Generator) -> Model:
+def poisson_regression(rng: np.random.Generator) -> Model:
     return FamilyAt(lookup("family", "poisson"), {"mean": 3.0}).regression(rng)
 
 
@@ -38,7 +38,7 @@ def _weights_repeat(model: Model, value: Callable[[Model], float]) -> None:
     require_close(value(model._take(rows, repeats=times * model.repeats)), repeated, 1e-6 * abs(repeated) + 1e-12)
 
 
-def _invariances(example: Callable[[], Model], value: Callable[[Model], float]) -> dict[str, Callable[[], Any]]:
+def invariances(example: Callable[[], Model], value: Callable[[Model], float]) -> dict[str, Callable[[], Any]]:
     return {
         "the value is finite": lambda: require(
             np.isfinite(found := value(example())) & (np.ndim(found) == 0), "it is not one finite number"
@@ -49,7 +49,7 @@ def _invariances(example: Callable[[], Model], value: Callable[[Model], float]) 
 
 
 def check_process(
-    process: str | Process, *, sampler: Sampler = _poisson_regression, simulations: int = 200
+    process: str | Process, *, sampler: Sampler = poisson_regression, simulations: int = 200
 ) -> list[str]:
     """Check a process on the right models that `sampler(rng)` returns: by default, Poisson regressions."""
     chosen: Process = lookup("process", process)
@@ -64,7 +64,7 @@ def check_process(
         require_close(covariance, covariance.T, 1e-9 * scale)
         require(np.linalg.eigvalsh(covariance)[0] > -1e-4 * scale, "it has a negative eigenvalue")
 
-    promises = _invariances(
+    promises = invariances(
         example, lambda model: gof_test(model, "W2", process=chosen, method="asymptotic", rng=0).statistic
     )
     promises["the covariance is positive semi-definite"] = semidefinite
@@ -75,7 +75,7 @@ def check_process(
 def check_statistic(
     statistic: str | Statistic,
     *,
-    sampler: Sampler = _poisson_regression,
+    sampler: Sampler = poisson_regression,
     simulations: int = 200,
     conservative: bool = False,
 ) -> list[str]:
@@ -90,18 +90,23 @@ def check_statistic(
         analytic = chosen.null(prepare(model, chosen, None, None, 0)[1]) is not None
         return gof_test(model, chosen, method="corrected" if analytic else Bootstrap(n_resamples=19), rng=0).pvalue
 
-    promises = _invariances(example, lambda model: chosen.value(prepare(model, chosen, None, None, 0)[1]))
+    promises = invariances(example, lambda model: chosen.value(prepare(model, chosen, None, None, 0)[1]))
     promises["p-values lie in [0, 1]"] = lambda: require(0 <= pvalue(example()) <= 1, "one does not")
     level = {"the test holds its level": lambda: holds_level(sampler, pvalue, simulations, conservative)}
     return keep(chosen, promises, level if simulations else {})
 
 
-def check_adapter(adapter: str | Adapter, fit: Any, *, log_likelihood: float | None = None) -> list[str]:
-    """Check an adapter on a fit that it should take, and against the fit's own log-likelihood if given."""
+def check_adapter(
+    adapter: str | Adapter, fit: Any, *, log_likelihood: float | None = None, **options: Any
+) -> list[str]:
+    """Check an adapter on a fit that it should take, and against the fit's own log-likelihood if given.
+
+    `options` are those of `as_model`, such as `X` and `y`.
+    """
     chosen: Adapter = lookup("adapter", adapter)
 
     def adapted() -> Model:
-        model = chosen.adapt(fit, Declarations())
+        model = chosen.adapt(fit, Declarations(**options))
         if not isinstance(model, Model):
             raise AssertionError(f"adapt returned {model!r}, not a Model")
         return model

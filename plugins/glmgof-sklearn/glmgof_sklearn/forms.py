@@ -1,0 +1,79 @@
+"""Which GLM an estimator is."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import statsmodels.api as sm
+
+import glmgof
+
+# By Tweedie power: glmgof's family, statsmodels', and the power of scale / weight that its second parameter is.
+BY_POWER = {
+    0: ("gaussian", sm.families.Gaussian, 0.5),
+    1: ("poisson", sm.families.Poisson, 0.0),
+    2: ("gamma", sm.families.Gamma, -1.0),
+    3: ("inverse_gaussian", sm.families.InverseGaussian, -1.0),
+}
+LINKS = {"identity": "Identity", "log": "Log", "logit": "Logit", "cloglog": "CLogLog"}
+LEAST_SQUARES = ("LinearRegression", "Ridge", "RidgeCV", "Lasso", "LassoCV", "ElasticNet", "ElasticNetCV")
+POWERS = {"PoissonRegressor": 1, "GammaRegressor": 2}
+LOSSES = {"squared_error": 0, "poisson": 1, "gamma": 2}
+
+
+@dataclass(frozen=True)
+class Form:
+    """A link, and a family: the binomial, a Tweedie by its `power`, or the negative binomial by its `alpha`."""
+
+    link: str
+    power: float | None = None
+    alpha: float | None = None
+    penalised: bool = False
+    #: Whether it is a GLM. Other models can be checked only on held-out rows.
+    linear: bool = True
+
+    @property
+    def binomial(self) -> bool:
+        return self.power is None and self.alpha is None
+
+    def statsmodels_family(self) -> Any:
+        link = getattr(sm.families.links, LINKS[self.link])()
+        if self.binomial:
+            return sm.families.Binomial(link)
+        if self.alpha is not None:
+            return sm.families.NegativeBinomial(link, alpha=self.alpha)
+        return BY_POWER[self.power][1](link) if self.power in BY_POWER else sm.families.Tweedie(link, self.power)
+
+    def family(self) -> tuple[glmgof.Family, float]:
+        """With the power of scale / weight that its second parameter is, or 0 if it has no scale."""
+        if self.power is None:
+            return glmgof.lookup("family", "binomial" if self.binomial else "negative_binomial"), 0.0
+        if self.power in BY_POWER:
+            return glmgof.lookup("family", BY_POWER[self.power][0]), BY_POWER[self.power][2]
+        try:
+            tweedie = glmgof.lookup("family", "tweedie")
+        except glmgof.GofError:
+            raise glmgof.UnsupportedModelError("A Tweedie model needs the plugin glmgof-tweedie.") from None
+        return type(tweedie)(self.power), 1.0
+
+
+def form_of(estimator: Any) -> Form | None:
+    """Linear models are matched by their exact class, since a subclass may be another model."""
+    name = type(estimator).__name__ if type(estimator).__module__.startswith("sklearn.") else ""
+    penalised = bool(np.any(getattr(estimator, "alpha_", getattr(estimator, "alpha", 0))))
+    if name in LEAST_SQUARES:
+        return Form("identity", 0, penalised=penalised or getattr(estimator, "positive", False))
+    if name in POWERS:
+        return Form("log", POWERS[name], penalised=penalised)
+    if name == "TweedieRegressor":
+        automatic = "identity" if estimator.power <= 0 else "log"
+        return Form(automatic if estimator.link == "auto" else estimator.link, estimator.power, penalised=penalised)
+    if name in ("LogisticRegression", "LogisticRegressionCV"):
+        plain = getattr(estimator, "penalty", "") is None or np.isinf(getattr(estimator, "C", 1))
+        return Form("logit", penalised=not plain)
+    if hasattr(estimator, "predict_proba"):
+        return Form("logit", linear=False)
+    loss = getattr(estimator, "loss", None) or getattr(estimator, "criterion", None)
+    if isinstance(loss, str) and loss in LOSSES:
+        return Form("log" if LOSSES[loss] else "identity", LOSSES[loss], linear=False)
+    return None

@@ -1,0 +1,55 @@
+"""The response, weights and offset that came with an estimator."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+import glmgof
+from glmgof import UnsupportedModelError
+
+Array = NDArray[Any]
+
+
+@dataclass(frozen=True)
+class Rows:
+    #: The response as the estimator takes it, and as numbers.
+    labels: Array
+    y: Array
+    weights: Array | None
+    offset: Array | None
+
+    @classmethod
+    def of(cls, last: Any, declared: glmgof.Declarations) -> "Rows":
+        count = declared.X.shape[0] if hasattr(declared.X, "shape") else len(declared.X)
+        labels = _column(declared.y, "y", count)
+        weights, offset = (
+            None if given is None else _numbers(_column(given, name, count), name)
+            for name, given in (("sample_weight", declared.sample_weight), ("offset", declared.offset))
+        )
+        if not hasattr(last, "classes_"):
+            return cls(labels, _numbers(labels, "y"), weights, offset)
+        if len(last.classes_) != 2:
+            raise UnsupportedModelError(
+                f"The classifier has {len(last.classes_)} classes. Check one against the rest with check_predictions."
+            )
+        if len(stray := labels[~np.isin(labels, last.classes_)]):
+            raise UnsupportedModelError(f"y has {stray[0]!r}, which is not among the classes {last.classes_.tolist()}.")
+        return cls(labels, 1.0 * (labels == last.classes_[1]), weights, offset)
+
+
+def _column(given: Any, name: str, count: int) -> Array:
+    values = np.asarray(given)
+    if values.shape not in ((count,), (count, 1)):
+        raise UnsupportedModelError(f"X has {count:,} rows, but {name} has the shape {values.shape}.")
+    return values.ravel()
+
+
+def _numbers(values: Array, name: str) -> Array:
+    try:
+        if np.isfinite(numbers := values.astype(float)).all():
+            return numbers
+    except (TypeError, ValueError):
+        pass
+    raise UnsupportedModelError(f"{name} must be numbers, with none missing or infinite.")

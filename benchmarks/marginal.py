@@ -1,13 +1,12 @@
 """Level and power of `check` on fits that claim only a mean: python benchmarks/marginal.py [level] [power] [sets]"""
 
-import sys
 from functools import partial
 
 import numpy as np
 import pandas as pd
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
-from running import heading, marked, percent, repeat, row
+from running import heading, main, marked, percent, repeat, row
 from scipy import signal, stats
 from scipy.special import expit
 
@@ -83,7 +82,7 @@ def pvalues(draw, rng):
     return [glmgof.check(fit).pvalue for fit in draw(rng)]
 
 
-def level(sets):
+def level(sets=1000):
     heading("Right mean", "GLM 5%", "GLM 1%", "GEE 5%", "GEE 1%")
     for name, draw in RIGHT.items():
         cells = []
@@ -92,7 +91,7 @@ def level(sets):
         row(name, *cells, *[""] * (4 - len(cells)))
 
 
-def power(sets):
+def power(sets=500):
     heading("Wrong mean", "GLM", "GEE")
     rates = []
     for name, draw in WRONG.items():
@@ -102,7 +101,4 @@ def power(sets):
 
 
 if __name__ == "__main__":
-    parts = {"level": level, "power": power}
-    sets = next((int(word) for word in sys.argv[1:] if word.isdigit()), 1000)
-    for part in [word for word in sys.argv[1:] if not word.isdigit()] or parts:
-        parts[part](sets)
+    main(level, power)

@@ -1,5 +1,6 @@
 """What the benchmarks share: repeating a simulation on all processors, and printing a table."""
 
+import sys
 import warnings
 import zlib
 
@@ -42,3 +43,10 @@ def heading(*titles):
 
 def row(*cells):
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def main(*parts):
+    """Run the parts that the command line names, or all. A number there is how many data sets to use."""
+    sets = [int(word) for word in sys.argv[1:] if word.isdigit()]
+    for part in [part for part in parts if part.__name__ in sys.argv] or parts:
+        part(*sets)

@@ -60,7 +60,7 @@ class Scenario:
     design: Callable = lambda rng, shape: rng.standard_normal(shape)
     #: The kind of finding that names the true cause.
     cause: str | None = None
-    #: Percent flagged at the 5% level by DHARMa 0.5.0 and by checkmodel 0.2.0.
+    #: Percent flagged at the 5% level by DHARMa 0.5.0 and checkmodel 0.2.0; docs/benchmarks.md says how.
     peers: tuple[float, float] | None = None
 
     def larger(self, times):
@@ -106,15 +106,15 @@ RIGHT = {
     "binomial, 11 parameters": Scenario(60, 10, trials=8),
 }
 WRONG = {
-    "negative binomial": Scenario(200, 2, 1, draw=gamma_mixed(12), cause="overdispersion", peers=(58, 70.5)),
-    "zero-inflated": Scenario(200, 2, 1.3, draw=with_extra_zeros(0.05), cause="excess_zeros", peers=(74, 75.5)),
-    "underdispersed": Scenario(200, 2, 1, draw=capped(4), cause="underdispersion", peers=(65.5, 36.5)),
-    "flat": Scenario(200, 2, 2, draw=uniform, peers=(20.5, 44)),
-    "heaped": Scenario(200, 2, 2, draw=heaped_on_fives, peers=(75.5, 77)),
-    "missing square": Scenario(200, 2, 1, square=-0.12, cause="nonlinearity", peers=(8.5, 13.5)),
-    "beta-binomial": Scenario(100, trials=8, correlation=0.05, cause="overdispersion", peers=(34, 24.5)),
-    "Bernoulli, missing square": Scenario(500, trials=1, square=0.3, cause="nonlinearity", peers=(0, 0.5)),
-    "Bernoulli, wrong link": Scenario(2000, trials=1, inverse_link=cloglog, cause="link", peers=(0, 11)),
+    "negative binomial": Scenario(200, 2, 1, draw=gamma_mixed(12), cause="overdispersion", peers=(65, 77)),
+    "zero-inflated": Scenario(200, 2, 1.3, draw=with_extra_zeros(0.05), cause="excess_zeros", peers=(70, 70)),
+    "underdispersed": Scenario(200, 2, 1, draw=capped(4), cause="underdispersion", peers=(58, 32)),
+    "flat": Scenario(200, 2, 2, draw=uniform, peers=(28, 47)),
+    "heaped": Scenario(200, 2, 2, draw=heaped_on_fives, peers=(65, 72)),
+    "missing square": Scenario(200, 2, 1, square=-0.12, cause="nonlinearity", peers=(15, 18)),
+    "beta-binomial": Scenario(100, trials=8, correlation=0.05, cause="overdispersion", peers=(48, 27)),
+    "Bernoulli, missing square": Scenario(500, trials=1, square=0.3, cause="nonlinearity", peers=(2, 5)),
+    "Bernoulli, wrong link": Scenario(2000, trials=1, inverse_link=cloglog, cause="link", peers=(10, 30)),
 }
 # Other designs, as a guard against fitting the verdict to those above.
 FURTHER_RIGHT = {

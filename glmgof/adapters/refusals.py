@@ -12,7 +12,7 @@ HELD_OUT = "Its predictions on held-out, independent rows can be tested with fro
 REASONS = {
     "OrdinalGEE": "It models dependent rows through a copy of each for every cut of the response.",
     "NominalGEE": "The response is unordered, and the tests need an order.",
-    "_BayesMixedGLM": "It is not maximum likelihood; from_formula fits a random intercept, written (1|site).",
+    "_BayesMixedGLM": "Random effects must be fitted by maximum likelihood, as from_formula does with (1|site).",
     "RLM": "A robust fit is not maximum likelihood.",
     "QuantReg": "Quantile regression names no distribution.",
     "GLS": "Generalized least squares may have correlated rows; use WLS if they are independent.",

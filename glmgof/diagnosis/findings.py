@@ -4,18 +4,20 @@ from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache, partial
+from typing import cast
 
 import numpy as np
 
 from glmgof.arrays import quietly
 from glmgof.diagnosis import code, survival
-from glmgof.diagnosis.base import Check, Evidence
+from glmgof.diagnosis.base import Check, Evidence, chi_square_like
 from glmgof.diagnosis.cells import tabulate
 from glmgof.diagnosis.records import Finding, Repair
 from glmgof.diagnosis.repairs import Tried, best_repairs
 from glmgof.diagnosis.tolerances import is_tolerated, size_of
 from glmgof.diagnosis.verdict import Settings, Verdict, verdict
 from glmgof.errors import GofError
+from glmgof.inference.single import GofResult
 from glmgof.model.columns import LINEAR_PREDICTOR
 from glmgof.model.partitioned import PartitionedModel
 from glmgof.model.snapshot import Model, is_prediction
@@ -56,13 +58,15 @@ def diagnose(found: Verdict, settings: Settings, limits: Mapping[str, float]) ->
     ]
 
 
+def _concerns(cause: _Ranked, other: _Ranked) -> bool:
+    """Whether the repaired model still claims what the other finding denies."""
+    return cause.repair is not None and cause.repair.model.scope in other.check.scopes
+
+
 def _clears(cause: _Ranked, other: _Ranked) -> bool:
-    after = cause.again()
-    if not (after and after.checked and cause.repair and cause.repair.model.scope in other.check.scopes):
+    if not (_concerns(cause, other) and (after := cause.again()) and after.checked):
         return False
-    return not any(
-        check is other.check and item.variables == other.evidence.variables for check, item in after.evidence
-    )
+    return (other.check, other.evidence.variables) not in [(check, item.variables) for check, item in after.evidence]
 
 
 def _ranked(found: Verdict, settings: Settings) -> list[_Ranked]:
@@ -83,16 +87,26 @@ def _ranked(found: Verdict, settings: Settings) -> list[_Ranked]:
         for each in ranked
     }
     best = max((each for each in ranked if each.repair), key=merits.__getitem__, default=None)
-    for each in ranked:
-        if best and not each.repair and each.check.is_omnibus(each.evidence) and (after := best.again()):
-            left = [check.gain(item) for check, item in after.evidence if check is each.check]
-            merits[each] = min(merits[each], max(left, default=-np.inf))
+    strongest = max((merits[each] for each in ranked if not each.check.is_omnibus(each.evidence)), default=0)
+    for each in (each for each in ranked if not each.repair):
+        if best and _concerns(best, each) and (after := best.again()):
+            merits[each] = min(merits[each], _left_of(each, after))
+        elif not best and each.check.is_omnibus(each.evidence):  # with nothing refitted, a guess at what is left
+            merits[each] -= max(strongest, 0)
     kept: list[_Ranked] = []
     # Rounding lets equal repairs tie, and they then stay in the order of their guesses.
     for each in sorted(ranked, key=lambda each: -round(merits[each], 4)):
         if all(each.check.opposite != other.check.name for other in kept):
             kept.append(each)
     return kept
+
+
+def _left_of(finding: _Ranked, after: Verdict) -> float:
+    """A finding with no repair of its own ranks by what another's leaves of it, if that repair mostly clears it."""
+    check, evidence = finding.check, finding.evidence
+    runs = [run for run in after.runs if run.check is check and run.test.variables == evidence.variables and run.share]
+    left = max((chi_square_like(cast(GofResult, run.outcome)) for run in runs), default=0)
+    return left if left < evidence.chi_square / 2 or check.is_omnibus(evidence) else np.inf
 
 
 @quietly

@@ -188,12 +188,14 @@ def _statistics(template: Model, recipes: list[Recipe], batches: list[Batch]) ->
     """A row of statistics for each resample in the batches, and the causes of failed refits."""
     rngs = [rng for size, seed in batches for rng in [np.random.default_rng(seed)] * size]
     values, causes = np.full((len(rngs), len(recipes)), np.nan), Counter[str]()
+    # A random process has a stream of its own, so that the responses are the same with it and without.
+    own = [rng for size, seed in batches for rng in [np.random.default_rng([*seed.generate_state(2), 1])] * size]
     unfitted: Iterable[tuple[int, Model]] = enumerate(_draw(template, rng) for rng in rngs)
     if _fits_together(template):
         responses = np.array([template.family.sample(template.at, rng) for rng in rngs], dtype=float)
         refits, rows = refit_together(template, responses)
         if len(rows):
-            values[rows] = _values_of_many(refits, recipes, [rngs[row] for row in rows])
+            values[rows] = _values_of_many(refits, recipes, [own[row] for row in rows])
         others = np.setdiff1d(np.arange(len(rngs)), rows)
         unfitted = ((row, replace(template, response=responses[row])) for row in others)
     for row, drawn in unfitted:
@@ -204,7 +206,7 @@ def _statistics(template: Model, recipes: list[Recipe], batches: list[Batch]) ->
         except UnsupportedModelError as error:
             causes[str(error).partition(". ")[0].rstrip(".")] += 1
         else:
-            values[row] = _values_of_one(refit, recipes, rngs[row])
+            values[row] = _values_of_one(refit, recipes, own[row])
     return values, causes
 
 

@@ -204,7 +204,7 @@ def analytic(
     require_spare_rows(model)
     if route := routes.route_of(model):
         if isinstance(method, Bootstrap) or method in ("bootstrap", "finite"):
-            raise GofError(f"That method is not available for {route.models}. Use method='auto'.")
+            raise NotApplicableError(f"That method is not available for {route.models}. Use method='auto'.")
         value, law = routes.solved(statistic, subject)
         return _result(statistic, subject, law, route.method, alternative, value=value)
     if method in ("auto", "finite") and (null := statistic.small_sample_null(subject)):
@@ -228,6 +228,7 @@ def analytic(
     if not isinstance(null, Null | None):
         raise PluginError(f"The null of {statistic.name} must be a glmgof.Null, such as ChiSquare, or None.")
     if isinstance(method, Bootstrap) or method == "bootstrap":
+        statistic.value(subject)  # a statistic may decline only here
         return ""
     doubt = statistic.doubt(seen) or (f"{statistic.name} has no known large-sample law." if null is None else "")
     if method == "auto":

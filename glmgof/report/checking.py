@@ -70,6 +70,8 @@ def check(
     settings = Settings(chosen_checks(included, excluded), float(alpha), method, now)
     limits = read_tolerances(tolerances, settings.checks)
     model = with_data(as_model(fit, scope=scope))
+    if (route := route_of(model)) and (isinstance(method, Bootstrap) or method == "bootstrap"):
+        raise GofError(f"The bootstrap is not available for {route.models}. Use method='auto'.")
     model = with_options(model, others=others, groups=groups, time=time, coordinates=coordinates)
 
     found = verdict(model, settings)

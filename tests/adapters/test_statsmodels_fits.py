@@ -56,7 +56,6 @@ def poisson_glm(y=COUNTS, **options):
 
 REFUSALS = {
     "OrdinalGEE": (lambda: sm.OrdinalGEE(COUNTS.clip(max=2), X[:, 1:], GROUPS).fit(), "dependent"),
-    "MixedLM": (lambda: sm.MixedLM(REALS, X, GROUPS).fit(), "Random effects"),
     "BayesMixedGLM": (
         lambda: sm.PoissonBayesMixedGLM(COUNTS, X, np.eye(2)[GROUPS % 2], np.zeros(2, int)).fit_map(),
         "Random effects",

@@ -17,18 +17,18 @@ def first_model(tmp_path):
 
     def first_model(text, encoding="utf-8"):
         (tmp_path / "models.toml").write_text(text, encoding=encoding)
-        return read_batch(tmp_path / "models.toml").models["a"]()
+        return read_batch(tmp_path / "models.toml").models["a"].check().model
 
     return first_model
 
 
 @pytest.mark.parametrize("line", ["missing = -99", 'missing = "-99"', "missing = [-99, 'x']", "omit_rows = [2, 3]"])
 def test_a_key_for_a_list_takes_one_value_too(first_model, line):
-    assert len(first_model(f'{MODEL}data = "a.csv"\n{line}', "utf-16").response) == 38
+    assert first_model(f'{MODEL}data = "a.csv"\n{line}', "utf-16")["rows"] == 38
 
 
 def test_a_default_list_can_be_unset(first_model):
-    assert len(first_model(f'[defaults]\nomit_rows = 2\n{MODEL}data = "a.csv"\nomit_rows = ""').response) == 40
+    assert first_model(f'[defaults]\nomit_rows = 2\n{MODEL}data = "a.csv"\nomit_rows = ""')["rows"] == 40
 
 
 @pytest.mark.parametrize(

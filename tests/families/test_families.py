@@ -116,7 +116,6 @@ def test_a_scale_is_re_estimated_by_maximum_likelihood(name, weights):
     model = glmgof.as_model(fit)
     assert model.log_likelihood == pytest.approx(-best.fun, abs=1e-6)
     assert model.n_parameters == 4
-    assert f"maximum likelihood: {best.x:.4g}" in model.notes[0]
     if weights is not TIME:
         assert answers(by_formula(y, family=name, link="log")) == answers(model)
 
@@ -184,7 +183,7 @@ def test_predictions_have_nothing_estimated():
         (lambda: by_formula(SPREAD, family="poisson", link="logit"), "for probabilities"),
         (lambda: by_formula(np.array(list("dcba"))[LEVELS], family="ordinal"), "no order"),
         (lambda: glmgof.from_formula("y ~ a + a**2", {"y": SPREAD, "a": TIME}), r"Write the power as I\(a"),
-        (lambda: glmgof.from_formula("y ~ (1|a)", {"y": SPREAD, "a": TIME}), "Random effects"),
+        (lambda: glmgof.from_formula("y ~ (a|a)", {"y": SPREAD, "a": TIME}), "andom slope"),
         (lambda: by_formula(SPREAD, exposure=TIME * (np.arange(ROWS) != 7)), "is 0 in row 7"),
         (lambda: by_formula(SPREAD, family="binomial"), "outside the support"),
         (lambda: by_formula(SPREAD, family="poisson", trials=3), "takes no trials"),

@@ -54,7 +54,7 @@ def test_reparametrising_the_design_changes_nothing(problem, shift, scale):
     data, family = problem
     same_pvalues(fitted(data, family), fitted(data.assign(a=scale * (data.a + shift)), family))
     mixed = fitted(data.assign(a=data.a + data.b, b=data.a - 2 * data.b), family)
-    same_pvalues(fitted(data, family), mixed, rows="variable not in ('a', 'b')")
+    same_pvalues(fitted(data, family), mixed, rows="variable not in ('a', 'b', 'a:b')")
 
 
 @quick

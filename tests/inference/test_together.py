@@ -61,5 +61,4 @@ def test_together_is_one_at_a_time(name, monkeypatch):
     monkeypatch.setattr(bootstrap, "MOST_POOLED_ROWS", 0)
     monkeypatch.setattr(bootstrap, "REFIT_TOLERANCE", 1e-14)
     for (recipe, found), (_, wanted) in zip(at_once, draws_of_every_test(MODELS[name](), monkeypatch), strict=True):
-        if not (recipe[1] and recipe[1].random):  # whose own draws then come between those of the responses
-            assert found == pytest.approx(wanted, rel=1e-5, abs=1e-6, nan_ok=True), recipe
+        assert found == pytest.approx(wanted, rel=1e-5, abs=1e-6, nan_ok=True), recipe

@@ -47,7 +47,12 @@ def large_counts(rng):
     return glmgof.from_sample(rng.poisson(200, 60), "poisson")
 
 
-@pytest.mark.parametrize("name", built_in("statistic"))
+# These need variables or a model of their own kind, and are tested with their checks.
+OF_OTHER_MODELS = """excess_full_counts too_few_full_counts pile logarithm added_variable interaction influence
+non_proportional_odds calibration clustering serial_dependence spatial_dependence random_slope random_effect_shape"""
+
+
+@pytest.mark.parametrize("name", [name for name in built_in("statistic") if name not in OF_OTHER_MODELS.split()])
 def test_built_in_statistics_conform(name):
     samplers = dict.fromkeys(["Am2", "D", "D+", "D-"], binomial_sample) | dict.fromkeys(
         ["pearson", "deviance"], large_counts

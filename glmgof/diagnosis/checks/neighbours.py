@@ -10,6 +10,8 @@ from glmgof.model.candidates import Candidate
 from glmgof.model.snapshot import Model, is_prediction
 from glmgof.registry.loading import lookup
 
+# None is then seen with a chance under 5%.
+EXPECTED_ABOVE_ONE = 3
 PROPER_NAMES = ("Poisson", "Gaussian", "Weibull", "Tweedie", "Conway", "Maxwell")
 
 
@@ -56,7 +58,11 @@ def as_binary(model: Model) -> Iterator[Candidate]:
 
 
 def is_zero_or_one(model: Model) -> bool:
-    return bool(np.isin(model.response, (0, 1)).all()) and bool(neighbours(model, "binary"))
+    """Counts of rare events are all 0 or 1 too, but then the model expects them to be."""
+    if not (neighbours(model, "binary") and np.isin(model.response, (0, 1)).all()):
+        return False
+    above_one = model.repeats @ model.family.sf(np.ones(len(model.response)), model.at)
+    return bool(not model.family.discrete or above_one > EXPECTED_ABOVE_ONE)
 
 
 def try_one_of(model: Model, *roles: str, otherwise: str) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from glmgof.arrays import Array
-from glmgof.diagnosis.base import BuiltInCheck, Description, Evidence, PlannedTest, Shares
+from glmgof.diagnosis.base import SMALLEST_PVALUE, BuiltInCheck, Description, Evidence, PlannedTest, Shares
 from glmgof.diagnosis.cells import fitted_mean, number, value_of
 from glmgof.diagnosis.marks import layer
 from glmgof.diagnosis.records import Panel
@@ -62,6 +62,12 @@ class Outlier(BuiltInCheck):
         ]
         caption = "Rows far from zero are improbable. Those of high leverage also pull the fit toward themselves."
         return Panel("Residuals and influence", caption, xlabel, "Pearson residual", layers)
+
+    def gain(self, evidence: Evidence) -> float:
+        """Where the tail underflows, the squared residual tells how far out the row is."""
+        if evidence.result.pvalue > SMALLEST_PVALUE:
+            return evidence.chi_square
+        return max(evidence.chi_square, float(np.max(_improbable(evidence)[1] ** 2)))
 
     def repairs(self, evidence: Evidence) -> Iterator[Candidate]:
         model, far = evidence.model, _far_row(evidence)

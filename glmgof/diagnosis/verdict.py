@@ -9,6 +9,7 @@ import numpy as np
 
 from glmgof.arrays import Array
 from glmgof.diagnosis.base import Check, Evidence, PlannedTest, chi_square_like
+from glmgof.diagnosis.simes import joined
 from glmgof.errors import GofError, NotApplicableError, PluginError
 from glmgof.inference import routes
 from glmgof.inference.bootstrap import Bootstrap
@@ -103,7 +104,7 @@ def verdict(model: Model, settings: Settings) -> Verdict:
         totals[check] += weight
     weights = np.array([w and w * shares[check] / totals[check] for (check, _), w in zip(plan, weights, strict=True)])
     weights = weights / weights.sum()
-    pvalues = _joined(results, weights[counted])
+    pvalues = joined(results, weights[counted])
 
     runs = [Run(*pair, outcome, float(weight)) for pair, outcome, weight in zip(plan, outcomes, weights, strict=True)]
     evidence = _evidence(model, [runs[index] for index in counted], pvalues, settings.alpha)
@@ -126,25 +127,6 @@ def _tests(check: Check, model: Model) -> list[PlannedTest]:
 
 def _has_pvalue(outcome: Outcome) -> bool:
     return isinstance(outcome, GofResult) and not np.isnan(outcome.pvalue)
-
-
-def _joined(results: list[GofResult], weights: Array) -> Array:
-    """Adjusted p-values. Tests that coincide, as the link's and a lone variable's do, are one with all their weight."""
-    places: dict[tuple[str, str | None, str], int] = {}
-    keys = [(each.name, each.process, f"{each.statistic:.8e}") for each in results]
-    same = np.array([places.setdefault(key, len(places)) for key in keys])
-    pvalues = np.zeros(len(places))
-    np.maximum.at(pvalues, same, [each.pvalue for each in results])
-    return adjusted(pvalues, np.bincount(same, weights))[same]
-
-
-def adjusted(pvalues: Array, weights: Array) -> Array:
-    """Benjamini and Hochberg's adjustment, with weights. Its least value is Simes's joint p-value."""
-    scaled = pvalues * weights.sum() / weights
-    order = np.argsort(scaled, kind="stable")
-    result = np.empty(len(order))
-    result[order] = np.minimum.accumulate((scaled[order] / np.arange(1, len(order) + 1))[::-1])[::-1]
-    return np.minimum(result, 1)
 
 
 def _evidence(model: Model, runs: list[Run], pvalues: Array, alpha: float) -> list[tuple[Check, Evidence]]:

@@ -100,7 +100,8 @@ def _null(statistic: Statistic, subject: Subject) -> Null:
     unit = sums.law.mean / width
     subject._cache[statistic] = Solution(sums.values / np.sqrt(unit), SumOfSquares(width))
     signed = cast(Null, statistic.null(subject)).lowest < 0
-    return SignFlips(width, sums.law.variance / unit**2, sums.law.third / unit**3, signed)
+    flipped = None if sums.law.flipped is None else sums.law.flipped / unit
+    return SignFlips(width, sums.law.variance / unit**2, sums.law.third / unit**3, signed, flipped)
 
 
 def _is_of_the_mean(statistic: Statistic, model: Model) -> bool:

@@ -16,6 +16,7 @@ and the sum of T T' estimates its covariance. Two things make that too small, an
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -32,6 +33,9 @@ MOST_CORRELATION = 0.95
 SERIES_TERMS = 12
 # A numerical derivative cannot tell a direction this small from none.
 LEAST_EIGENVALUE = 1e-11
+# With few clusters no one test has a small p-value, and the verdict is calibrated by flipping for all tests at once.
+MOST_CLUSTERS_TO_FLIP, FLIPS = 250, 2000
+
 
 #: f on a run of rows, with a row for each sum.
 Weights = Callable[["Run"], Array]
@@ -44,6 +48,8 @@ class Run:
     rows: slice
     starts: Array
     sizes: Array
+    #: The number of its first cluster.
+    first: int
 
     def totals(self, values: Array) -> Array:
         return values if len(self.starts) == values.shape[-1] else np.add.reduceat(values, self.starts, axis=-1)
@@ -124,12 +130,22 @@ class Equations:
         return sum((weights(run) * self.count[run.rows]) @ self.gradient[:, run.rows].T for run in self.runs)
 
     def sums(self, weights: Weights, absorbed: Array) -> Sums:
-        values, covariance, fourth, sixth, lost = (
+        values, covariance, fourth, sixth, lost, flipped = (
             sum(parts) for parts in zip(*(self._parts(run, weights(run), absorbed) for run in self.runs), strict=True)
         )
         sizes, axes = np.linalg.eigh(self.dispersion * (lost + lost.T) / 2)
-        covariance = covariance + (axes * np.maximum(sizes, 0)) @ axes.T
-        return Sums(values, covariance, SignFlips.of(covariance, fourth, sixth))
+        whole = covariance + (axes * np.maximum(sizes, 0)) @ axes.T
+        # The flips are of the residuals as they are, whose sum is the one observed, with the lost variance added.
+        squares = (flipped**2).sum(axis=0) * ratio(np.trace(whole), np.trace(covariance)) if flipped.size else None
+        return Sums(values, whole, SignFlips.of(whole, fourth, sixth, squares))
+
+    @cached_property
+    def signs(self) -> Array:
+        """Flips for each cluster, if they are few. They go by its residuals' rank, so that row order is immaterial."""
+        totals = np.concatenate([run.totals(self.residual[run.rows] ** 2) for run in self.runs])
+        flips = FLIPS if len(totals) <= MOST_CLUSTERS_TO_FLIP and self.count.max() == 1 else 0
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], (len(totals), flips))
+        return signs[np.argsort(np.argsort(totals))] if flips else signs
 
     def _parts(self, run: Run, f: Array, absorbed: Array) -> tuple[Array, ...]:
         rows, e = run.rows, f - absorbed @ self.solved[:, run.rows]
@@ -141,6 +157,7 @@ class Equations:
             (terms * (count * length)) @ terms.T,
             count @ length**3,
             (e * (self.count[rows] * self.variance_lost[rows])) @ run.correlated(e, self.correlation).T,
+            run.totals(e * self.residual[rows]) @ self.signs[run.first : run.first + len(run.starts)],
         )
 
 
@@ -163,4 +180,4 @@ def _runs(clusters: Array) -> Iterator[Run]:
     cuts = np.unique(np.searchsorted(edges, [*wanted, len(clusters)]))
     for first, last in zip(cuts[:-1], cuts[1:], strict=True):
         own = edges[first : last + 1]
-        yield Run(slice(own[0], own[-1]), own[:-1] - own[0], np.diff(own))
+        yield Run(slice(own[0], own[-1]), own[:-1] - own[0], np.diff(own), first)

@@ -1,6 +1,7 @@
 """The law of a squared sum of independent terms when their signs are flipped at random."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -24,14 +25,16 @@ class SignFlips(Null):
     variance: float
     third: float
     signed: bool = False
+    #: With few terms: the square under a list of flips that all the tests of a model share.
+    flipped: Array | None = field(default=None, compare=False, repr=False)
 
     @classmethod
-    def of(cls, covariance: Array, fourth: Array, sixth: float) -> "SignFlips":
+    def of(cls, covariance: Array, fourth: Array, sixth: float, flipped: Array | None) -> "SignFlips":
         """From the sums over the terms of T T', of |T|² T T' and of |T|⁶."""
         square = covariance @ covariance
         variance = 2 * max(np.trace(square - fourth), LEAST_SHARE_OF_VARIANCE * np.trace(square))
         third = 8 * (np.sum(square * covariance) - 3 * np.sum(fourth * covariance) + 2 * sixth)
-        return cls(float(np.trace(covariance)), float(variance), float(third))
+        return cls(float(np.trace(covariance)), float(variance), float(third), flipped=flipped)
 
     @property
     def lowest(self) -> float:  # type: ignore[override]
@@ -40,12 +43,17 @@ class SignFlips(Null):
     def _typical(self) -> float:
         return self.mean
 
-    def tail(self, x: float, upper: bool) -> float:
-        # The gamma may start above zero, as the squares do, but not below it.
+    def _gamma(self, square: Any) -> tuple[float, Any]:
+        """The shape, and the square on its scale. The gamma may start above zero, as the squares do, but not below."""
         scale = max(self.third / (2 * self.variance), self.variance / self.mean)
         shape = self.variance / scale**2
-        place = max(shape + ((x * x if self.signed else x) - self.mean) / scale, 0)
+        return shape, np.maximum(shape + (square - self.mean) / scale, 0)
+
+    def tail(self, x: float, upper: bool) -> float:
         if not self.signed:
-            return float((special.gammaincc if upper else special.gammainc)(shape, place))
-        beyond = float(special.gammaincc(shape, place)) / 2
+            return float((special.gammaincc if upper else special.gammainc)(*self._gamma(x)))
+        beyond = float(special.gammaincc(*self._gamma(x * x))) / 2
         return beyond if (x > 0) == upper else 1 - beyond
+
+    def flipped_pvalues(self) -> Array | None:
+        return None if self.flipped is None else special.gammaincc(*self._gamma(self.flipped))

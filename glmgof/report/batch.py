@@ -12,8 +12,9 @@ import numpy as np
 import pandas as pd
 
 from glmgof.arrays import check_level
+from glmgof.diagnosis.simes import adjusted
 from glmgof.diagnosis.tolerances import Tolerances, read_tolerances
-from glmgof.diagnosis.verdict import adjusted, as_check, chosen_checks, listed
+from glmgof.diagnosis.verdict import as_check, chosen_checks, listed
 from glmgof.errors import GofError, silently
 from glmgof.inference.bootstrap import Bootstrap
 from glmgof.inference.parallel import check_jobs, in_parallel

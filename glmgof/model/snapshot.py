@@ -188,9 +188,10 @@ class Model:
 
         The frame has the rows as they were given. A missing value counts as the median, or as a level of its own.
         """
+        from glmgof.model.recovery import with_variables
         from glmgof.model.variables import with_frame
 
-        return with_frame(self, frame, columns)
+        return with_frame(with_variables(self), frame, columns)
 
     @quietly
     def _at(self, etas: Sequence[Array], constants: Mapping[str, Array]) -> Parameters:

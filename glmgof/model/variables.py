@@ -70,8 +70,10 @@ def with_frame(model: Model, given: Any, columns: Iterable[str] | None) -> Model
             if len(variable.levels) < len(rows) / 2:
                 variables[name] = replace(variable, columns={first: (name,)})
     covariates = {name: variable.values for name, variable in variables.items()}
+    exposure = None if model.exposure in variables else model.exposure
+    variables |= {exposure: model.variables[exposure]} if exposure else {}
     origin = replace(origin, labels=rows.index, frame=frame, response_name=None)
-    return replace(model, origin=origin, covariates=covariates, variables=variables)
+    return replace(model, origin=origin, covariates=covariates, variables=variables, exposure=exposure)
 
 
 def _filled(column: pd.Series) -> pd.Series:

@@ -69,7 +69,7 @@ class Predictions:
         given, (low, high) = self.given[parameter.name], parameter.domain
         values = self._values(frame, given)
         if (outside := (values < low) | (values > high)).any():
-            cure = " If they are percentages, divide them by 100." * (high == 1 < values.max() <= 100)
+            cure = " If they are percentages, divide them by 100." * bool(high == 1 < values.max() <= 100)
             raise GofError(
                 f"The {parameter.name} must lie between {low:g} and {high:g}, but {given} is "
                 f"{values[outside][0]:g} in row {frame.index[outside.argmax()]}.{cure}"

@@ -65,3 +65,8 @@ def test_regression_and_other_families_are_refused():
         glmgof.gof_test(glmgof.from_predictions(SPARROWS, "poisson", mean=special.expit(np.arange(40))), "S1")
     with pytest.raises(glmgof.NotApplicableError, match="Poisson"):
         value("T", family="binomial", trials=6)
+
+
+def test_a_smooth_test_joins_the_verdict_by_name():
+    flat = glmgof.from_sample(np.random.default_rng(0).integers(3, 13, 400), "poisson")
+    assert "S3" in [finding.kind for finding in glmgof.check(flat, include=["S3"]).findings]

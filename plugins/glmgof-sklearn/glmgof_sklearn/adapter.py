@@ -1,7 +1,7 @@
 """An estimator with its data, as a model.
 
 On its training rows the estimator is restated as a statsmodels GLM, which glmgof reads with all its rules for weights,
-scales and penalties.
+scales and penalties. Both libraries are imported only then, since every use of glmgof loads its plugins.
 """
 
 from dataclasses import replace
@@ -10,20 +10,14 @@ from typing import Any
 import narwhals as nw
 import numpy as np
 import pandas as pd
-import statsmodels.api as sm
 from scipy import sparse
-from sklearn.base import BaseEstimator, clone
-from sklearn.exceptions import NotFittedError
-from sklearn.pipeline import Pipeline
-from sklearn.utils.validation import check_is_fitted
-from statsmodels.base.elastic_net import RegularizedResults
 
 import glmgof
 from glmgof import UnsupportedModelError
 from glmgof_sklearn.forms import Form, form_of
 from glmgof_sklearn.held_out import held_out_model
 from glmgof_sklearn.rows import Array, Rows
-from glmgof_sklearn.statement import PipelineStatement
+from glmgof_sklearn.statement import PipelineStatement, is_pipeline
 
 # A refit on the training rows repeats the estimates. One on as many other rows moves each by 1.4 standard errors.
 MOST_STANDARD_ERRORS = 0.5
@@ -39,7 +33,8 @@ class EstimatorAdapter(glmgof.Adapter):
 
     def takes(self, last: Any) -> bool:
         """Whether it knows the last step of a pipeline."""
-        return isinstance(last, BaseEstimator) and not type(last).__module__.startswith("glum")
+        libraries = {kind.__module__.partition(".")[0] for kind in type(last).__mro__}
+        return "sklearn" in libraries and "glum" not in libraries
 
     def form(self, last: Any) -> Form | None:
         return form_of(last)
@@ -65,10 +60,7 @@ class EstimatorAdapter(glmgof.Adapter):
         steps, last = _split(estimator)
         if not self.takes(last) or declared.X is None or declared.y is None:
             return None
-        try:
-            check_is_fitted(last)
-        except NotFittedError:
-            raise UnsupportedModelError(f"This {type(last).__name__} is not fitted. Call .fit() first.") from None
+        _require_fitted(last)
         form = self._known_form(last, declared.held_out)
         rows = Rows.of(last, declared)
         try:
@@ -114,11 +106,14 @@ class EstimatorAdapter(glmgof.Adapter):
         return mean.ravel()
 
     def _trained_model(self, last: Any, features: Any, form: Form, rows: Rows, declared: Any) -> glmgof.Model:
+        from statsmodels.base.elastic_net import RegularizedResults
+        from statsmodels.genmod.generalized_linear_model import GLM
+
         self.offset_options(rows.offset)
         design, estimates = self.design(last, features), np.ravel(last.coef_)
         if last.fit_intercept:
             design, estimates = np.column_stack([np.ones(len(design)), design]), np.append(last.intercept_, estimates)
-        glm = sm.GLM(rows.y, design, form.statsmodels_family(), offset=rows.offset, var_weights=rows.weights)
+        glm = GLM(rows.y, design, form.statsmodels_family(), offset=rows.offset, var_weights=rows.weights)
         if form.penalised or getattr(last, "class_weight", None) is not None:
             result = RegularizedResults(glm, estimates.astype(float))
         else:  # its solver may stop further from the maximum than tests allow
@@ -126,6 +121,8 @@ class EstimatorAdapter(glmgof.Adapter):
         return glmgof.as_model(result, weights=declared.weights, estimated=declared.estimated, scope=declared.scope)
 
     def _require_training_rows(self, last: Any, features: Any, rows: Rows, mean: Array, form: Form) -> None:
+        from sklearn.base import clone
+
         again = clone(last)
         if hasattr(last, "alpha_") and "alphas" in last.get_params():  # no need to choose the penalty again
             again.set_params(alphas=[last.alpha_])
@@ -142,9 +139,19 @@ class EstimatorAdapter(glmgof.Adapter):
             )
 
 
+def _require_fitted(last: Any) -> None:
+    from sklearn.exceptions import NotFittedError
+    from sklearn.utils.validation import check_is_fitted
+
+    try:
+        check_is_fitted(last)
+    except NotFittedError:
+        raise UnsupportedModelError(f"This {type(last).__name__} is not fitted. Call .fit() first.") from None
+
+
 def _split(estimator: Any) -> tuple[list[Any], Any]:
     """The transformers of a pipeline, however it is nested, and its last step."""
-    if not isinstance(estimator, Pipeline):
+    if not is_pipeline(estimator):
         return [], estimator
     steps, last = _split(estimator[-1])
     return [estimator[:-1]] * (len(estimator) > 1) + steps, last

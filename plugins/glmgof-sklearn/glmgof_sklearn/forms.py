@@ -4,16 +4,15 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import statsmodels.api as sm
 
 import glmgof
 
 # By Tweedie power: glmgof's family, statsmodels', and the power of scale / weight that its second parameter is.
 BY_POWER = {
-    0: ("gaussian", sm.families.Gaussian, 0.5),
-    1: ("poisson", sm.families.Poisson, 0.0),
-    2: ("gamma", sm.families.Gamma, -1.0),
-    3: ("inverse_gaussian", sm.families.InverseGaussian, -1.0),
+    0: ("gaussian", "Gaussian", 0.5),
+    1: ("poisson", "Poisson", 0.0),
+    2: ("gamma", "Gamma", -1.0),
+    3: ("inverse_gaussian", "InverseGaussian", -1.0),
 }
 LINKS = {"identity": "Identity", "log": "Log", "logit": "Logit", "cloglog": "CLogLog"}
 LEAST_SQUARES = ("LinearRegression", "Ridge", "RidgeCV", "Lasso", "LassoCV", "ElasticNet", "ElasticNetCV")
@@ -37,12 +36,16 @@ class Form:
         return self.power is None and self.alpha is None
 
     def statsmodels_family(self) -> Any:
-        link = getattr(sm.families.links, LINKS[self.link])()
+        from statsmodels.genmod import families
+
+        link = getattr(families.links, LINKS[self.link])()
         if self.binomial:
-            return sm.families.Binomial(link)
+            return families.Binomial(link)
         if self.alpha is not None:
-            return sm.families.NegativeBinomial(link, alpha=self.alpha)
-        return BY_POWER[self.power][1](link) if self.power in BY_POWER else sm.families.Tweedie(link, self.power)
+            return families.NegativeBinomial(link, alpha=self.alpha)
+        if self.power in BY_POWER:
+            return getattr(families, BY_POWER[self.power][1])(link)
+        return families.Tweedie(link, self.power)
 
     def family(self) -> tuple[glmgof.Family, float]:
         """With the power of scale / weight that its second parameter is, or 0 if it has no scale."""

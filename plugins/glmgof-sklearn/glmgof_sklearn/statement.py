@@ -5,9 +5,12 @@ from typing import Any
 
 import narwhals as nw
 import numpy as np
-from sklearn.pipeline import Pipeline
 
 import glmgof
+
+
+def is_pipeline(estimator: Any) -> bool:
+    return isinstance(getattr(estimator, "steps", None), list)
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +24,7 @@ class PipelineStatement(glmgof.Statement):
 
     @classmethod
     def of(cls, estimator: Any, declared: glmgof.Declarations) -> "PipelineStatement":
-        piped = isinstance(estimator, Pipeline) and len(estimator) > 1
+        piped = is_pipeline(estimator) and len(estimator) > 1
         step = type(estimator[-1] if piped else estimator).__name__.lower()
         given = [name for name in ("sample_weight", "offset") if getattr(declared, name) is not None]
         frame = nw.from_native(declared.X, pass_through=True)

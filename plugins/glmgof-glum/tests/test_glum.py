@@ -1,0 +1,60 @@
+import numpy as np
+import pandas as pd
+import patsy
+import pytest
+import statsmodels.api as sm
+import statsmodels.formula.api as smf
+from glum import GeneralizedLinearRegressor
+from sklearn.base import clone
+
+import glmgof
+from glmgof import testing
+
+rng = np.random.default_rng(0)
+X = pd.DataFrame({"age": rng.uniform(1, 8, 1200), "area": pd.Categorical(rng.choice(list("abc"), 1200))})
+EXPOSURE = rng.uniform(0.2, 2, 1200)
+MEAN = EXPOSURE * np.exp(1 - 0.2 * X.age + 0.3 * (X.area == "b")).to_numpy()
+COUNTS = rng.poisson(MEAN)
+
+
+def statistics(model):
+    table = glmgof.check(model, exclude=["interaction"]).to_frame().query("process != 'random'")
+    return table.set_index(["statistic", "process", "variable"]).value.dropna().to_dict()
+
+
+@pytest.mark.parametrize(
+    "options", [{"drop_first": True}, {"alpha": 0.001}, {"formula": "age + area", "drop_first": True}]
+)
+@pytest.mark.parametrize(
+    "given", [{"y": COUNTS, "offset": np.log(EXPOSURE)}, {"y": COUNTS / EXPOSURE, "sample_weight": EXPOSURE}]
+)
+def test_both_ways_of_writing_an_exposure_match_statsmodels(options, given):
+    estimator = GeneralizedLinearRegressor(family="poisson", **options).fit(X, **given)
+    fit = smf.glm("y ~ age + area", X.assign(y=COUNTS), family=sm.families.Poisson(), exposure=EXPOSURE).fit()
+    ours, theirs = statistics(glmgof.as_model(estimator, X=X, **given)), statistics(fit)
+    assert sorted(ours.values()) == pytest.approx(sorted(theirs.values()), rel=0.01, abs=1e-4)
+    testing.check_adapter("glum", estimator, X=X, log_likelihood=fit.llf, **given)
+
+
+def test_a_negative_binomials_theta_is_known_unless_declared():
+    y = rng.negative_binomial(2, 2 / (2 + MEAN))
+    estimator = GeneralizedLinearRegressor(family="negative.binomial (0.4)", drop_first=True).fit(X, y)
+    known, free = (glmgof.as_model(estimator, X=X, y=y, estimated=names) for names in ([], ["alpha"]))
+    assert known.at.alpha[0] == pytest.approx(0.4) and free.n_parameters == known.n_parameters + 1
+
+
+def test_a_forgotten_offset_is_noticed():
+    estimator = GeneralizedLinearRegressor(family="poisson", drop_first=True).fit(X, COUNTS, offset=np.log(EXPOSURE))
+    with pytest.raises(glmgof.UnsupportedModelError, match="sample_weight and offset"):
+        glmgof.as_model(estimator, X=X, y=COUNTS)
+
+
+def test_a_repair_runs_in_glum():
+    y, offset = rng.poisson(MEAN * np.exp(-0.08 * (X.age - 4) ** 2)), np.log(EXPOSURE)
+    estimator = GeneralizedLinearRegressor(family="poisson", drop_first=True, gradient_tol=1e-8).fit(
+        X, y, offset=offset
+    )
+    repair = glmgof.check(glmgof.as_model(estimator, X=X, y=y, offset=offset)).findings[0].repair
+    names = {"clone": clone, "patsy": patsy, "np": np, "estimator": estimator, "X": X, "y": y, "offset": offset}
+    wider = X.assign(**{"I(age ** 2)": X.age**2})
+    assert eval(repair.code, names).predict(wider, offset=offset) == pytest.approx(repair.model.at.mean, rel=1e-4)

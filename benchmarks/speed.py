@@ -1,16 +1,19 @@
-"""Time and memory beside the statsmodels fit and beside checkmodel: python benchmarks/speed.py [FAMILY...]"""
+"""Time and memory, as ratios within one run: python benchmarks/speed.py [families] [others]"""
 
 import gc
-import subprocess
-import sys
 import time
 import tracemalloc
 import warnings
+from dataclasses import replace
+from functools import partial
 
 import checkmodel
 import numpy as np
+import pandas as pd
 import statsmodels.api as sm
-from running import heading, marked, row
+import statsmodels.formula.api as smf
+from mixed import sites
+from running import heading, main, marked, row
 from scipy.special import expit
 
 import glmgof
@@ -18,12 +21,12 @@ import glmgof
 FAMILIES = ("Poisson", "logistic", "binomial", "negative binomial")
 
 
-def problem(family, rows, size=None):
-    """A function that fits 10 columns to fresh or fixed data. `size` is the mean, or the trials."""
+def problem(family, rows, square=0.0):
+    """A function that fits 10 columns. With a `square`, the model is wrong."""
     rng = np.random.default_rng(0)
     design = sm.add_constant(rng.standard_normal((rows, 9)))
-    eta = design[:, 1:].sum(axis=1) / 6
-    mean, trials = (size or 4) * np.exp(eta - 0.125), size or 10
+    eta = design[:, 1:].sum(axis=1) / 6 + square * design[:, 1] ** 2
+    mean, trials = 4 * np.exp(eta - 0.125), 10
     if family == "Poisson":
         y, kind = rng.poisson(mean), sm.families.Poisson
     elif family == "negative binomial":
@@ -56,70 +59,106 @@ def megabytes(work):
     return peak / 1e6
 
 
-def measure(family):
-    """Each ratio, with its target and whether that is a ceiling."""
-    fitting, test, check, printed, memory = {}, {}, {}, {}, {}
-    for rows in (10**5, 10**6):
-        refit = problem(family, rows)
-        fit, runs = refit(), 5 if rows < 10**6 else 2
-        fitting[rows] = seconds(refit, runs)
-        test[rows] = seconds(lambda fit=fit: glmgof.gof_test(fit), runs)
-        check[rows] = seconds(lambda fit=fit: glmgof.check(fit), runs)
-        printed[rows] = seconds(lambda fit=fit: str(glmgof.check(fit)), runs)
-        memory[rows] = megabytes(lambda fit=fit: str(glmgof.check(fit)))
-    large, small, base = (problem(family, rows)() for rows in (10**5, 1000, 2000))
-    tiny = problem(family, 200)
-    resampled = tiny()
-    peer = {fit: seconds(lambda fit=fit: checkmodel.check_model(fit), runs) for fit, runs in ((large, 1), (small, 15))}
-    bootstrap = seconds(lambda: glmgof.gof_test(resampled, method=glmgof.Bootstrap(progress=False), rng=0), 3)
-    figures = {
-        "`gof_test` / fit, 10⁵ rows": (test[10**5] / fitting[10**5], 0.4),
-        "`gof_test` / fit, 10⁶ rows": (test[10**6] / fitting[10**6], 0.2),
-        "`check` / fit, 10⁶ rows": (check[10**6] / fitting[10**6], 1),
-        "the same, printed": (printed[10**6] / fitting[10**6], 1),
-        "`check` printed, MB above the fit, 10⁶ rows": (memory[10**6], 400),
-        "`check` / checkmodel, 10⁵ rows": (check[10**5] / peer[large], 0.1),
-        "the same at 10⁵, printed": (printed[10**5] / peer[large], 0.1),
-        "`check` / checkmodel, 1,000 rows": (seconds(lambda: glmgof.check(small), 15) / peer[small], 2),
-        "the same at 1,000, printed": (seconds(lambda: str(glmgof.check(small)), 15) / peer[small], 2),
-        "bootstrap / 999 fits, 200 rows": (bootstrap / seconds(lambda: [tiny() for _ in range(999)], 3), 1),
-        "`check` time, 10⁶ / 10⁵ rows": (check[10**6] / check[10**5], 12),
-        "`check` memory, 10⁶ / 10⁵ rows": (memory[10**6] / memory[10**5], 12),
+def printed(fit, **options):
+    return str(glmgof.check(fit, **options))
+
+
+def by_family(family):
+    """Each ratio, with its ceiling."""
+    small, large, huge = (problem(family, rows) for rows in (1000, 10**5, 10**6))
+    fits = {refit: refit() for refit in (small, large, huge)}
+    peer = {
+        each: seconds(partial(checkmodel.check_model, fits[each]), runs) for each, runs in ((large, 1), (small, 15))
     }
-    if family != "logistic":
-        huge = problem(family, 2000, 10**6)()
-        for name, work in (("gof_test", glmgof.gof_test), ("check", glmgof.check)):
-            ratio = seconds(lambda work=work: work(huge), 3) / seconds(lambda work=work: work(base))
-            figures[f"`{name}`, size 10⁶ / base, 2,000 rows"] = (ratio, 10)
-    print(
-        f"{family}: fit {fitting[10**6]:.2f} s, gof_test {test[10**6]:.2f} s, check {check[10**6]:.2f} s at 10⁶ rows",
-        file=sys.stderr,
-    )
-    return figures
+    bent = problem(family, 10**5, square=0.03)
+    fitting = {each: seconds(each, 2 if each is huge else 5) for each in (large, huge, bent)}
+    return {
+        "Printed `check` / checkmodel, 1,000 rows": (seconds(partial(printed, fits[small]), 15) / peer[small], 2),
+        "The same, 10⁵ rows": (seconds(partial(printed, fits[large])) / peer[large], 0.1),
+        "`check` / fit, 10⁶ rows": (seconds(partial(glmgof.check, fits[huge]), 2) / fitting[huge], 1),
+        "Its memory, MB": (megabytes(partial(glmgof.check, fits[huge])), 400),
+        "`gof_test` / fit, 10⁶ rows": (seconds(partial(glmgof.gof_test, fits[huge]), 2) / fitting[huge], 0.2),
+        "A rejected model, printed with its repairs / fit, 10⁵ rows": (
+            seconds(partial(printed, bent()), 2) / fitting[bent],
+            10,
+        ),
+    }
 
 
-def heavy_imports_of_help():
-    run = subprocess.run(
-        [sys.executable, "-X", "importtime", "-m", "glmgof", "--help"], capture_output=True, text=True, check=True
-    )
-    return [name for name in ("statsmodels", "pandas", "matplotlib") if name in run.stderr]
-
-
-def main():
-    warnings.simplefilter("ignore")
-    results = {family: measure(family) for family in sys.argv[1:] or FAMILIES}
+def families(*_):
+    results = {family: by_family(family) for family in FAMILIES}
     heading("Measure", "At most", *results)
-    for name, (_, target) in next(iter(results.values())).items():
-        values = [figures.get(name, (None,))[0] for figures in results.values()]
-        cells = [
-            "" if value is None else marked(f"{value:.{2 if value < 10 else 3}g}", value <= target) for value in values
-        ]
-        row(name, target, *cells)
-    print(
-        "\n`glmgof --help` imports: "
-        f"{', '.join(heavy_imports_of_help()) or 'none of statsmodels, pandas and matplotlib'}"
+    for name, (_, target) in results[FAMILIES[0]].items():
+        row(name, target, *(figure(figures[name][0], target) for figures in results.values()))
+
+
+def figure(value, target):
+    return marked(f"{value:.{2 if value < 10 else 3}g}", value <= target)
+
+
+def dose_table():
+    rng, dose = np.random.default_rng(0), np.linspace(-2, 2, 9)
+    killed = rng.binomial(50, expit(dose))
+    table = sm.GLM(np.column_stack([killed, 50 - killed]), sm.add_constant(dose), family=sm.families.Binomial())
+    return seconds(partial(printed, table.fit())) / (999 * seconds(table.fit, 50))
+
+
+def tweedie():
+    rng = np.random.default_rng(0)
+    design, weights = sm.add_constant(rng.standard_normal((1000, 4))), rng.uniform(0.2, 2, 1000)
+    mean, log = np.exp(design[:, 1:].sum(axis=1) / 4), sm.families.links.Log()
+    amounts = rng.gamma(rng.poisson(2 * weights * np.sqrt(mean)), np.sqrt(mean) / weights / 2)
+    cases = (
+        (amounts, sm.families.Tweedie(var_power=1.5)),
+        (rng.gamma(2 * weights, mean / weights / 2), sm.families.Gamma(log)),
     )
+    slow, quick = (
+        seconds(partial(glmgof.check, sm.GLM(y, design, kind, var_weights=weights).fit())) for y, kind in cases
+    )
+    return slow / quick
+
+
+def predictions(rows):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"x": rng.standard_normal(rows), "z": rng.random(rows)})
+    frame["mu"] = np.exp(frame.x / 2 + frame.z)
+    frame["y"] = rng.poisson(frame.mu)
+    return seconds(lambda: glmgof.check_predictions(frame, "y", "poisson", mean="mu", covariates=["x", "z"]), 2)
+
+
+def dependence():
+    rng, refit, rows = np.random.default_rng(0), problem("Poisson", 10**6), 10**6
+    fitting, model = seconds(refit, 2), glmgof.as_model(refit())
+    options = {
+        "groups": rng.integers(rows // 20, size=rows),
+        "time": rng.permutation(rows),
+        "coordinates": rng.random((rows, 2)),
+    }
+    plain = seconds(lambda: glmgof.check(replace(model)), 2)
+    for (name, values), target in zip(options.items(), (1, 1, 3), strict=True):
+        more = seconds(partial(lambda **option: glmgof.check(replace(model), **option), **{name: values}), 2) - plain
+        yield f"What `{name}=` adds to `check` / fit, 10⁶ rows", more / fitting, target
+
+
+def mixed():
+    data = sites("poisson", np.random.default_rng(0), count=1000, size=10)
+    plain = seconds(lambda: smf.glm("y ~ x + z", data, family=sm.families.Poisson()).fit())
+    return seconds(lambda: glmgof.check(glmgof.from_formula("y ~ x + z + (1|site)", data)), 2) / plain
+
+
+def others(*_):
+    heading("Measure", "At most", "Ratio")
+    figures = [
+        ("Printed `check` of a dose table of 9 rows / 999 fits", dose_table(), 1),
+        ("Tweedie `check` / gamma `check`, 1,000 weighted rows", tweedie(), 10),
+        ("`check_predictions`, 10⁷ rows / 10⁶", predictions(10**7) / predictions(10**6), 13),
+        ("A mixed model of 10⁴ rows, fitted and checked / its plain GLM's fit", mixed(), 500),
+        *dependence(),
+    ]
+    for name, value, target in figures:
+        row(name, target, figure(value, target))
 
 
 if __name__ == "__main__":
-    main()
+    warnings.simplefilter("ignore")
+    main(families, others)

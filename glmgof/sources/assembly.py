@@ -196,6 +196,7 @@ def hypothetical(family: str | Family, *, estimated: Any = (), n: int = 1000, **
     return validation.checked_data(replace(model, response=medians, has_data=False))
 
 
+@quietly
 def estimate(model: Model, *, search_start: bool = True) -> Model:
     """Fit a model whose etas hold only offsets, or hold the starting values if not `search_start`."""
     model = validation.with_full_rank(model)

@@ -79,6 +79,11 @@ def _steps(refits: Refits, process: Transformed) -> tuple[Array, Array, Array] |
     )
     w, beyond = np.cumsum(expected, axis=1), sum_after(expected)
     values = np.where(w < 0.5, np.cumsum(observed, axis=1) - w, beyond - sum_after(observed))
+    # Before its first step the process is zero, which counts in Watson's centring.
+    position, values, w, beyond = (
+        np.pad(each, [(0, 0), (1, 0)], constant_values=start)
+        for each, start in ((position, -FARTHEST), (values, 0), (w, 0), (beyond, 1))
+    )
     following = np.column_stack([position[:, 1:], np.full(len(refits), FARTHEST)])
     return np.sqrt(n) * values, length(position, following), w * beyond
 

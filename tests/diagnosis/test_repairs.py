@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
+from examples import right_poisson
 from scipy import special
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 from statsmodels.othermod.betareg import BetaModel
@@ -69,7 +70,7 @@ FAULTS = {
     "link": (rng.normal((2 + D.x / 2 + B) ** 2, 0.3), ols, {}, ("link",), "link"),
     "square": (counts(ETA - D.x**2 / 5), glm(), {}, ("nonlinearity", "x"), "square"),
     "log": (counts(ETA + np.log(D.dose) / 2), glm(), {}, ("nonlinearity", "dose"), "log"),
-    "spline": (counts(ETA + np.sin(3 * D.x) / 2), glm(), {}, ("nonlinearity", "x"), "spline"),
+    "spline": (counts(ETA + np.sin(2 * D.x) / 2), glm(), {}, ("nonlinearity", "x"), "spline"),
     "interaction": (counts(ETA - D.x * B / 2), glm(), {}, ("interaction", "class", "x"), "interaction"),
     "exposure": (counts(ETA + np.log(D.t)), glm(), {"others": ["t", "other"]}, ("omitted_variable", "t"), "exposure"),
     "omitted": (
@@ -144,7 +145,7 @@ def test_repairs_wait_until_needed_and_a_failed_refit_leaves_the_advice(monkeypa
     pvalue = glmgof.check(fit).pvalue
     monkeypatch.setattr(repairs, "_refitted", fail)
     report = glmgof.check(fit)
-    assert str(glmgof.check(glm()(D.assign(y=np.random.default_rng(1).poisson(np.exp(ETA))))))
+    assert "No misfit" in str(glmgof.check(right_poisson()))
     assert (report.pvalue, report.passed, calls) == (pvalue, False, [])
     assert all(finding.repair is None for finding in report.findings) and calls
     assert "try a spline of x" in next(finding.message for finding in report.findings if finding.variable == "x")

@@ -55,7 +55,8 @@ def test_the_likelihood_is_the_integral_and_is_at_its_maximum(family):
 def test_a_reml_fit_and_an_ml_one_are_one_model(slopes):
     source = smf.mixedlm("Reaction ~ Days", SLEEP, groups="Subject", re_formula=slopes)
     ml = source.fit(reml=False)
-    assert glmgof.as_model(source.fit()).log_likelihood == pytest.approx(ml.llf, abs=1e-4)
+    likelihood = ml.llf  # a later fit changes it
+    assert glmgof.as_model(source.fit()).log_likelihood == pytest.approx(likelihood, abs=1e-4)
     assert glmgof.as_model(ml).at.mean == pytest.approx(ml.fittedvalues, rel=1e-3)
 
 

@@ -21,9 +21,9 @@ import glmgof
 FAMILIES = ("Poisson", "logistic", "binomial", "negative binomial")
 
 
-def problem(family, rows, square=0.0):
+def problem(family, rows, square=0.0, seed=0):
     """A function that fits 10 columns. With a `square`, the model is wrong."""
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(seed)
     design = sm.add_constant(rng.standard_normal((rows, 9)))
     eta = design[:, 1:].sum(axis=1) / 6 + square * design[:, 1] ** 2
     mean, trials = 4 * np.exp(eta - 0.125), 10
@@ -63,23 +63,24 @@ def printed(fit, **options):
     return str(glmgof.check(fit, **options))
 
 
+def over_checkmodel(fit, runs):
+    return seconds(partial(printed, fit), 5) / seconds(partial(checkmodel.check_model, fit), runs)
+
+
 def by_family(family):
     """Each ratio, with its ceiling."""
-    small, large, huge = (problem(family, rows) for rows in (1000, 10**5, 10**6))
-    fits = {refit: refit() for refit in (small, large, huge)}
-    peer = {
-        each: seconds(partial(checkmodel.check_model, fits[each]), runs) for each, runs in ((large, 1), (small, 15))
-    }
-    bent = problem(family, 10**5, square=0.03)
-    fitting = {each: seconds(each, 2 if each is huge else 5) for each in (large, huge, bent)}
+    # One right model in twenty is rejected and repaired, so the median of five is taken.
+    small = np.median([over_checkmodel(problem(family, 1000, seed=seed)(), 5) for seed in range(5)])
+    huge, bent = problem(family, 10**6), problem(family, 10**5, square=0.03)
+    fit, fitting = huge(), seconds(huge, 2)
     return {
-        "Printed `check` / checkmodel, 1,000 rows": (seconds(partial(printed, fits[small]), 15) / peer[small], 2),
-        "The same, 10⁵ rows": (seconds(partial(printed, fits[large])) / peer[large], 0.1),
-        "`check` / fit, 10⁶ rows": (seconds(partial(glmgof.check, fits[huge]), 2) / fitting[huge], 1),
-        "Its memory, MB": (megabytes(partial(glmgof.check, fits[huge])), 400),
-        "`gof_test` / fit, 10⁶ rows": (seconds(partial(glmgof.gof_test, fits[huge]), 2) / fitting[huge], 0.2),
+        "Printed `check` / checkmodel, 1,000 rows": (small, 2),
+        "The same, 10⁵ rows": (over_checkmodel(problem(family, 10**5)(), 1), 0.1),
+        "`check` / fit, 10⁶ rows": (seconds(partial(glmgof.check, fit), 2) / fitting, 1),
+        "Its memory, MB": (megabytes(partial(glmgof.check, fit)), 400),
+        "`gof_test` / fit, 10⁶ rows": (seconds(partial(glmgof.gof_test, fit), 2) / fitting, 0.2),
         "A rejected model, printed with its repairs / fit, 10⁵ rows": (
-            seconds(partial(printed, bent()), 2) / fitting[bent],
+            seconds(partial(printed, bent()), 2) / seconds(bent),
             10,
         ),
     }

@@ -52,6 +52,8 @@ def sum_after(values: Array) -> Array:
 
 def ratio(numerator: Any, denominator: Array) -> Array:
     """The quotient, taken as 0 where the denominator is not positive."""
+    if np.size(denominator) > 1000 and denominator.min() > 0:  # a masked division is several times slower
+        return numerator / denominator
     quotient = np.zeros(np.broadcast_shapes(np.shape(numerator), np.shape(denominator)))
     return np.divide(numerator, denominator, out=quotient, where=denominator > 0)
 

@@ -13,7 +13,7 @@ from glmgof.diagnosis import code, survival
 from glmgof.diagnosis.base import Check, Evidence, chi_square_like
 from glmgof.diagnosis.cells import tabulate
 from glmgof.diagnosis.records import Finding, Repair
-from glmgof.diagnosis.repairs import Tried, best_repairs
+from glmgof.diagnosis.repairs import MOST_REFITS, Tried, best_repairs, refits_allowed
 from glmgof.diagnosis.tolerances import is_tolerated, size_of
 from glmgof.diagnosis.verdict import Settings, Verdict, verdict
 from glmgof.errors import GofError
@@ -21,6 +21,9 @@ from glmgof.inference.single import GofResult
 from glmgof.model.columns import LINEAR_PREDICTOR
 from glmgof.model.partitioned import PartitionedModel
 from glmgof.model.snapshot import Model, is_prediction
+
+# Of the strongest finding's guessed gain.
+PROMISING = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +42,8 @@ class _Ranked:
     repair: Tried | None
     #: The verdict on the repaired model.
     again: Callable[[], Verdict | None]
+    #: Whether its candidates are yet to be tried.
+    waits: bool = False
 
 
 @quietly
@@ -51,6 +56,9 @@ def diagnose(found: Verdict, settings: Settings, limits: Mapping[str, float]) ->
         tabulate(model, [(), *((name,) for name in model.variables), *(item.variables for _, item in found.evidence)])
     first, *rest = _ranked(found, settings)
     symptoms = [each for each in rest if _clears(first, each)]
+    if late := [each for each in rest if each.waits and each not in symptoms]:
+        tried = dict(zip(late, _with_repairs([(each.check, each.evidence) for each in late], settings), strict=True))
+        rest = [tried.get(each, each) for each in rest]
     cause = _diagnosis(first, limits, False, False)
     return [cause] + [
         _diagnosis(each, limits, cause.finding.tolerated, each in symptoms)
@@ -69,19 +77,26 @@ def _clears(cause: _Ranked, other: _Ranked) -> bool:
     return (other.check, other.evidence.variables) not in [(check, item.variables) for check, item in after.evidence]
 
 
+def _with_repairs(evidence: list[tuple[Check, Evidence]], settings: Settings) -> list[_Ranked]:
+    model = evidence[0][1].model
+    refitted = not is_prediction(model) and not survival.is_likely(model)
+    repairs = best_repairs(evidence) if refitted else [None] * len(evidence)
+    return [
+        _Ranked(check, item, repair, cache(partial(_verdict_after, repair, settings)))
+        for (check, item), repair in zip(evidence, repairs, strict=True)
+    ]
+
+
 def _ranked(found: Verdict, settings: Settings) -> list[_Ranked]:
     # A check that looked in many places found one of them by choice, and pays 2 log of their number.
     places = Counter(check for check, _ in {(run.check, run.test.variables) for run in found.runs if run.share})
     guesses = {item: check.gain(item) for check, item in found.evidence}
     evidence = sorted(found.evidence, key=lambda pair: 2 * np.log(places[pair[0]]) - guesses[pair[1]])
     model = evidence[0][1].model
-    refitted = not is_prediction(model) and not survival.is_likely(model)
-    repairs = best_repairs(evidence) if refitted else [None] * len(evidence)
-
-    ranked = [
-        _Ranked(check, item, repair, cache(partial(_verdict_after, repair, settings)))
-        for (check, item), repair in zip(evidence, repairs, strict=True)
-    ]
+    # Where refits are dear, those of a much weaker finding wait until it is seen to outlast the cause's repair.
+    least = PROMISING * max(guesses.values()) if refits_allowed(model) < MOST_REFITS else -np.inf
+    ranked = _with_repairs([pair for pair in evidence if guesses[pair[1]] >= least], settings)
+    ranked += [_Ranked(*pair, None, type(None), waits=True) for pair in evidence if guesses[pair[1]] < least]
     merits = {
         each: each.check.rank(each.evidence, each.repair and each.repair.merit) - 2 * np.log(places[each.check])
         for each in ranked

@@ -21,6 +21,7 @@ from glmgof.registry.loading import lookup
 MOST_REFITS, FEWEST_REFITS = 60, 6
 MOST_NUMBERS_REFITTED = 8e6
 COST_OF_MIXED = 500
+MOST_HALVINGS = 30
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,11 @@ class Tried:
     schwarz: float
 
 
+def refits_allowed(model: Model) -> int:
+    numbers = len(model.response) * (model.n_parameters + 1) * (COST_OF_MIXED if isinstance(model, MixedModel) else 1)
+    return int(np.clip(MOST_NUMBERS_REFITTED / numbers, FEWEST_REFITS, MOST_REFITS))
+
+
 def best_repairs(evidence: Sequence[tuple[Check, Evidence]]) -> list[Tried | None]:
     """The findings take turns in the order given, each with its next candidate, until the refits run out."""
     offered = [
@@ -44,10 +50,8 @@ def best_repairs(evidence: Sequence[tuple[Check, Evidence]]) -> list[Tried | Non
     ]
     turns = (pair for pair in chain.from_iterable(zip_longest(*offered)) if pair)
     model = evidence[0][1].model
-    numbers = len(model.response) * (model.n_parameters + 1) * (COST_OF_MIXED if isinstance(model, MixedModel) else 1)
-    refits = int(np.clip(MOST_NUMBERS_REFITTED / numbers, FEWEST_REFITS, MOST_REFITS))
     fitted: list[list[Tried]] = [[] for _ in evidence]
-    for place, candidate in islice(turns, refits):
+    for place, candidate in islice(turns, refits_allowed(model)):
         fitted[place] += filter(None, [tried(model, candidate, len(offered[place]))])
     return [_simplest(found) if found else None for found in fitted]
 
@@ -85,7 +89,7 @@ def _refitted(model: Model, candidate: Candidate) -> Model:
         raise UnsupportedModelError("The repair has more parameters than the rows allow.")
     if candidate.fit:
         return candidate.fit(start)
-    repaired = refitted_like(cast(MixedModel, model), start) if mixed else fitting.maximise(start, tolerance=1e-9)
+    repaired = refitted_like(cast(MixedModel, model), start) if mixed else fitting.maximise(start, 1e-7, MOST_HALVINGS)
     validation.refuse_complete_separation(repaired)
     return repaired
 

@@ -12,7 +12,7 @@ from glmgof.families.links import Link
 from glmgof.model import fitting, information, terms, validation
 from glmgof.model.recovery import recovered
 from glmgof.model.snapshot import Model, Predictor, describe
-from glmgof.model.variables import named_columns
+from glmgof.model.variables import distinct_values, named_columns
 
 # Where to look for the eta of a parameter that the model did not have.
 STARTS = (0.0, -1.5, 1.5, -3.0, 3.0)
@@ -71,7 +71,10 @@ def named_design(model: Model, index: int) -> tuple[dict[str, Array], bool] | No
     """A parameter's named columns that vary, and whether it has an intercept, if those are all of its design."""
     design, ones = model.predictors[index].design, np.ones(len(model.response))
     columns = named_columns(model).get(model.family.parameters[index].name, {})
-    columns = {name: values for name, values in columns.items() if np.ptp(values) > 0}
+    plain = len(columns) == design.shape[1] and all(map(np.array_equal, columns.values(), design.T))
+    columns = {name: values for name, values in columns.items() if distinct_values(values) > 1}
+    if plain and len(columns) < design.shape[1]:
+        return columns, True
     intercept = _rank(design, ones) == design.shape[1]
     spanned = _rank(design[:, :0], *columns.values(), *[ones] * intercept)
     whole = spanned == design.shape[1] == _rank(design, *columns.values())

@@ -18,12 +18,15 @@ MOST_ITERATIONS = 300
 LONGEST_SHAPE_STEP = 3.0
 
 
-def maximise(model: Model, tolerance: float = 1e-12) -> Model:
-    """Move the etas along their designs until the likelihood can gain less than `tolerance`."""
+def maximise(model: Model, tolerance: float = 1e-12, patience: float = np.inf) -> Model:
+    """Move the etas along their designs until the likelihood can gain less than `tolerance`.
+
+    It gives up once steps have been halved `patience` times in all, as they are over and over near a boundary.
+    """
     if not model.n_parameters:
         return model
     narrow = [index for index in estimated(model) if index and _is_held_back(model, index)]
-    best = _climb(_relinked(model, dict.fromkeys(narrow, Identity())), tolerance)
+    best = _climb(_relinked(model, dict.fromkeys(narrow, Identity())), tolerance, patience)
     own_links = {index: model.predictors[index].link for index in narrow}
     return _relinked(best, {a: link for a, link in own_links.items() if best.predictors[a].eta[0] > link.domain[0]})
 
@@ -46,7 +49,7 @@ def _relinked(model: Model, links: dict[int, Link]) -> Model:
     return replace(model, predictors=tuple(predictors)) if links else model
 
 
-def _climb(model: Model, tolerance: float) -> Model:
+def _climb(model: Model, tolerance: float, patience: float) -> Model:
     likelihood, gain = log_likelihood(model), np.inf
     scoring = overrides(model.family, "information")
     for iteration in range(MOST_ITERATIONS):
@@ -74,7 +77,9 @@ def _climb(model: Model, tolerance: float) -> Model:
             raise _no_maximum(
                 "no step raises the likelihood, as when it peaks at a kink or on the boundary of a parameter"
             )
-        model, likelihood = trial, reached
+        model, likelihood, patience = trial, reached, patience - halvings
+        if patience < 0:
+            break
     raise _no_maximum("the search did not converge")
 
 

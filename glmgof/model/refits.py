@@ -99,5 +99,7 @@ def refit_together(template: Model, responses: Array) -> tuple[Refits, Array]:
 
 
 def _in_domain(template: Model, etas: list[Array]) -> Array:
-    at = template._at(etas, {})
-    return np.all([at._room(parameter) > 0 for parameter in template.family.parameters], axis=(0, 2))
+    """Well inside it, since steps toward a boundary shrink too."""
+    at, each = template._at(etas, {}), zip(template.family.parameters, template.predictors, etas, strict=True)
+    rooms = [at._room_in_eta(parameter, eta, p.link.inverse_derivative(eta)) for parameter, p, eta in each]
+    return np.all(np.array(rooms) > 1000 * LAST_MOVE, axis=(0, 2))

@@ -94,6 +94,7 @@ def check(
         _first_tests=rows,
         _further_tests=partial(_further_rows, model, rows, method, later),
         _details=partial(_details, model, rows, diagnoses, recorded | choices),
+        _tolerant=bool(limits),
         _calibration=partial(quietly(calibration), model),
     )
 

@@ -32,6 +32,8 @@ class Report:
     _further_tests: Callable[[], list[Row]]
     _details: Callable[[], dict[str, Any]]
     _calibration: Callable[[], dict[str, Any] | None] = type(None)
+    #: Whether any tolerance was given. Without one, `passed` need not wait for the repairs.
+    _tolerant: bool = True
     _version: int = stored.SCHEMA_VERSION
 
     @cached_property
@@ -52,14 +54,16 @@ class Report:
     @property
     def passed(self) -> bool:
         """Whether no misfit was found beyond the tolerances. That does not show the model is right."""
-        return self.checked and (self.pvalue > self.alpha or all(finding.tolerated for finding in self.findings))
+        if not self.checked or self.pvalue > self.alpha:
+            return self.checked
+        return self._tolerant and all(finding.tolerated for finding in self.findings)
 
     @property
     def verdict(self) -> str:
         if not self.checked:
             return "Could not check: this model leaves nothing to test."
         level = f"({p_equals(self.pvalue)}, at level {self.alpha:g})"
-        if not self.findings:
+        if self.pvalue > self.alpha:
             return f"No misfit found {level}. That does not show that the model is right."
         return f"Misfit found, but within the tolerances {level}." if self.passed else f"Misfit found {level}."
 

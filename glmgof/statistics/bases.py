@@ -90,11 +90,13 @@ class Rows:
 
     def cosines(self, name: str | None, orders: int) -> Array:
         """cos(k pi r) for k from 1 to `orders`, by Chebyshev's recurrence."""
-        first = self.bases.cosine(name)[self.rows].astype(float)
-        found, twice = [np.ones_like(first), first], 2 * first
-        while len(found) <= orders:
-            found.append(twice * found[-1] - found[-2])
-        return np.array(found[1:])
+        first = self.bases.cosine(name)[self.rows]
+        found = np.empty((orders + 1, len(first)))
+        found[0], found[1] = 1, first
+        twice = 2 * found[1]
+        for k in range(2, orders + 1):
+            np.subtract(twice * found[k - 1], found[k - 2], out=found[k])
+        return found[1:]
 
     @remembered
     def levels(self, name: str, most: int) -> Array:

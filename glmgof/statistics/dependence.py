@@ -178,7 +178,7 @@ def _hat_root(model: Model, order: Array) -> Array:
 def _standardized(model: Model, kernel: kernels.Kernel) -> Standardized:
     score = parameter_score(model, 0)
     s, v, k3, k4 = (
-        observations(model, values)[kernel.order] for values in (score.observed, score.variance, *score.cumulants[:2])
+        observations(model, values)[kernel.order] for values in (score.observed, score.variance, *score.cumulants()[:2])
     )
     sd, h = np.sqrt(v), _hat_root(model, kernel.order)
 

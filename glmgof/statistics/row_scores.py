@@ -35,8 +35,7 @@ class RowScore:
     weights: tuple[float, ...] | None = None
 
     @cached_property
-    def cumulants(self) -> Array:
-        """The third, fourth and sixth cumulants on each row."""
+    def _standardized_cumulants(self) -> Array:
         groups = table_groups(self.model)
         found = np.empty((4, len(groups)))
         for table in node_tables(groups):
@@ -46,9 +45,13 @@ class RowScore:
             found[:, table.members] = [part.sum(axis=1) for part in (square, square * s, fourth, fourth * s * s)]
         m2, m3, m4, m6 = found
         cumulants = np.array([m3, m4 - 3 * m2**2, m6 - 15 * m4 * m2 - 10 * m3**2 + 30 * m2**3])
-        # Rows of one group are alike in shape, but may differ in scale.
-        scale = np.sqrt(ratio(self.variance, m2[groups.of_row]))
-        return np.nan_to_num(cumulants[:, groups.of_row] * scale ** np.array([[3], [4], [6]]), posinf=0, neginf=0)
+        return ratio(cumulants, m2 ** np.array([[1.5], [2], [3]]))
+
+    def cumulants(self, rows: slice = slice(None)) -> Array:
+        """The third, fourth and sixth cumulants. Rows of one group are alike in shape, but may differ in scale."""
+        found, v = self._standardized_cumulants.take(table_groups(self.model).of_row[rows], axis=1), self.variance[rows]
+        found *= v * np.sqrt(v), v * v, v * v * v
+        return found if np.isfinite(found.sum()) else np.nan_to_num(found, posinf=0, neginf=0)
 
     @cached_property
     def bias(self) -> Array:

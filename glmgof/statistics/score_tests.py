@@ -34,6 +34,9 @@ LEAST_SHARE_LEFT_IF_CORRECTED = 1e-3
 MOST_KURTOSIS = 4.0
 # On large data the higher cumulants matter only in the tail, and cost two more passes.
 TAIL = 0.1
+# Under this, the skewness is under about 0.03, and the second of those passes is spared.
+NEGLIGIBLE_KURTOSIS = 1e-3
+MOST_NUMBERS_KEPT = 3_000_000
 
 Direction = Callable[[Rows], Array]
 
@@ -116,23 +119,27 @@ class _Batch:
             self.by_width[len(z)].append((test, subject))
             self.first_directions[len(z)].append(z)
 
-    def _passing(self, wanted: dict[int, Array]) -> Iterator[tuple[slice, Array, int, Array]]:
-        """Each chunk's rows and E[s u] in whitened coefficients, with the wanted directions of each width."""
-        root, places = information.whitener(self.model), coefficient_slices(self.model)
+    def _passing(self, wanted: dict[int, Array]) -> Iterator[tuple[slice, Array, Array, dict[int, Array]]]:
+        """For each chunk: its rows, their weights, E[s u] in whitened coefficients, and the wanted directions.
+
+        A weight is the root of the row's variance in all. The directions come multiplied by it and E[s u] divided,
+        so that each sum is a plain product.
+        """
+        model, root, places = self.model, information.whitener(self.model), coefficient_slices(self.model)
         for number, chunk in enumerate(self.chunks):
-            rows = Rows(self.bases, chunk)
-            shared = np.zeros((len(self.model.response[chunk]), root.shape[1]))
-            for a in estimated(self.model):
-                shared += self.score.covariance[chunk, a, None] * (
-                    self.model.predictors[a].design[chunk] @ root[places[a]]
+            rows, weight = Rows(self.bases, chunk), np.sqrt(model.repeats[chunk] * self.score.variance[chunk])
+            shared, factor = np.zeros((len(weight), root.shape[1])), ratio(model.repeats[chunk], weight)
+            for a in estimated(model):
+                shared += (factor * self.score.covariance[chunk, a])[:, None] * (
+                    model.predictors[a].design[chunk] @ root[places[a]]
                 )
+            directions = {width: np.empty((len(chosen), width, len(weight))) for width, chosen in wanted.items()}
             for width, chosen in wanted.items():
-                tests = [self.by_width[width][index] for index in chosen]
-                if number:
-                    z = np.array([test.direction(rows, subject.variable) for test, subject in tests])
-                else:
-                    z = np.array([self.first_directions[width][index] for index in chosen])
-                yield chunk, shared, width, z
+                for z, index in zip(directions[width], chosen, strict=True):
+                    test, subject = self.by_width[width][index]
+                    plain = test.direction(rows, subject.variable) if number else self.first_directions[width][index]
+                    np.multiply(plain, weight, out=z)
+            yield chunk, weight, shared, directions
 
     def solve(self) -> None:
         model, score = self.model, self.score
@@ -145,11 +152,12 @@ class _Batch:
 
         sums: dict[int, list[Array]] = {width: [np.zeros(())] * 3 for width in self.by_width}
         every = {width: np.arange(len(tests)) for width, tests in self.by_width.items()}
-        for chunk, shared, width, z in self._passing(every):
-            weighted = z * model.repeats[chunk]
-            parts = weighted @ residual[chunk], _times(weighted, shared), (weighted * score.variance[chunk]) @ z.mT
-            sums[width] = [total + part for total, part in zip(sums[width], parts, strict=True)]
-
+        for chunk, weight, shared, directions in self._passing(every):
+            both = np.column_stack([ratio(model.repeats[chunk] * residual[chunk], weight), shared])
+            for width, z in directions.items():
+                products = _times(z, both)
+                parts = products[:, :, 0], products[:, :, 1:], z @ z.mT
+                sums[width] = [total + part for total, part in zip(sums[width], parts, strict=True)]
         for width, (total, c, known) in sums.items():
             root = root_of_what_is_left(known, known - c @ c.mT, self._least_shares(width))
             parts = (root @ (total - c @ pull)[:, :, None])[:, :, 0] / np.sqrt(inflation)
@@ -181,15 +189,16 @@ class _Batch:
 
     def _projected(self, width: int, chosen: Array, root: Array, c: Array) -> Iterator[tuple[Array, Array]]:
         """e, such that the parts are close to sum e s, with each row's cumulants times its repeats."""
-        for chunk, shared, _, z in self._passing({width: chosen}):
-            absorbed = _times(c, ratio(shared, self.score.variance[chunk, None]).T)
-            yield root @ z - absorbed, self.score.cumulants[:, chunk] * self.model.repeats[chunk]
+        for chunk, weight, shared, directions in self._passing({width: chosen}):
+            e = root @ directions[width] - _times(c, shared.T)
+            yield np.multiply(e, ratio(1, weight), out=e), self.score.cumulants(chunk) * self.model.repeats[chunk]
 
     def _refined(
         self, width: int, chosen: Array, parts: Array, root: Array, c: Array, alive: Array
     ) -> Iterator[Solution | None]:
         parts, root, c, alive = parts[chosen], root[chosen], c[chosen], alive[chosen]
-        kept = list(self._projected(width, chosen, root, c)) if len(self.chunks) == 1 else None
+        small = len(self.model.response) * (len(chosen) * width + 3) <= MOST_NUMBERS_KEPT
+        kept = list(self._projected(width, chosen, root, c)) if small else None
 
         def projected() -> Iterable[tuple[Array, Array]]:
             return kept or self._projected(width, chosen, root, c)
@@ -201,7 +210,8 @@ class _Batch:
         turn = axes.mT * alive[:, :, None] if width > 1 else 1.0 * alive[:, :, None]
 
         fourth, sixth, third = np.zeros(len(chosen)), np.zeros(len(chosen)), np.zeros((len(chosen), *[width] * 3))
-        for e, (k3, k4, k6) in projected():
+        plain = len(self.model.response) > MOST_ROWS_TO_SORT and sizes.max() < NEGLIGIBLE_KURTOSIS
+        for e, (k3, k4, k6) in () if plain else projected():
             e = turn @ e
             length = (e * e).sum(axis=1)
             fourth += length**2 @ k4

@@ -111,7 +111,7 @@ def _moment_test(refits: Refits, test: moments.MomentTest, *_: Any) -> Array:
 def _score_test(refits: Refits, test: score_tests.ScoreTest, _: Any, variable: str | None) -> Array:
     score = test.score(refits.pooled)
     z = refits.split(test.direction(_rows(refits), variable).T).mT
-    variance, fourth = refits.split(score.variance)[:, None], refits.split(np.maximum(score.cumulants[1], 0))[:, None]
+    variance, fourth = refits.split(score.variance)[:, None], refits.split(np.maximum(score.cumulants()[1], 0))[:, None]
     shared = refits.through_designs(score.covariance) @ refits.whitener
     c, known = z @ shared, (z * variance) @ z.mT
     total = z @ refits.split(score.observed)[:, :, None] - c @ refits.whitener.mT @ refits.score[:, :, None]

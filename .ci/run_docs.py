@@ -1,6 +1,6 @@
 """Run the examples in the docs, each page in an empty folder: python .ci/run_docs.py [PAGE...]
 
-A page's `python` blocks run as one script. Its `sh` blocks run as they come. A block whose first
+A page's `sh` blocks and the `python` blocks between them run in order, the latter as one script. A block whose first
 line is a comment holding only a path is saved there. A `text` block must be in what was printed.
 """
 
@@ -23,18 +23,18 @@ def output_of(command: list[str], folder: str) -> str:
 
 
 def run_page(page: Path, folder: str) -> None:
-    script, printed, shown = "", "", []
+    script, shown = "import importlib, subprocess\n", []
     for language, code in BLOCK.findall(page.read_text(encoding="utf-8")):
         if name := FILE_NAME.match(code):
             Path(folder, name[1]).parent.mkdir(parents=True, exist_ok=True)
             Path(folder, name[1]).write_text(code, encoding="utf-8")
         elif language == "sh":
-            printed += output_of(["bash", "-ec", code], folder)
+            script += f"subprocess.run(['bash', '-ec', {code!r}], check=True)\nimportlib.invalidate_caches()\n"
         elif language == "python":
             script += code
         elif language == "text":
             shown += code.splitlines()
-    printed = " ".join((printed + output_of([sys.executable, "-c", script], folder)).split())
+    printed = " ".join(output_of([sys.executable, "-u", "-c", script], folder).split())
     if stale := [line for line in shown if line.strip() != "..." and " ".join(line.split()) not in printed]:
         sys.exit("\n".join([f"{page.name} shows what its examples do not print:", *stale, "", printed]))
 

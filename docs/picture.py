@@ -1,13 +1,13 @@
-"""Draw the README's picture: a Poisson model of counts with too many zeros."""
+"""Draw the pictures of the README and the first check."""
 
 from pathlib import Path
 
-import numpy as np
+from matplotlib import pyplot
 
 import glmgof
+from glmgof.report.drawing import figure
 
-rng = np.random.default_rng(0)
-age, dose = rng.normal(50, 10, 600), rng.uniform(0, 4, 600)
-visits = rng.poisson(np.exp(age / 30 + dose / 4 - 0.8)) * (rng.random(600) > 0.1)
-model = glmgof.from_formula("visits ~ age + dose", {"visits": visits, "age": age, "dose": dose})
-glmgof.check(model).plot().savefig(Path(__file__).with_name("report.png"), dpi=80)
+for name, terms in {"fault": "sex + age + ticket", "repaired": "sex * ticket + age"}.items():
+    report = glmgof.check(glmgof.from_formula(f"survived ~ {terms}", glmgof.datasets.titanic(), "binomial"))
+    figure(report.panels[:2], report.verdict.partition(". That")[0])
+    pyplot.savefig(Path(__file__).with_name(f"{name}.png"), dpi=90)

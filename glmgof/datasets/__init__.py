@@ -1,10 +1,10 @@
-"""Two small published data sets."""
+"""Three small published data sets."""
 
 from importlib.resources import files
 
 import pandas as pd
 
-__all__ = ["bladder", "mice"]
+__all__ = ["bladder", "mice", "titanic"]
 
 
 def bladder() -> pd.DataFrame:
@@ -21,6 +21,14 @@ def mice() -> pd.DataFrame:
     From Kupper and Haseman (1978), as in section 5.8.1 of Spinelli (1994).
     """
     return _read("mice.csv")
+
+
+def titanic() -> pd.DataFrame:
+    """Whether each of the Titanic's 1,046 passengers of known age `survived`, by `sex`, `age` and class of `ticket`.
+
+    From Harrell's titanic3, compiled by Thomas Cason from the Encyclopedia Titanica, as in the R package carData.
+    """
+    return _read("titanic.csv")
 
 
 def _read(name: str) -> pd.DataFrame:

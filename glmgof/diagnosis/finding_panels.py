@@ -76,4 +76,6 @@ def mean_by_both(model: Model, names: tuple[str, ...]) -> Panel:
         ]
     caption = f"One colour for each {by.variable.name}. Solid lines are observed, and dashed ones fitted."
     title = f"Observed and fitted by {' and '.join(names)}"
-    return Panel(title, caption, names[0], _mean_label(model), layers, ticks(along.variable, along.middle))
+    return Panel(
+        title, caption, names[0], f"{_mean_label(model)} (dashed: fitted)", layers, ticks(along.variable, along.middle)
+    )

@@ -24,7 +24,7 @@ FEWEST_LEVELS_FOR_A_TREND = 4
 
 class Interaction(MeanCheck):
     name, topic = "interaction", "interactions"
-    shares = Shares(counts=14, binary=28, ordered=18, continuous=16)
+    shares = Shares(counts=12, binary=28, ordered=18, continuous=16)
 
     def tests(self, model: Model) -> Iterator[PlannedTest]:
         for first, second in combinations(_strongest(model), 2):

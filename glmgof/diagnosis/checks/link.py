@@ -11,7 +11,6 @@ from glmgof.diagnosis.contrasts import mean_gaps
 from glmgof.families.parameters import UNIT
 from glmgof.model.candidates import Candidate
 from glmgof.model.snapshot import Model, is_binary, is_prediction
-from glmgof.model.variables import terms_of
 
 LINKS_OF_PROBABILITIES = ("cloglog", "loglog", "logit", "probit", "cauchy")
 LINKS_OF_POSITIVE_MEANS = ("log", "sqrt", "identity", "inverse")
@@ -21,7 +20,7 @@ SHARE_OF_CALIBRATION = 40
 
 class WrongLink(MeanCheck):
     name = "link"
-    shares = Shares(counts=7, binary=28, ordered=14, continuous=11)
+    shares = Shares(counts=9, binary=28, ordered=14, continuous=11)
 
     def share_in(self, model: Model) -> float:
         return super().share_in(model) + SHARE_OF_CALIBRATION * is_prediction(model)
@@ -48,6 +47,4 @@ class WrongLink(MeanCheck):
         now = getattr(model.family, "latent", model.predictors[0].link).name
         unit = model.family.categorical or model.family.parameters[0].domain == UNIT
         links = LINKS_OF_PROBABILITIES if unit else LINKS_OF_POSITIVE_MEANS * bool(np.mean(model.response) > 0)
-        # A link can mimic a bend in any one variable, and users would rather hear of the variable.
-        choices = len(terms_of(model)) + 1
-        return [Candidate(f"try the {link} link", link=link, choices=choices) for link in links if link != now]
+        return [Candidate(f"try the {link} link", link=link) for link in links if link != now]

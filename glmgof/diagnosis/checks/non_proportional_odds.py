@@ -53,7 +53,14 @@ class NonProportionalOdds(BuiltInCheck):
             layers.append(layer("line", "observed", axis.middle, seen[cut], label=f"cut {cut + 1}", series=cut))
         caption = "The share of rows below each cut. Solid lines are observed, and dashed ones fitted."
         name = axis.variable.name
-        return Panel(f"Cuts by {name}", caption, name, "share below the cut", layers, ticks(axis.variable, axis.middle))
+        return Panel(
+            f"Cuts by {name}",
+            caption,
+            name,
+            "share below the cut (dashed: fitted)",
+            layers,
+            ticks(axis.variable, axis.middle),
+        )
 
     def repairs(self, evidence: Evidence) -> Iterable[Candidate]:
         variable = evidence.model.variables[evidence.variables[0]]

@@ -1,6 +1,7 @@
 """Small array helpers that every layer shares."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from functools import reduce
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -41,6 +42,11 @@ def per_row(values: Any, rows: int, what: str) -> Array:
 def is_whole(values: Array) -> Array:
     """Which values are integers, allowing for a proportion stored in float32 times its trials."""
     return np.abs(values - np.rint(values)) <= np.minimum(2e-7 * np.abs(values) + 1e-9, 0.01)
+
+
+def total(arrays: Iterable[Array]) -> Array:
+    """The sum of one or more arrays, without holding them all."""
+    return reduce(np.add, arrays)
 
 
 def sum_after(values: Array) -> Array:

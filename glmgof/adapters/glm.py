@@ -104,7 +104,7 @@ class PoissonGLM(_OneFamily):
         if meaning is None and (weights != 1).any():
             counts = is_whole(fit.y * weights).all()
             if is_whole(fit.y).all() or (not counts and (fit.mean_only or fit.robust)):
-                _sampling_or_ambiguous(fit, counts, "exposure", "the exposure of a rate")
+                _sampling_or_ambiguous(fit, bool(counts), "exposure", "the exposure of a rate")
         weights, repeats = fit.column("var_weights", 1), fit.column("freq_weights", 1)
         if meaning == "exposure" and (weights == 1).all():
             weights, repeats = repeats, weights
@@ -182,7 +182,7 @@ class BinomialGLM(_OneFamily):
             fit.notes.append(f"The {kind} were read as numbers of trials: {repeats @ given:,.0f} trials in all.")
             return given, repeats
         if weighted:
-            _sampling_or_ambiguous(fit, could_be_trials, "trials", "trials that all went one way")
+            _sampling_or_ambiguous(fit, bool(could_be_trials), "trials", "trials that all went one way")
         return trials, repeats
 
 

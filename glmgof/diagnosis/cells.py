@@ -118,7 +118,7 @@ def cell_of_row(model: Model, names: Names, axes: list[Axis]) -> Array:
 
 
 def _totals(wanted: dict[Names, list[Axis]], model: Model) -> dict[Names, dict[str, Array]]:
-    found = {}
+    found: dict[Names, dict[str, Array]] = {}
     plain = {name: model.repeats * values for name, values in _row_values(model).items()}
     for names, axes in wanted.items():
         cell, shape = cell_of_row(model, names, axes), [len(axis.low) for axis in axes]
@@ -135,7 +135,7 @@ def _row_values(model: Model) -> dict[str, Array | float]:
 
 def _ends(model: Model) -> dict[str, Array]:
     """Whether the response is its lowest or its highest value, and the chance of that."""
-    found, family = {}, model.family
+    found, family = dict[str, Array](), model.family
     for name, end in zip(("lowest", "highest"), family.support(model.at), strict=True):
         if (family.discrete or family.atom) and np.isfinite(end).all():
             end = np.broadcast_to(end, len(model.response)).astype(float)

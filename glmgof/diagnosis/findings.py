@@ -98,7 +98,8 @@ def _ranked(found: Verdict, settings: Settings) -> list[_Ranked]:
     ranked = _with_repairs([pair for pair in evidence if guesses[pair[1]] >= least], settings)
     ranked += [_Ranked(*pair, None, type(None), waits=True) for pair in evidence if guesses[pair[1]] < least]
     merits = {
-        each: each.check.rank(each.evidence, each.repair and each.repair.merit) - 2 * np.log(places[each.check])
+        each: each.check.rank(each.evidence, each.repair.merit if each.repair else None)
+        - 2 * np.log(places[each.check])
         for each in ranked
     }
     best = max((each for each in ranked if each.repair), key=merits.__getitem__, default=None)

@@ -253,7 +253,10 @@ def suited_to(model: Model, rows: list[Row]) -> list[Panel]:
     worst = list(dict.fromkeys(numbers))[: 3 if is_binary(model) else 2]
     if isinstance(model, PartitionedModel):  # only sums over the rows are at hand
         return [mean_along(model, names) for names in [(), *((name,) for name in worst)]]
-    wanted = [*_of_the_distribution(model), *(partial(_cumulative, model, name) for name in [None, *worst])]
+    wanted: list[Callable[[], Panel]] = [
+        *_of_the_distribution(model),
+        *(partial(_cumulative, model, name) for name in [None, *worst]),
+    ]
     panels = []
     for panel in wanted:
         with suppress(GofError):

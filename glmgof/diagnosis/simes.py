@@ -35,6 +35,6 @@ def _calibrated(pvalues: Array, results: list[GofResult], weights: Array) -> Arr
     flipped = [each.null.flipped_pvalues() if isinstance(each.null, SignFlips) else None for each in results]
     if any(each is None for each in flipped):
         return pvalues
-    scaled = np.sort(np.transpose(flipped) * weights.sum() / weights, axis=1)
+    scaled = np.sort(np.array(flipped).T * weights.sum() / weights, axis=1)
     points = np.quantile((scaled / np.arange(1, len(weights) + 1)).min(axis=1), LEVELS)
     return np.interp(pvalues, [0, *points[points < 1], 1], [0, *LEVELS[points < 1], 1])

@@ -8,7 +8,7 @@ from typing import cast
 
 import numpy as np
 
-from glmgof.arrays import Array, rank_with_ties, renumber
+from glmgof.arrays import Array, rank_with_ties, renumber, total
 from glmgof.errors import NotApplicableError
 from glmgof.inference.sandwich import Equations, Run, Sums, equations, inverse_root
 from glmgof.inference.solved import Solved, Test, by_own_law, each_or_why_not
@@ -122,7 +122,7 @@ def _score_sums(test: ScoreTest, subject: Subject) -> Sums:
     def weights(run: Run) -> Array:
         return run.decorrelated(change(run), solved.working)
 
-    known = sum((change(run) * solved.count[run.rows]) @ weights(run).T for run in solved.runs)
+    known = total((change(run) * solved.count[run.rows]) @ weights(run).T for run in solved.runs)
     standard, absorbed = inverse_root(known), solved.absorbed(weights)
     shares, axes = np.linalg.eigh(np.eye(len(standard)) - (standard @ absorbed) @ (standard @ absorbed).T)
     kept = shares > LEAST_SHARE_LEFT

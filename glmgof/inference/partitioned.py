@@ -44,7 +44,7 @@ class Fixed:
         for name in [None, *bases.model.variables]:
             with suppress(NotApplicableError):
                 if bases.is_factor(name):
-                    fixed.levels[str(name)] = bases.largest_levels(name, MOST_LEVELS)
+                    fixed.levels[str(name)] = bases.largest_levels(str(name), MOST_LEVELS)
                 fixed.scales[name, False] = bases.scale(name, False)
                 values, first = np.unique(bases.values(name), return_index=True)
                 knots = np.unique(np.linspace(0, len(values) - 1, KNOTS).round().astype(np.intp))
@@ -89,7 +89,7 @@ def _plan(statistic: Statistic, subject: Subject, on_sample: Subject) -> Sums | 
     if isinstance(statistic, Outlier):  # the least probable rows are in the sample
         return None
     if isinstance(statistic, ScoreTest):
-        return partial(_score_sums, statistic, subject.variable, statistic.solution(on_sample).axes)
+        return partial(_score_sums, statistic, subject.variable, np.asarray(statistic.solution(on_sample).axes))
     if isinstance(statistic, moments.MomentTest) and not statistic.takes_by:
         statistic.null(on_sample)
         return partial(_moment_sums, statistic)

@@ -20,7 +20,7 @@ from functools import cached_property
 
 import numpy as np
 
-from glmgof.arrays import Array, ratio, row_slices
+from glmgof.arrays import Array, ratio, row_slices, total
 from glmgof.errors import NotApplicableError
 from glmgof.model.marginal import MarginalModel
 from glmgof.model.snapshot import moments, remembered, rises, slopes
@@ -119,25 +119,25 @@ class Equations:
         return float(np.clip(products / pairs / self.dispersion, 0, MOST_CORRELATION)) if pairs else 0.0
 
     def _restored(self, run: Run) -> Array:
-        term = total = self.residual[run.rows]
+        term = series = self.residual[run.rows]
         for k in range(1, SERIES_TERMS):
             term = (1 - 0.5 / k) * (self.gradient[:, run.rows] * run.shared(self.solved[:, run.rows] * term)).sum(0)
-            total = total + term
-        return total
+            series = series + term
+        return series
 
     def absorbed(self, weights: Weights) -> Array:
         """f X, through which estimation takes up part of each sum."""
-        return sum((weights(run) * self.count[run.rows]) @ self.gradient[:, run.rows].T for run in self.runs)
+        return total((weights(run) * self.count[run.rows]) @ self.gradient[:, run.rows].T for run in self.runs)
 
     def sums(self, weights: Weights, absorbed: Array) -> Sums:
         values, covariance, fourth, sixth, lost, flipped = (
-            sum(parts) for parts in zip(*(self._parts(run, weights(run), absorbed) for run in self.runs), strict=True)
+            total(parts) for parts in zip(*(self._parts(run, weights(run), absorbed) for run in self.runs), strict=True)
         )
         sizes, axes = np.linalg.eigh(self.dispersion * (lost + lost.T) / 2)
         whole = covariance + (axes * np.maximum(sizes, 0)) @ axes.T
         # The flips are of the residuals as they are, whose sum is the one observed, with the lost variance added.
         squares = (flipped**2).sum(axis=0) * ratio(np.trace(whole), np.trace(covariance)) if flipped.size else None
-        return Sums(values, whole, SignFlips.of(whole, fourth, sixth, squares))
+        return Sums(values, whole, SignFlips.of(whole, fourth, float(sixth), squares))
 
     @cached_property
     def signs(self) -> Array:

@@ -91,7 +91,7 @@ def _with_formula(model: Model, parameter: str, formula: str | None) -> Model:
 
 
 def _with_terms(model: Model, parameter: str, candidate: Candidate) -> Model:
-    index, added = _place(model, parameter), {}
+    index, added = _place(model, parameter), dict[str, Array]()
     for code, columns in candidate.terms.items():
         columns = np.asarray(columns, dtype=float).reshape(len(model.response), -1)
         added |= {code if columns.shape[1] == 1 else f"{code}[{j}]": column for j, column in enumerate(columns.T)}

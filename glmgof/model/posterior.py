@@ -11,7 +11,7 @@ from itertools import product
 import numpy as np
 from scipy import special
 
-from glmgof.arrays import Array
+from glmgof.arrays import Array, total
 from glmgof.model.groups import row_adder
 from glmgof.model.snapshot import Model, Predictor, Variable, scores
 
@@ -45,7 +45,7 @@ class RandomEffects:
 
     def on_rows(self, v: Array) -> Array:
         """z' L v, for any number of sets of v with a row for each group."""
-        return sum(v[..., a].take(self.group, axis=-1) * self.loadings[:, a] for a in range(len(self.names)))
+        return total(v[..., a].take(self.group, axis=-1) * self.loadings[:, a] for a in range(len(self.names)))
 
     def take(self, rows: Array) -> "RandomEffects":
         return replace(self, groups=self.groups.take(rows), design=self.design[rows])
@@ -66,9 +66,9 @@ class Posterior:
         self.log_density = self.given.family.logpdf(self.given.response, self.given.at)
         joint = self.group_totals(np.nan_to_num(self.shaped(self.log_density), nan=-1e200, neginf=-1e200))
         joint += (log_weights + (x * x).sum(axis=1) / 2)[:, None, None] - (self.nodes**2).sum(axis=-1) / 2
-        total = special.logsumexp(joint, axis=0)
-        self.weights = np.exp(joint - total)
-        self.log_likelihood = (total - np.log(np.einsum("sgaa->sga", factor)).sum(axis=-1)).sum(axis=-1)
+        marginal = special.logsumexp(joint, axis=0)
+        self.weights = np.exp(joint - marginal)
+        self.log_likelihood = (marginal - np.log(np.einsum("sgaa->sga", factor)).sum(axis=-1)).sum(axis=-1)
 
     def _given(self, v: Array) -> Model:
         first, *further = self.fixed.predictors

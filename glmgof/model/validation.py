@@ -51,8 +51,8 @@ def checked_data(model: Model) -> Model:
         raise UnsupportedModelError("There are no rows to test.")
     family, y = model.family, model.response
     if family.discrete and whole:
-        cure = "Correct the data, choose another family, or test only the mean with scope='mean'"
-        _refuse_rows(model, ~is_whole(y), f"is not an integer, and the {family.name} family is for counts", cure)
+        otherwise = "Correct the data, choose another family, or test only the mean with scope='mean'"
+        _refuse_rows(model, ~is_whole(y), f"is not an integer, and the {family.name} family is for counts", otherwise)
         _refuse_rows(model, np.abs(y) > LARGEST_COUNT, f"is beyond the limit of {LARGEST_COUNT:.0e} on counts")
         model = replace(model, response=np.rint(y))
     _check_parameters(model)

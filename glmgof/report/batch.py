@@ -185,7 +185,7 @@ def check_many(
         [lookup("check", each) for each in listed(exclude)],
     )
     read_tolerances(tolerances, chosen_checks(included, [each.name for each in excluded]))
-    options = {"alpha": alpha, "rng": rng, "method": method, "tolerances": tolerances, "scope": scope}
+    options: dict[str, Any] = {"alpha": alpha, "rng": rng, "method": method, "tolerances": tolerances, "scope": scope}
     options |= {"groups": groups, "time": time, "coordinates": coordinates, "others": others}
     options |= {"include": included, "exclude": excluded}
     # A worker gets a snapshot, since statsmodels' own objects do not all survive pickling.

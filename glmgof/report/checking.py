@@ -142,8 +142,8 @@ def _further_rows(model: Model, first: list[Row], method: str | Bootstrap, seed:
 
 def _row(test: PlannedTest, outcome: Outcome, weight: float) -> Row:
     if isinstance(outcome, NotApplicableError):
-        statistic, process = (getattr(each, "name", each) for each in (test.statistic, test.process))
-        return Row(str(statistic), process, ":".join(test.variables) or None, None, None, None, weight, str(outcome))
+        statistic, process = (str(getattr(each, "name", each or "")) for each in (test.statistic, test.process))
+        return Row(statistic, process or None, ":".join(test.variables) or None, None, None, None, weight, str(outcome))
     return Row(
         statistic=outcome.name,
         process=outcome.process,

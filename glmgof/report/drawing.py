@@ -34,7 +34,7 @@ def draw(panel: Panel, ax: Axes | None = None) -> Axes:
     marks = [_draw_layer(layer, ax, next(dashes) if layer.mark == "line" else "-") for layer in panel.layers]
     if panel.ticks:
         labels = [printable(label)[:24] for label in panel.ticks]
-        slant = {"rotation": 35, "ha": "right"} if sum(map(len, labels)) > LETTERS_THAT_FIT else {}
+        slant: dict[str, Any] = {"rotation": 35, "ha": "right"} if sum(map(len, labels)) > LETTERS_THAT_FIT else {}
         ax.set_xticks(list(panel.ticks.values()), labels, parse_math=False, fontsize=9, **slant)
     elif all(float(x).is_integer() for layer in panel.layers for x in layer.x):
         ax.locator_params(axis="x", integer=True)
@@ -48,8 +48,16 @@ def draw(panel: Panel, ax: Axes | None = None) -> Axes:
         ax.set_ylim(bottom, top + 0.12 * -(-labelled // 3) * (top - bottom))  # room for the legend
         # Handles are passed, or a level whose name starts with an underscore would be left out.
         pairs = [(mark, printable(layer.label)) for mark, layer in zip(marks, panel.layers, strict=True) if layer.label]
-        options = {"frameon": False, "fontsize": 8.5, "loc": "upper right", "borderaxespad": 0, "columnspacing": 1}
-        for text in ax.legend(*zip(*pairs, strict=True), ncols=min(labelled, 3), **options).get_texts():
+        options: dict[str, Any] = {
+            "frameon": False,
+            "fontsize": 8.5,
+            "loc": "upper right",
+            "borderaxespad": 0,
+            "columnspacing": 1,
+        }
+        for text in ax.legend(
+            [mark for mark, _ in pairs], [label for _, label in pairs], ncols=min(labelled, 3), **options
+        ).get_texts():
             text.set_parse_math(False)
     return ax
 
@@ -60,8 +68,8 @@ def _draw_layer(layer: Layer, ax: Axes, dashes: str) -> Any:
     if layer.series is not None:
         colour, dashes = SERIES[layer.series % len(SERIES)], "o-" if layer.role == "observed" else "--"
     for text, *point in zip(layer.texts, x, y, strict=False):
-        place = {"xytext": (4, 2), "textcoords": "offset points"}
-        ax.annotate(printable(text), (point[0], point[1]), fontsize=9, parse_math=False, **place)  # type: ignore[arg-type]
+        place: dict[str, Any] = {"xytext": (4, 2), "textcoords": "offset points"}
+        ax.annotate(printable(text), (point[0], point[1]), fontsize=9, parse_math=False, **place)
     match layer.mark:
         case "band":
             ax.axhline(0, color="0.5", linewidth=0.6)

@@ -25,8 +25,12 @@ def aligned(rows: list[tuple[str, ...]], right: tuple[int, ...] = ()) -> list[st
 
 
 def _wrapped(line: str, lead: str = "") -> str:
-    options = {"break_long_words": False, "break_on_hyphens": False, "subsequent_indent": " " * len(lead)}
-    return textwrap.fill(printable(line), WIDTH, initial_indent=lead, **options)  # type: ignore[arg-type]
+    options: dict[str, Any] = {
+        "break_long_words": False,
+        "break_on_hyphens": False,
+        "subsequent_indent": " " * len(lead),
+    }
+    return textwrap.fill(printable(line), WIDTH, initial_indent=lead, **options)
 
 
 def text(report: "Report", *, tests: bool = False, flags: bool = False) -> str:

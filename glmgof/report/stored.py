@@ -37,7 +37,8 @@ def as_stored(report: "Report") -> dict[str, Any]:
 
 
 def _stored_repair(repair: Repair | None) -> dict[str, Any] | None:
-    return repair and {name: getattr(repair, name) for name in ("description", "code", "flags", "gain", "pvalue")}
+    names = ("description", "code", "flags", "gain", "pvalue")
+    return None if repair is None else {name: getattr(repair, name) for name in names}
 
 
 def fields_of(stored: dict[str, Any]) -> dict[str, Any]:
@@ -63,7 +64,7 @@ def fields_of(stored: dict[str, Any]) -> dict[str, Any]:
 def _finding(stored: dict[str, Any]) -> Finding:
     # In version 1 only a nonlinearity was along a variable.
     variables = stored.get("variables", [stored["variable"]] * (stored["kind"] == "nonlinearity"))
-    return Finding(**stored | {"variables": tuple(variables), "repair": _repair(stored.get("repair"))})
+    return replace(Finding(**stored), variables=tuple(variables), repair=_repair(stored.get("repair")))
 
 
 def _repair(stored: dict[str, Any] | None) -> Repair | None:

@@ -44,7 +44,7 @@ class Bases:
         spread = np.sqrt(self.weight @ (values - centre) ** 2)
         if not spread > 1e-12 * abs(centre):
             raise NotApplicableError(f"The {'variable' if name else 'linear predictor'} is constant.")
-        return centre, spread
+        return float(centre), float(spread)
 
     @remembered
     def cosine(self, name: str | None) -> Array:
@@ -59,7 +59,7 @@ class Bases:
     def largest_levels(self, name: str, most: int) -> tuple[Array, Array]:
         """The codes of a factor's levels but one, and their shares. Past `most`, the smallest count as one level."""
         share = np.bincount(self.values_of_factor(name).astype(np.intp), self.weight)
-        codes = np.argsort(-share.round(12), kind="stable")[: min(np.count_nonzero(share), most) - 1]
+        codes = np.argsort(-share.round(12), kind="stable")[: min(int(np.count_nonzero(share)), most) - 1]
         if not len(codes):
             raise NotApplicableError("The variable is constant.")
         return codes[:, None], share[codes, None]
@@ -68,7 +68,7 @@ class Bases:
         return self.model.variables[name].values
 
     def is_factor(self, name: str | None) -> bool:
-        return name in self.model.variables and bool(self.model.variables[name].levels)
+        return name in self.model.variables and bool(self.model.variables[str(name)].levels)
 
 
 @dataclass(eq=False)

@@ -116,7 +116,7 @@ class SerialDependence(PairTest):
 @remembered
 def _gaps(model: Model, time: Variable, groups: Variable | None = None) -> tuple[Array, Array]:
     times = observations(model, time.used if time.levels else time.values)
-    return kernels.gaps_in_time(times, groups and observations(model, groups.values))
+    return kernels.gaps_in_time(times, None if groups is None else observations(model, groups.values))
 
 
 @dataclass(repr=False, eq=False)

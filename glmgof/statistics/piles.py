@@ -32,9 +32,11 @@ def largest_pile(model: Model) -> Pile:
     family, y = model.family, model.response
     if family.discrete:
         raise NotApplicableError("Ties are no sign of misfit in a discrete family.")
-    plain = model.n_observations == len(y)
-    values, found = np.unique(y, return_counts=plain, return_inverse=not plain)
-    counts = found if plain else np.bincount(found, model.repeats)
+    if model.n_observations == len(y):  # counting alone is much faster
+        values, counts = np.unique(y, return_counts=True)
+    else:
+        values, which = np.unique(y, return_inverse=True)
+        counts = np.bincount(which, model.repeats)
     piles = []
     for place in np.flatnonzero(counts >= max(FEWEST_ROWS, LEAST_SHARE * model.n_observations)):
         if family.atom and np.all(values[place] == family.support(model.at)[0]):

@@ -8,7 +8,7 @@ resample at a time.
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -50,7 +50,7 @@ def _outlier(refits: Refits, *_: Any) -> Array:
 def _quadratic(refits: Refits, statistic: CramerVonMises, process: Process, _: Any) -> Array | None:
     if type(process) not in (F, G) or not refits.template.family.discrete:
         return None
-    if (steps := _steps(refits, process)) is None:
+    if (steps := _steps(refits, cast(Transformed, process))) is None:
         return None
     values, measure, variance = steps
     weights = ratio(measure, variance) if statistic.standardized else measure
@@ -120,7 +120,7 @@ def _score_test(refits: Refits, test: score_tests.ScoreTest, _: Any, variable: s
     # As there, the parts that rest on a few rows are dropped.
     e = root @ (z - c @ ratio(shared.mT, variance))
     kurtosis = (e * fourth * (e * e).sum(axis=1, keepdims=True)) @ e.mT
-    sizes, axes = np.linalg.eigh(np.nan_to_num(kurtosis) - np.eye(z.shape[1]) * ~root.any(axis=2)[:, None])
+    sizes, axes = np.linalg.eigh(np.nan_to_num(kurtosis) - np.eye(z.shape[1]) * ~np.any(root, axis=2, keepdims=True).mT)
     alive = (sizes > -0.5) & (sizes <= score_tests.MOST_KURTOSIS)
     parts = (axes.mT @ root @ total)[:, :, 0] * alive
     value = parts[:, 0] if isinstance(test, directions.Curvature) else (parts**2).sum(axis=1)

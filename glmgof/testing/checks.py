@@ -1,8 +1,10 @@
 """The promises of a check."""
 
 import json
+from collections.abc import Callable
 from dataclasses import asdict
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -67,7 +69,7 @@ def check_check(
     def value(model: Model) -> float:
         return sum(getattr(run.outcome, "statistic", 0) for run in alone(model).runs)
 
-    promises = {
+    promises: dict[str, Callable[[], Any]] = {
         "it applies to the sampler's models": evidence,
         "it describes its findings": describes,
         "its plots are panels of plain numbers": plots,

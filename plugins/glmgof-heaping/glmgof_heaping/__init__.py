@@ -88,7 +88,7 @@ class Heaping(glmgof.Check):
         )
 
     def plot(self, evidence: glmgof.Evidence) -> glmgof.Panel:
-        runs, x = Runs.of(evidence.model), OFFSETS.tolist()
+        runs, x = Runs.of(evidence.model), [float(offset) for offset in OFFSETS]
         layers = [
             glmgof.Layer("bars", "observed", x, runs.seen.tolist(), [0.0] * BASE, "observed"),
             glmgof.Layer("points", "expected", x, runs.expected.tolist(), label="expected"),

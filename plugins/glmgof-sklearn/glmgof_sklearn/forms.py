@@ -8,7 +8,7 @@ import numpy as np
 import glmgof
 
 # By Tweedie power: glmgof's family, statsmodels', and the power of scale / weight that its second parameter is.
-BY_POWER = {
+BY_POWER: dict[float | None, tuple[str, str, float]] = {
     0: ("gaussian", "Gaussian", 0.5),
     1: ("poisson", "Poisson", 0.0),
     2: ("gamma", "Gamma", -1.0),

@@ -1,6 +1,7 @@
 """Predictions on rows that the estimator was not fitted to. Only a dispersion is estimated on them."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,7 @@ def held_out_model(form: Form, mean: Array, rows: Rows, meaning: str | None) -> 
     if at_ends := np.isin(mean, (low, high)).sum():
         notes.append(f"{at_ends:,} predictions at an end of their range, such as 0, were moved {INSIDE:g} inside it.")
         mean = np.where(mean == low, low + INSIDE, np.where(mean == high, high - INSIDE, mean))
-    repeats, constants = 1.0 * (weights > 0), {}
+    repeats, constants = 1.0 * (weights > 0), dict[str, Any]()
     meaning, weights = meaning or _meaning(form, y, weights), np.where(weights > 0, weights, 1)
     if meaning == "repeats":
         repeats, weights = repeats * weights, ones

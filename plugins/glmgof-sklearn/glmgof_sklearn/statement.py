@@ -27,6 +27,7 @@ class PipelineStatement(glmgof.Statement):
         piped = is_pipeline(estimator) and len(estimator) > 1
         step = type(estimator[-1] if piped else estimator).__name__.lower()
         given = [name for name in ("sample_weight", "offset") if getattr(declared, name) is not None]
+        columns: list[tuple[str, Any]]
         frame = nw.from_native(declared.X, pass_through=True)
         if isinstance(frame, nw.DataFrame):
             columns = [

@@ -2,10 +2,12 @@
 
 import json
 import re
+from contextlib import suppress
 
 import numpy as np
 
 from glmgof.arrays import Array
+from glmgof.errors import ignoring
 from glmgof.model.marginal import lines_of_grid
 from glmgof.model.mixed import INTERCEPT, MixedModel
 from glmgof.model.snapshot import Model
@@ -34,11 +36,15 @@ LINKS = {
 }
 # A family's second parameter is (scale / weight) to this power.
 DISPERSION_POWERS = {"gaussian": 0.5, "gamma": -1.0, "inverse_gaussian": -1.0}
-COUNT_MODELS = {
-    "negative_binomial": "smf.negativebinomial({})",
-    "negative_binomial_1": 'smf.negativebinomial({}, loglike_method="nb1")',
-    "zero_inflated_poisson": "sm.ZeroInflatedPoisson.from_formula({})",
+# Each count model's class, how a formula reaches it, and its options.
+COUNT_MODELS: dict[str, tuple[str, str, dict[str, str]]] = {
+    "negative_binomial": ("NegativeBinomial", "smf.negativebinomial", {}),
+    "negative_binomial_1": ("NegativeBinomial", "smf.negativebinomial", {"loglike_method": "nb1"}),
+    "zero_inflated_poisson": ("ZeroInflatedPoisson", "sm.ZeroInflatedPoisson.from_formula", {}),
 }
+MOST_ROWS_TO_TRY = 5000
+# The library of a `MixedLM` that was told to drop rows, which the others do by default.
+DROPS_MISSING = "statsmodels, dropping rows"
 
 
 def variance_weights(model: Model) -> Array | None:
@@ -81,8 +87,10 @@ def statsmodels_call(model: Model, formula: str, data: str, rows: str, columns: 
     if isinstance(model, MixedModel):
         return _mixed_call(model, lead) if linear and not columns else None
     if name in COUNT_MODELS and all(widths) and not call:
-        plain = link == "log" and "repeats" not in columns
-        return f"{COUNT_MODELS[name].format(lead + more)}.fit(maxiter=1000)" if plain else None
+        _, function, own = COUNT_MODELS[name]
+        more += "".join(f', {key}="{value}"' for key, value in own.items())
+        plain = link == "log" and "repeats" not in columns and _newton_converges(model)
+        return f'{function}({lead}{more}).fit(method="newton")' if plain else None
     if name not in GLM_FAMILIES or (name in DISPERSION_POWERS and not all(widths)):
         return None
     if linear and columns.keys() <= {"weights"} and not call:
@@ -98,6 +106,24 @@ def statsmodels_call(model: Model, formula: str, data: str, rows: str, columns: 
     return re.sub(r"\{(formula|data|more|rows)\}", lambda gap: gaps[gap[1]], call or glm_call(""))
 
 
+def _newton_converges(model: Model) -> bool:
+    """None of statsmodels' optimizers is dependable for these. Newton's ignores how terms are coded, so it is tried."""
+    from statsmodels.discrete import count_model, discrete_model
+
+    (kind, _, options), rows = (
+        COUNT_MODELS[model.family.name],
+        slice(None, None, len(model.response) // MOST_ROWS_TO_TRY + 1),
+    )
+    y, offset = model.response[rows], None if model.offset is None else model.offset[rows]
+    source = getattr(discrete_model, kind, None) or getattr(count_model, kind)
+    with ignoring(), suppress(np.linalg.LinAlgError, ValueError):
+        result = source(y, model.predictors[0].design[rows], offset=offset, **options).fit(method="newton", disp=0)
+        return bool(
+            result.mle_retvals["converged"] and result.llf > model.family.logpdf(y, model.at[rows]).sum() - 1e-3
+        )
+    return False
+
+
 def fits_random_slopes(model: Model) -> bool:
     return (model.family.name, model.predictors[0].link.name) == ("gaussian", "identity")
 
@@ -106,4 +132,5 @@ def _mixed_call(model: MixedModel, lead: str) -> str:
     names = model.effects.names
     slopes = " + ".join(["0"] * (INTERCEPT not in names) + [name for name in names if name != INTERCEPT])
     formula = f", re_formula={json.dumps('~' + slopes)}" * bool(slopes)
-    return f"smf.mixedlm({lead}, groups={json.dumps(model.effects.groups.name)}{formula}).fit(reml=False)"
+    dropped = ', missing="drop"' * (model.statement.library == DROPS_MISSING)
+    return f"smf.mixedlm({lead}, groups={json.dumps(model.effects.groups.name)}{formula}{dropped}).fit(reml=False)"

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from glmgof.adapters.base import Adapter, Declarations
+from glmgof.adapters.calls import DROPS_MISSING
 from glmgof.adapters.classes import model_class, unwrapped
 from glmgof.adapters.stored import Fit, constant
 from glmgof.errors import UnsupportedModelError
@@ -41,9 +42,14 @@ class MixedLMAdapter(Adapter):
         if _is_constrained(result):
             note = "The fit holds some covariances of its random effects at zero. The tests leave them free."
             model = replace(model, notes=(*model.notes, note))
-        groups = pd.Series(np.asarray(source.groups))
+        groups, frame = pd.Series(np.asarray(source.groups)), model.origin.frame
+        name = _column_of(read, groups)
+        if name is None and frame is not None and (name := _recorded_name(source)):
+            # With missing="drop", statsmodels keeps only the formula's columns.
+            origin = replace(model.origin, frame=frame.assign(**{name: groups.to_numpy()}))
+            model = replace(model, origin=origin, statement=replace(model.statement, library=DROPS_MISSING))
         columns = dict(zip(_names(source), np.array(source.exog_re, dtype=float).T, strict=True))
-        grouping = as_variable(_column_of(read, groups), groups, factor=True)
+        grouping = as_variable(name or "group", groups, factor=True)
         return with_random_effects(model, grouping, columns, np.array(result.cov_re, dtype=float))
 
 
@@ -57,10 +63,15 @@ def _names(source: Any) -> list[str]:
     return [INTERCEPT if (z == 1).all() else str(name) for name, z in zip(given, source.exog_re.T, strict=True)]
 
 
-def _column_of(read: Fit, groups: pd.Series) -> str:
-    """statsmodels keeps the groups but not their name."""
+def _recorded_name(source: Any) -> str | None:
+    """The random intercept is named after the groups, if a name gave them."""
+    named = zip(getattr(source.data, "exog_re_names", None) or (), source.exog_re.T, strict=False)
+    return next((str(name) for name, z in named if (z == 1).all() and not str(name).startswith("Group")), None)
+
+
+def _column_of(read: Fit, groups: pd.Series) -> str | None:
     frame = read.origin.frame
     for name, column in () if frame is None else frame.iloc[read.origin.positions].items():
         if np.array_equal(column.to_numpy(object), groups.to_numpy(object)):
             return str(name)
-    return "group"
+    return None

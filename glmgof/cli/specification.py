@@ -141,6 +141,7 @@ class Specification(Deferred):
         uses = Uses(
             factors=frozenset(set(columns) - set(otherwise)),
             numbers=frozenset(numbers),
+            times=frozenset(name for name in [self.time] if name and name not in formula_columns(self.formula)),
             quoted=frozenset(text for formula in formulas for _, text in _QUOTED.findall(formula)),
             response="ordered" if family.categorical else "binary" if binary else "numbers",
         )

@@ -129,8 +129,8 @@ def _totals(wanted: dict[Names, list[Axis]], model: Model) -> dict[Names, dict[s
 
 def _row_values(model: Model) -> dict[str, Array | float]:
     y, (mean, variance) = model.response, moments(model)
-    squares = ratio((y - mean) ** 2, variance)
-    return {"rows": 1.0, "size": trials(model), "seen": y, "fitted": mean, "variance": variance, "squares": squares}
+    errors = {"errors": (y - mean) ** 2, "squares": ratio((y - mean) ** 2, variance)}
+    return {"rows": 1.0, "size": trials(model), "seen": y, "fitted": mean, "variance": variance, **errors}
 
 
 def _ends(model: Model) -> dict[str, Array]:
@@ -163,4 +163,4 @@ def value_of(variable: Variable, value: float) -> str:
         return variable.levels[int(value)]
     if variable.start is not None:
         return str(variable.start + pd.Timedelta(days=value).round("s")).removesuffix(" 00:00:00")
-    return f"{value:.0f}" if value == round(value) and abs(value) < 1e12 else number(value)
+    return f"{value:.0f}" if value == round(value) and abs(value) < 1e12 else number(value).replace(",", "")

@@ -6,6 +6,7 @@ there is none, the line takes the rows from `Model.to_frame()`.
 
 import json
 import shlex
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -83,7 +84,7 @@ def _given_names(candidate: Candidate, repaired: Model) -> list[str]:
     """What the repair takes from the options of `check`. The fit's own rows lack these."""
     given = [*repaired.others, *repaired.dependence.names]
     used = [name for name in given if name == candidate.exposure or _is_used(repaired.variables[name], candidate)]
-    clustered = repaired.dependence.names if repaired.scope == "mean" and candidate.fit else ()
+    clustered = repaired.dependence.names if "{rows}" in repaired.statement.call else ()
     return [*used, *clustered, *([repaired.effects.groups.name] if isinstance(repaired, MixedModel) else [])]
 
 
@@ -202,14 +203,25 @@ def _same_law(model: Model, family: object) -> bool:
 
 
 def _flags(model: Model, words: _Written) -> str:
-    options = _options(model, words)
-    if options is None or options.keys() & {"links", "known"}:
+    arguments = _options(model, words)
+    if arguments is None or arguments.keys() & {"links", "known"}:
         return ""
-    options.pop("formulas", None)
-    flags = [("--formula", words.formula), *((f"--{key}", str(value)) for key, value in options.items())]
+    arguments.pop("formulas", None)
+    flags = [("--formula", words.formula), *((f"--{key}", str(value)) for key, value in arguments.items())]
     flags += [("--formula-for", f"{name}={side}") for name, side in words.formulas.items()]
-    flags += [("--scope", "mean")] * (model.scope == "mean")
-    return " ".join(f"{flag} {_for_shell(value)}" for flag, value in flags)
+    line = " ".join(f"{flag} {_for_shell(value)}" for flag, value in flags) + " --scope mean" * (model.scope == "mean")
+    named = model.dependence
+    options: dict[str, Sequence[str | None]] = {
+        "groups": [named.groups],
+        "time": [named.time],
+        "coordinates": named.coordinates,
+        "others": model.others,
+    }
+    return line + "".join(
+        f" --{option} {' '.join(_for_shell(str(name)) for name in names)}"
+        for option, names in options.items()
+        if any(names)
+    )
 
 
 def _for_shell(value: str) -> str:

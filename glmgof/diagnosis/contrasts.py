@@ -26,6 +26,7 @@ def mean_gaps(model: Model, names: tuple[str, ...]) -> str:
     if abs(gap[first]) < 1e-6:  # the model fits each cell's total
         return ""
     what = "the share of successes is" if np.any(trials(model) != 1) else "the response averages"
+    what = "the response's level, counted from 0, averages" if model.family.categorical else what
     observed, expected = apart(seen[first] / size[first], fitted[first] / size[first])
     text = f"Where {parts.where(first)}, {what} {observed} against {expected} fitted"
     if gap[second] * gap[first] < 0 and abs(gap[second]) > abs(gap[first]) / 2 and len(names) < 2:

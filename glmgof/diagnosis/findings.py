@@ -74,7 +74,12 @@ def _concerns(cause: _Ranked, other: _Ranked) -> bool:
 def _clears(cause: _Ranked, other: _Ranked) -> bool:
     if not (_concerns(cause, other) and (after := cause.again()) and after.checked):
         return False
-    return (other.check, other.evidence.variables) not in [(check, item.variables) for check, item in after.evidence]
+    place = other.check, other.evidence.variables
+    # A repair that only claims less changes no fitted value, so a test that it cannot run has not been passed.
+    claims_less = cause.repair and cause.repair.model.scope != other.evidence.model.scope
+    if claims_less and place not in [(run.check, run.test.variables) for run in after.runs if run.share]:
+        return False
+    return place not in [(check, item.variables) for check, item in after.evidence]
 
 
 def _with_repairs(evidence: list[tuple[Check, Evidence]], settings: Settings) -> list[_Ranked]:
@@ -142,7 +147,7 @@ def _diagnosis(ranked: _Ranked, limits: Mapping[str, float], cause_tolerated: bo
     check, evidence = ranked.check, ranked.evidence
     described, repair = check.describe(evidence), _repair(evidence.model, ranked)
     size = size_of(check, described)
-    advice = ranked.repair.candidate.description if ranked.repair else described.advice
+    advice = ranked.repair.words if ranked.repair else described.advice
     advice = survival.ADVICE if survival.is_likely(evidence.model) else advice
     sentences = [f"{described.seen} (a {size} effect).", described.detail, f"Next step: {advice}."]
     along = LINEAR_PREDICTOR if evidence.result.variable == LINEAR_PREDICTOR else None
@@ -167,5 +172,5 @@ def _repair(model: Model, ranked: _Ranked) -> Repair | None:
     candidate, repaired = ranked.repair.candidate, ranked.repair.model
     line, flags = code.written(model, candidate, repaired)
     line = line or code.from_report(ranked.check.name, ranked.evidence.variables)
-    description = f"{candidate.description[0].upper()}{candidate.description[1:]}."
+    description = f"{ranked.repair.words[0].upper()}{ranked.repair.words[1:]}."
     return Repair(description, line, flags, ranked.repair.gain, repaired, partial(_pvalue_after, ranked.again))

@@ -30,9 +30,11 @@ class Tried:
 
     candidate: Candidate
     model: Model
+    #: The candidate's description, with anything else that the fit changed.
+    words: str
     #: The fall in AIC.
     gain: float | None
-    #: The likelihood ratio as a chi-square on one degree of freedom, less 2 log of the choices behind it.
+    #: The likelihood ratio as a chi-square on one degree of freedom, less 2 log of the choices within its finding.
     merit: float
     #: The likelihood ratio, less log N for each added parameter and the same for the choices.
     schwarz: float
@@ -46,7 +48,7 @@ def refits_allowed(model: Model) -> int:
 def best_repairs(evidence: Sequence[tuple[Check, Evidence]]) -> list[Tried | None]:
     """The findings take turns in the order given, each with its next candidate, until the refits run out."""
     offered = [
-        [(place, candidate) for candidate in check.repairs(item)] for place, (check, item) in enumerate(evidence)
+        [(place, candidate) for candidate in check.repairs(item) or ()] for place, (check, item) in enumerate(evidence)
     ]
     turns = (pair for pair in chain.from_iterable(zip_longest(*offered)) if pair)
     model = evidence[0][1].model
@@ -63,6 +65,7 @@ def _simplest(found: list[Tried]) -> Tried:
 
 def tried(model: Model, candidate: Candidate, rivals: int = 1) -> Tried | None:
     """None if the refit fails, or is no better."""
+    require_known(candidate)
     try:
         repaired = _refitted(model, candidate)
         if candidate.mends and not candidate.mends(repaired):
@@ -70,8 +73,11 @@ def tried(model: Model, candidate: Candidate, rivals: int = 1) -> Tried | None:
     except (GofError, np.linalg.LinAlgError):
         return None
     repaired._cache.clear()
+    words = candidate.description
+    if isinstance(model, MixedModel) and not isinstance(repaired, MixedModel):
+        words += f", after which the variance between groups of {model.effects.groups.name} is zero"
     if repaired.scope != model.scope:  # it claims less, and is the last resort
-        return Tried(candidate, repaired, None, -np.inf, -np.inf)
+        return Tried(candidate, repaired, words, None, -np.inf, -np.inf)
     ratio, added = 2 * (repaired.log_likelihood - model.log_likelihood), repaired.n_estimated - model.n_estimated
     if model.scope == "mean":  # a quasi-likelihood, which ranks the candidates but has no AIC
         ratio /= cells(model, ())["squares"].sum() / model.repeats.sum()
@@ -79,7 +85,14 @@ def tried(model: Model, candidate: Candidate, rivals: int = 1) -> Tried | None:
         return None
     choices, gain = 2 * np.log(rivals * candidate.choices), None if model.scope == "mean" else ratio - 2 * added
     merit, schwarz = on_one_degree(ratio, max(added, 1)), ratio - added * np.log(model.n_observations)
-    return Tried(candidate, repaired, gain, float(merit - choices), float(schwarz - choices))
+    return Tried(candidate, repaired, words, gain, float(merit - choices), float(schwarz - choices))
+
+
+def require_known(candidate: Candidate) -> None:
+    """A misspelt name must not pass for a refit that failed."""
+    for kind in ("family", "link"):
+        if (name := getattr(candidate, kind)) is not None:
+            lookup(kind, name)
 
 
 def _refitted(model: Model, candidate: Candidate) -> Model:

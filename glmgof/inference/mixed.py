@@ -85,8 +85,6 @@ class Regression:
         fourth = float((length**2).mean(axis=0).sum() - (length.mean(axis=0) ** 2).sum() - 2 * (own**2).sum())
         flat = drawn.reshape(-1, e.shape[2])
         third = np.array([(flat * column[:, None]).T @ flat for column in flat.T]) / self.draws
-        if fourth > 2 * MOST_KURTOSIS * e.shape[2] ** 2:
-            raise NotApplicableError("What this test looks for rests on too few rows or groups.")
         skew = 4 * (third**2).sum() + 6 * (np.einsum("aab->b", third) ** 2).sum()
         return Solution(e[0].sum(axis=0), SumOfSquares(e.shape[2], fourth, 12 * fourth + skew), float(third[0, 0, 0]))
 
@@ -137,12 +135,18 @@ def _scores(layout: Layout, posterior: Posterior) -> Array:
 
 
 def _of_parts(statistic: Statistic, subject: Subject, solution: Solution) -> Solved:
+    law = solution.law
     if isinstance(statistic, ScoreTest):
+        if law.excess_variance > 2 * MOST_KURTOSIS * law.df**2:
+            raise NotApplicableError(f"This {statistic.feature} rests on too few rows or groups to be tested.")
         subject._cache[statistic] = solution
         return by_own_law(statistic, subject)
-    if solution.law.df == 1:
-        return Solved(float(solution.parts[0]), Normal(solution.skewness))
-    return Solved(float(solution.parts @ solution.parts), solution.law)
+    if law.df > 1:
+        return Solved(float(solution.parts @ solution.parts), law)
+    # A gamma's kurtosis is 1.5 times its squared skewness. A longer tail than that is allowed for on the tested side.
+    side = -1 if statistic.alternative == "less" else 1
+    unexplained = max(law.excess_variance - 1.5 * solution.skewness**2, 0)
+    return Solved(float(solution.parts[0]), Normal(solution.skewness + side * unexplained / 3))
 
 
 def _of_curve(statistic: Statistic, subject: Subject, wanted: Sum, found: Regression) -> Solved:

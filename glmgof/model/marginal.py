@@ -126,7 +126,9 @@ def with_named_dependence(model: Model) -> Model:
     else:
         clusters = blocks_of_space([model.variables[name].values for name in named.coordinates])
     if model.clusters is None or is_nested(model.clusters, clusters):
-        return require_enough_clusters(replace(model, clusters=clusters))
+        note = f"The tests allow for dependence by {named.names[0]}, in {clusters.max() + 1:,} clusters of rows."
+        own = model.clusters is not None and model.clusters.max() == clusters.max()
+        return model if own else require_enough_clusters(replace(model, clusters=clusters, notes=(*model.notes, note)))
     if is_nested(clusters, model.clusters):
         return model
     note = f"The tests use the fit's own clusters, and do not allow for {named.names[0]}, which cuts across them."

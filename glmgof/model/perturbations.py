@@ -46,12 +46,13 @@ class AfterFitting:
         change, places = self.perturbation(table), coefficient_slices(self.model)
         for index, derivative in table.derivatives.items():
             step = table.design_sums(index) @ self.absorbed[places[index]]
-            change = change - step[:, None] / table.count * derivative
+            change = change - step[:, None] / table.count * derivative  # - b p'
         return change
 
 
 @remembered
 def leverage(model: Model) -> Perturbation:
+    """The correction: -tr(V p'') / 2 - b p'."""
     return remembered(AfterFitting(model, _curvature).__call__)
 
 

@@ -172,6 +172,11 @@ class Model:
     def log_likelihood(self) -> float:
         return float(self.repeats @ self.family.logpdf(self.response, self.at))
 
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion. It counts a dispersion, which statsmodels' least squares and GLM leave out."""
+        return 2 * (self.n_estimated - self.log_likelihood)
+
     def _summed(self, function: Callable[["Model"], Any]) -> Any:
         """A sum over rows, or a tuple or dict of sums. A model that is held in parts adds up those of its parts."""
         return function(self)

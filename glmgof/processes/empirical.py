@@ -8,6 +8,9 @@ position of y_i is at most t, and a_i(t) is its probability. With means over the
     g(t)      = mean of the derivative of a_i(t) in the coefficients, with k_i(t) held fixed
     cov(s, t) = min(w(s), w(t)) - mean of a_i(s) a_i(t) - g(s)' J^-1 g(t)
 
+For pit the indicator is a share of the response's interval, and min(w(s), w(t)) gives way to the mean of the
+expected product of two such shares.
+
 `empirical_curve` has the first two, and `EmpiricalCovariance.project` the others. The processes
 follow them. A `Layout` supplies the points t and the probabilities; the approximations are all there.
 """
@@ -64,7 +67,8 @@ class EmpiricalCovariance(Covariance):
     def project(self, blocks: Blocks) -> Projection:
         """For s <= t, min(w(s), w(t)) - mean of a_i(s) a_i(t) is the mean of a_i(s) (1 - a_i(t)).
 
-        That form is used, since nothing cancels in its tails. Here s and t are blocks of points.
+        That form is used, since nothing cancels in its tails. Here s and t are blocks of points. `overcount`
+        corrects it where one response counts in part toward both, and `remainder` is the variance within blocks.
         """
         n, coefficients = self.model.n_observations, coefficient_slices(self.model)
         known, remainder = np.zeros((blocks.count, blocks.count)), np.zeros(blocks.count)

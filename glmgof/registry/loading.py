@@ -232,6 +232,9 @@ def register(plugin: object) -> None:
     """Add a module or object with hooks, without installing it. A faulty one is refused whole."""
     known = registry()
     name = getattr(plugin, "__name__", type(plugin).__name__)
+    for kind, (hook, _) in KINDS.items():
+        if isinstance(plugin, _base(kind)) and not hasattr(plugin, hook):
+            raise PluginError(f"{name} is a {kind}, not a plugin. Return it from a hook {hook}, or pass it as it is.")
     if known.manager.is_registered(plugin):
         raise PluginError(f"The plugin {name} is already registered.")
     if problems := known.add(plugin, name, ""):

@@ -44,7 +44,7 @@ def calibration(model: Model) -> dict[str, Any] | None:
 def _ratio(totals: dict[str, Any]) -> dict[str, Any]:
     """The interval is from the model's variance, or from the residuals' if that is larger."""
     seen, expected, rows = (float(totals[name]) for name in ("seen", "fitted", "rows"))
-    error = np.sqrt(totals["variance"] * max(totals["squares"] / rows, 1))
+    error = np.sqrt(max(totals["variance"], totals["errors"] - (seen - expected) ** 2 / rows))
     found = {"rows": round(rows), "observed": seen, "expected": expected, "ratio": None}
     if expected > 0 and seen >= 0:
         # On the scale of the square root a count's variance is steady, which suits a level with few events too.

@@ -11,6 +11,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from glmgof.adapters.calls import clustered_call
 from glmgof.arrays import Seed, check_level, generator, quietly
 from glmgof.diagnosis import panels
 from glmgof.diagnosis.base import Check, PlannedTest
@@ -72,7 +73,10 @@ def check(
     model = with_data(as_model(fit, scope=scope))
     if (route := route_of(model)) and (isinstance(method, Bootstrap) or method == "bootstrap"):
         raise GofError(f"The bootstrap is not available for {route.models}. Use method='auto'.")
+    own_clusters = getattr(model, "clusters", None)
     model = with_options(model, others=others, groups=groups, time=time, coordinates=coordinates)
+    if getattr(model, "clusters", None) is not own_clusters:  # a repair's line must allow for them too
+        model = replace(model, statement=replace(model.statement, call=clustered_call(model)))
 
     found = verdict(model, settings)
     if not found.checked:

@@ -1,8 +1,8 @@
 """Tests that close rows have like residuals: in one group, near in time, or near in space.
 
-With s the score for the mean and K a kernel, Q is the sum of K_ij s_i s_j over pairs of rows. In terms of the
-standardized scores r it is r' B r, where B is K times both rows' standard deviations. Fitting turns r into M r, with
-M = I - H H', which makes the mean of Q negative. Its first three cumulants come from the traces of (M B)^k.
+With s the score for the mean and K a kernel, the statistic is the standardized sum of K_ij s_i s_j over pairs. With
+standardized scores r that is r' B r, where B is K times both rows' standard deviations. Fitting turns r into M r, with
+M = I - H H', which makes the mean of the sum negative. Its first three cumulants come from the traces of (M B)^k.
 """
 
 from dataclasses import dataclass, replace
@@ -20,6 +20,7 @@ from glmgof.statistics import kernels
 from glmgof.statistics.base import Statistic, Subject
 from glmgof.statistics.row_scores import parameter_score
 
+# A mean this near to minus the sum of squares shows that the model holds the groups.
 HELD = 0.02
 MOST_REPEATED_ROWS = 20_000_000
 
@@ -157,11 +158,22 @@ def observations(model: Model, values: Array) -> Array:
     return np.repeat(values, model.repeats.astype(np.intp), axis=-1)
 
 
-def correlation(model: Model, kernel: kernels.Kernel) -> float:
+def _scores(model: Model, kernel: kernels.Kernel) -> list[Array]:
+    """s with its second, third and fourth cumulants, in the kernel's order.
+
+    A continuous response's are standardized, or the rows fitted most closely would drown the rest.
+    """
     score = parameter_score(model, 0)
-    s, v = (observations(model, values)[kernel.order] for values in (score.observed, score.variance))
-    # Each pair weighs by its information, so that rare events do not decide.
-    return float(np.clip(ratio(s @ kernel.times(s), np.sqrt(v) @ kernel.times(np.sqrt(v)) * (s @ s) / v.sum()), -1, 1))
+    found = [score.observed, score.variance, *score.cumulants()[:2]]
+    if not (model.family.discrete or model.family.atom):
+        found = [ratio(each, np.sqrt(score.variance) ** power) for power, each in enumerate(found, 1)]
+    return [observations(model, each)[kernel.order] for each in found]
+
+
+def correlation(model: Model, kernel: kernels.Kernel) -> float:
+    """Each pair weighs by K and by both rows' standard deviations, so that rare events do not decide."""
+    s, v, *_ = _scores(model, kernel)
+    return float(ratio(s @ kernel.times(s), ratio(s * s, np.sqrt(v)) @ kernel.times(np.sqrt(v))))
 
 
 def _hat_root(model: Model, order: Array) -> Array:
@@ -176,10 +188,7 @@ def _hat_root(model: Model, order: Array) -> Array:
 
 
 def _standardized(model: Model, kernel: kernels.Kernel) -> Standardized:
-    score = parameter_score(model, 0)
-    s, v, k3, k4 = (
-        observations(model, values)[kernel.order] for values in (score.observed, score.variance, *score.cumulants()[:2])
-    )
+    s, v, k3, k4 = _scores(model, kernel)
     sd, h = np.sqrt(v), _hat_root(model, kernel.order)
 
     def times_b(values: Array) -> Array:
@@ -194,14 +203,15 @@ def _standardized(model: Model, kernel: kernels.Kernel) -> Standardized:
     second = known - 2 * np.trace(hb2h) + np.sum(hbh**2)
     third = kernel.triangles(v) - 3 * np.vdot(bh, times_b(bh)) + 3 * np.sum(hb2h * hbh) - np.sum(hbh @ hbh * hbh)
     diagonal = np.einsum("pi,pi->i", h, hbh @ h) - 2 * np.einsum("pi,pi->i", h, bh)
-    # Q is scaled by the scores' own variance if that is larger, so that overdispersion does not pass for dependence.
+    # The scores' own variance is used if it is larger, so that overdispersion does not pass for dependence.
     spare = v @ (1 - np.einsum("pi,pi->i", h, h))
     scale = max(s @ s / spare, 1)
-    # A model that holds the groups makes each one's scores add up to zero, and Q is then minus the sum of squares.
+    # A model that holds the groups makes each one's scores add up to zero, which leaves minus the sum of squares.
     if abs(first + spare) < HELD * spare or not second > 1e-9 * known:
         raise NotApplicableError(
             "The model's own terms already allow for this dependence, so there is nothing to test."
         )
     variance = 2 * second + max(ratio(k4, v * v) @ diagonal**2, 0)
     skewness = (8 * third + 4 * k3 @ kernel.power(3).times(k3)) / variance**1.5
-    return Standardized(float((s @ kernel.times(s) / scale - first) / np.sqrt(variance)), float(skewness))
+    pairs = s @ kernel.times(s)  # the sum of K_ij s_i s_j
+    return Standardized(float((pairs / scale - first) / np.sqrt(variance)), float(skewness))

@@ -156,11 +156,13 @@ class _Batch:
             both = np.column_stack([ratio(model.repeats[chunk] * residual[chunk], weight), shared])
             for width, z in directions.items():
                 products = _times(z, both)
-                parts = products[:, :, 0], products[:, :, 1:], z @ z.mT
-                sums[width] = [total + part for total, part in zip(sums[width], parts, strict=True)]
-        for width, (total, c, known) in sums.items():
-            root = root_of_what_is_left(known, known - c @ c.mT, self._least_shares(width))
-            parts = (root @ (total - c @ pull)[:, :, None])[:, :, 0] / np.sqrt(inflation)
+                more = products[:, :, 0], products[:, :, 1:], z @ z.mT
+                sums[width] = [so_far + part for so_far, part in zip(sums[width], more, strict=True)]
+        for width, (u, c, known) in sums.items():  # U, C J^-1/2, and the sum of z z' E[s^2]
+            v = known - c @ c.mT  # V
+            root = root_of_what_is_left(known, v, self._least_shares(width))  # root' root = V^-
+            u = u - c @ pull  # less what the coefficients' own score explains, which is nothing at their maximum
+            parts = (root @ u[:, :, None])[:, :, 0] / np.sqrt(inflation)  # Q is the sum of their squares
             self._finish(width, parts, root, root @ c)
 
     def _least_shares(self, width: int) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 
 from glmgof.diagnosis.base import Check, Description, Evidence
 from glmgof.diagnosis.records import Panel
+from glmgof.diagnosis.repairs import require_known
 from glmgof.diagnosis.verdict import Settings, Verdict, as_check, verdict
 from glmgof.model.candidates import Candidate
 from glmgof.model.recovery import with_variables
@@ -37,8 +38,8 @@ def check_check(
     @cache
     def evidence() -> list[Evidence]:
         found = alone(example())
-        why = next((str(run.outcome) for run in found.runs), "it has no share or no tests")
-        require(found.checked, f"it does not apply to the sampler's models: {why}")
+        why = next((str(run.outcome) for run in found.runs), "It has no share or no tests.")
+        require(found.checked, f"{why} For other models, pass sampler=: a function from a generator to a right model.")
         return [item for _, item in found.evidence]
 
     def describes() -> None:
@@ -53,12 +54,13 @@ def check_check(
     def plots() -> None:
         for panel in (panel for panel in map(chosen.plot, evidence()) if panel is not None):
             require(isinstance(panel, Panel), "plot must return a glmgof.Panel or None")
-            require([len(layer.x) == len(layer.y) for layer in panel.layers], "a layer's x and y differ in length")
             json.dumps(asdict(panel), allow_nan=False)
 
     def offers() -> None:
-        offered = [candidate for item in evidence() for candidate in chosen.repairs(item)]
+        offered = [candidate for item in evidence() for candidate in chosen.repairs(item) or ()]
         require([isinstance(candidate, Candidate) for candidate in offered], "repairs must give glmgof.Candidate")
+        for candidate in offered:
+            require_known(candidate)
 
     def sizes_are_in_order() -> None:
         small, large = chosen.sizes
@@ -70,7 +72,6 @@ def check_check(
         return sum(getattr(run.outcome, "statistic", 0) for run in alone(model).runs)
 
     promises: dict[str, Callable[[], Any]] = {
-        "it applies to the sampler's models": evidence,
         "it describes its findings": describes,
         "its plots are panels of plain numbers": plots,
         "its repairs are candidates": offers,
@@ -78,4 +79,5 @@ def check_check(
         **invariances(example, value),
     }
     level = {"the check holds its level": lambda: holds_level(sampler, lambda m: alone(m).pvalue, simulations, True)}
-    return keep(chosen, promises, level if simulations else {})
+    applies = keep(chosen, {"it applies to the sampler's models": evidence}, {})
+    return list(dict.fromkeys(applies + keep(chosen, promises, level if simulations else {})))

@@ -101,10 +101,6 @@ FAULTS = {
 }
 
 
-def aic(model):
-    return 2 * (model.n_estimated - model.log_likelihood)
-
-
 @pytest.mark.parametrize("fault", FAULTS)
 def test_the_cause_comes_first_and_each_repair_gives_its_aic(fault):
     y, fitter, options, (kind, *variables), word = FAULTS[fault]
@@ -117,7 +113,7 @@ def test_the_cause_comes_first_and_each_repair_gives_its_aic(fault):
     for repair in [finding.repair for finding in report.findings if finding.repair][:4]:
         names = {"smf": smf, "sm": sm, "np": np, "glmgof": glmgof, "data": data, "fit": fit, "report": report}
         repaired = glmgof.as_model(eval(repair.code, names))
-        assert aic(glmgof.as_model(fit)) - aic(repaired) == pytest.approx(repair.gain, abs=0.01), repair.code
+        assert glmgof.as_model(fit).aic - repaired.aic == pytest.approx(repair.gain, abs=0.01), repair.code
 
 
 def test_the_command_line_prints_flags_that_mend_the_model(tmp_path, capsys):
@@ -222,3 +218,12 @@ def test_advice_is_true_of_the_model_in_hand():
     death = rng.exponential(np.exp(1 - D.x / 2))
     survival = glmgof.from_formula("y ~ x", D.assign(y=1 * (death < 3), t=death.clip(max=3)), exposure="t")
     assert "time-to-event" in glmgof.check(survival).findings[0].message
+
+
+def test_the_line_for_a_count_model_reaches_its_maximum_on_wild_scales():
+    rng = np.random.default_rng(0)
+    for shape in (0.1, 3):
+        data = D.assign(y=rng.negative_binomial(shape, shape / (shape + np.exp(2 * ETA))), dose=1e4 * D.dose**3)
+        repair = next(f.repair for f in glmgof.check(glm()(data)).findings if f.kind == "overdispersion")
+        repaired = glmgof.as_model(eval(repair.code, {"smf": smf, "sm": sm, "glmgof": glmgof, "data": data}))
+        assert repaired.aic == pytest.approx(repair.model.aic, abs=0.01)

@@ -139,3 +139,20 @@ def test_a_variance_at_zero_leaves_the_plain_model():
 def test_what_cannot_be_fitted_is_refused_by_name(make, cause):
     with pytest.raises(glmgof.UnsupportedModelError, match=cause):
         glmgof.check(make())
+
+
+def test_overdispersion_is_tested_where_a_few_groups_have_most_of_the_counts():
+    data = sites((6,) * 40, sd=2).assign(
+        y=lambda frame: np.random.default_rng(0).negative_binomial(1, 1 / (1.1 + frame.y))
+    )
+    assert glmgof.check(glmgof.from_formula("y ~ x + (1|site)", data)).findings[0].kind == "overdispersion"
+
+
+def test_dropped_rows_lose_neither_the_groups_name_nor_the_repair():
+    data = SLEEP.assign(Reaction=SLEEP.Reaction.where(SLEEP.index % 50 != 3))
+    fit = smf.mixedlm("Reaction ~ Days", data, groups="Subject", missing="drop").fit(reml=False)
+    first = glmgof.check(fit).findings[0]
+    assert "groups of Subject" in first.message
+    assert fit.aic - eval(first.repair.code, {"smf": smf, "data": data}).aic == pytest.approx(
+        first.repair.gain, abs=1e-3
+    )

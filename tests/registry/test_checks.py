@@ -105,8 +105,25 @@ class Mute(Bend):
         return "It bends."
 
 
+class Misdrawn(Bend):
+    def plot(self, evidence):
+        return glmgof.Panel("", "", "", "", [glmgof.Layer("bar", "observed", [1], [2])])
+
+
+class Misspelt(Bend):
+    def repairs(self, evidence):
+        return [glmgof.Candidate("try another", family="negbin_x")]
+
+
 @pytest.mark.parametrize(
-    ("check", "promise"), [(Eager(), "holds its level"), (Mute(), "describes"), ("clustering", "applies")]
+    ("check", "promise"),
+    [
+        (Eager(), "holds its level"),
+        (Mute(), "describes"),
+        ("clustering", "sampler="),
+        (Misdrawn(), "mark is one of"),
+        (Misspelt(), "no family called"),
+    ],
 )
 def test_the_kit_catches_a_faulty_check(check, promise):
     with pytest.raises(testing.ConformanceError, match=promise):

@@ -159,3 +159,11 @@ def test_losing_a_worker_gives_the_same_report(tmp_path):
     with LocalCluster(n_workers=2, threads_per_worker=1, dashboard_address=None) as cluster, Client(cluster):
         text = checked(risky).to_json()
     assert (tmp_path / "lost").exists() and text == checked(frame).to_json()
+
+
+def test_a_certain_prediction_that_fails_leaves_the_interval_sound():
+    frame = scored(400, "binomial").assign(mu=lambda frame: frame.mu.where(frame.index != frame.y.idxmax(), 0))
+    found = checked(frame, "binomial").calibration["overall"]["ratio"]
+    assert found["high"] - found["low"] == pytest.approx(
+        4 * np.sqrt(frame.mu @ (1 - frame.mu)) / frame.mu.sum(), rel=0.1
+    )

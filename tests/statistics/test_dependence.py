@@ -8,6 +8,7 @@ import statsmodels.formula.api as smf
 from scipy import signal, spatial
 
 import glmgof
+from glmgof.cli import main
 from glmgof.statistics import kernels
 
 
@@ -158,3 +159,25 @@ def test_groups_that_are_a_factor_of_the_model_leave_nothing_to_test():
 def test_bad_options_name_their_cause(options, cause):
     with pytest.raises(glmgof.GofError, match=cause):
         glmgof.check(fit(rows()), **options)
+
+
+def test_a_repair_of_the_mean_keeps_the_clusters_that_were_named():
+    data = rows(400, sites=0.3).assign(x=lambda frame: np.exp(frame.x))
+    report = glmgof.check(fit(data), groups="site", scope="mean")
+    repair = report.findings[0].repair
+    again = glmgof.check(eval(repair.code, {"smf": smf, "sm": sm, "np": np, "data": data}))
+    assert again.pvalue == pytest.approx(repair.pvalue, rel=1e-3) and "in 50 clusters" in report.model["notes"][-1]
+    assert repair.flags.endswith("--scope mean --groups site")
+
+
+def test_the_command_line_reads_dates_for_time(tmp_path, capsys):
+    data = rows(300, drift=0.7)
+    data.assign(week=(pd.Timestamp("2020") + pd.to_timedelta(data.week, "D")).dt.strftime("%d/%m/%Y")).to_csv(
+        tmp_path / "a.csv"
+    )
+    assert main(["check", str(tmp_path / "a.csv"), "--formula", "y ~ x", "--time", "week", "--json", "-"]) == 1
+    report = glmgof.Report.from_json(capsys.readouterr().out)
+    assert (
+        report.pvalue == pytest.approx(glmgof.check(fit(data), time="week").pvalue, rel=1e-3)
+        and not report.model["notes"]
+    )

@@ -95,7 +95,7 @@ class ColumnReader:
             self.notes.append(f"In {self.name!r}, the categories include {listed(kept)}; --missing drops one.")
         if (
             not self.is_factor
-            and self.name not in self.uses.factors | self.uses.numbers
+            and self.name not in self.uses.factors | self.uses.numbers | self.uses.times
             and any(map(_STARTS_AS_NUMBER.match, labels))
         ):
             self.notes.append(f"{self.name!r} was read as categories, not numbers: {listed(labels)}.")

@@ -11,5 +11,6 @@ ALL_OTHERS = "."
 class Uses:
     factors: frozenset[str] = frozenset()  # Used only as categories.
     numbers: frozenset[str] = frozenset()  # Of no use as categories, like an exposure.
+    times: frozenset[str] = frozenset()  # Read as dates afterwards.
     quoted: frozenset[str] = frozenset()  # Text in quotes in the formulas, which may be a column's label.
     response: Literal["binary", "ordered", "numbers"] | None = None

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from glmgof.diagnosis.base import Description, Evidence, PlannedTest, Shares
-from glmgof.diagnosis.cells import cells
+from glmgof.diagnosis.cells import cells, number
 from glmgof.diagnosis.checks.mean import MeanCheck, cumulative_tests
 from glmgof.diagnosis.contrasts import mean_gaps
 from glmgof.families.parameters import UNIT
@@ -37,7 +37,7 @@ class WrongLink(MeanCheck):
             advice = "try another link or an interaction" + ", and check the offset" * (model.offset is not None)
             return Description(self.effect(evidence), "The mean bends away from the fit as it grows", advice, detail)
         seen, predicted = (cells(model, ())[name].sum() for name in ("seen", "fitted"))
-        detail = f"The responses total {seen:,.6g} for {predicted:,.6g} predicted. {detail}".strip()
+        detail = f"The responses total {number(seen, 5)} for {number(predicted, 5)} predicted. {detail}".strip()
         return Description(self.effect(evidence), "The predictions are not calibrated", "recalibrate them", detail)
 
     def repairs(self, evidence: Evidence) -> Iterable[Candidate]:

@@ -9,7 +9,7 @@ from glmgof.arrays import ratio
 from glmgof.diagnosis.base import BuiltInCheck, Description, Evidence, PlannedTest, Shares
 from glmgof.diagnosis.cells import cells
 from glmgof.diagnosis.checks.mean import columns_of
-from glmgof.diagnosis.checks.neighbours import other_families, try_one_of
+from glmgof.diagnosis.checks.neighbours import in_words, neighbours, other_families, try_one_of
 from glmgof.diagnosis.contrasts import apart
 from glmgof.diagnosis.finding_panels import spread_along
 from glmgof.diagnosis.records import Panel
@@ -56,11 +56,12 @@ class UnequalSpread(BuiltInCheck):
         return spread_along(evidence.model, evidence.variables)
 
     def _advice(self, evidence: Evidence) -> str:
-        if evidence.variables:
-            return f"let the dispersion depend on {evidence.variables[0]}, or use robust standard errors"
-        return try_one_of(
-            evidence.model, "variance", otherwise="give the dispersion a formula, or use robust standard errors"
-        )
+        model, what = evidence.model, evidence.variables[0] if evidence.variables else "the model's variables"
+        advice = f"let the dispersion depend on {what}, or use robust standard errors"
+        if not model.family.dispersion:
+            wider = neighbours(model, "wider")
+            advice = f"try the {in_words(wider[0])} family and {advice}" if wider else "use robust standard errors"
+        return advice if evidence.variables else try_one_of(model, "variance", otherwise=advice)
 
     def repairs(self, evidence: Evidence) -> Iterable[Candidate]:
         model, dispersion = evidence.model, evidence.model.family.dispersion

@@ -63,6 +63,11 @@ class EstimatorAdapter(glmgof.Adapter):
         _require_fitted(last)
         form = self._known_form(last, declared.held_out)
         rows = Rows.of(last, declared)
+        self.offset_options(rows.offset)
+        if form.power == 1 and rows.weights is None and declared.scope != "mean" and np.any(rows.y % 1):
+            raise UnsupportedModelError(
+                "y is not a count. If it is a rate, give its exposure as sample_weight=. Else pass scope='mean'."
+            )
         try:
             features = _transformed(steps, declared.X)
             mean = self._predicted(last, features, rows)
@@ -71,11 +76,12 @@ class EstimatorAdapter(glmgof.Adapter):
         if declared.held_out:
             model, used = held_out_model(form, mean, rows, declared.weights), None
         else:
-            model = self._trained_model(last, features, form, rows, declared)
             self._require_training_rows(last, features, rows, mean, form)
+            model = self._trained_model(last, features, form, rows, declared)
             used = _used_columns(lambda X: self.design(last, _transformed(steps, X)), declared.X)
         if getattr(last, "class_weight", None) is not None:
-            model = replace(model, notes=(CLASS_WEIGHT, *model.notes))
+            note = CLASS_WEIGHT + " The model was refitted without it, which moved them too." * (not declared.held_out)
+            model = replace(model, notes=(note, *model.notes))
         title = type(last).__name__ + " on held-out rows" * declared.held_out
         model = replace(
             model,
@@ -109,15 +115,14 @@ class EstimatorAdapter(glmgof.Adapter):
         from statsmodels.base.elastic_net import RegularizedResults
         from statsmodels.genmod.generalized_linear_model import GLM
 
-        self.offset_options(rows.offset)
         design, estimates = self.design(last, features), np.ravel(last.coef_)
         if last.fit_intercept:
             design, estimates = np.column_stack([np.ones(len(design)), design]), np.append(last.intercept_, estimates)
         glm = GLM(rows.y, design, form.statsmodels_family(), offset=rows.offset, var_weights=rows.weights)
-        if form.penalised or getattr(last, "class_weight", None) is not None:
+        if form.penalised:
             result = RegularizedResults(glm, estimates.astype(float))
         else:  # its solver may stop further from the maximum than tests allow
-            result = glm.fit(start_params=estimates.astype(float))
+            result = glm.fit()
         return glmgof.as_model(result, weights=declared.weights, estimated=declared.estimated, scope=declared.scope)
 
     def _require_training_rows(self, last: Any, features: Any, rows: Rows, mean: Array, form: Form) -> None:
@@ -180,8 +185,9 @@ def _used_columns(design_of: Any, X: Any) -> list[str] | None:
     some, used = frame[:: len(frame) // ROWS_TO_PROBE + 1], []
     design = design_of(some.to_native())
     for name in frame.columns:
-        # The rows of the extremes make a rare value show.
-        turned = some.with_columns(frame[name].sort()[np.linspace(0, len(frame) - 1, len(some)).astype(int).tolist()])
-        if not np.allclose(design_of(turned.to_native()), design, equal_nan=True):
+        # One of two values must differ from a row's own, if the column has two.
+        known = frame[name].drop_nulls().sort()
+        probes = (some.with_columns(known[[end] * len(some)]).to_native() for end in (0, len(known) - 1) if len(known))
+        if not all(np.allclose(design_of(probe), design, equal_nan=True) for probe in probes):
             used.append(str(name))
     return used

@@ -136,3 +136,11 @@ def test_what_cannot_be_checked_says_what_to_type():
 def test_a_check_in_statsmodels_imports_neither_library():
     code = "import sys, glmgof; str(glmgof.check(glmgof.from_sample([1, 2, 0, 3] * 9, 'poisson')))"
     subprocess.run([sys.executable, "-c", f"{code}; assert not {{'sklearn', 'glum'}} & set(sys.modules)"], check=True)
+
+
+def test_rows_sorted_by_a_column_keep_that_column():
+    X = glmgof.datasets.titanic()
+    y, coding = X.pop("survived"), compose.make_column_transformer((preprocessing.OneHotEncoder(), ["sex", "ticket"]))
+    last = linear_model.LogisticRegression(C=np.inf, class_weight="balanced")
+    model = glmgof.as_model(pipeline.make_pipeline(coding, last).fit(X, y), X=X, y=y)
+    assert list(model.variables) == ["sex", "ticket"] and "penal" not in " ".join(model.notes)

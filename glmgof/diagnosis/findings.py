@@ -24,6 +24,8 @@ from glmgof.model.snapshot import Model, is_prediction
 
 # Of the strongest finding's guessed gain.
 PROMISING = 0.1
+# A test that reacts to any misfit is the cause only if it outlasts this many of the best repairs.
+RIVALS_OF_AN_OMNIBUS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,12 +109,14 @@ def _ranked(found: Verdict, settings: Settings) -> list[_Ranked]:
         - 2 * np.log(places[each.check])
         for each in ranked
     }
-    best = max((each for each in ranked if each.repair), key=merits.__getitem__, default=None)
+    repaired = sorted((each for each in ranked if each.repair), key=merits.__getitem__, reverse=True)
     strongest = max((merits[each] for each in ranked if not each.check.is_omnibus(each.evidence)), default=0)
     for each in (each for each in ranked if not each.repair):
-        if best and _concerns(best, each) and (after := best.again()):
-            merits[each] = min(merits[each], _left_of(each, after))
-        elif not best and each.check.is_omnibus(each.evidence):  # with nothing refitted, a guess at what is left
+        omnibus = each.check.is_omnibus(each.evidence)
+        for cause in repaired[: RIVALS_OF_AN_OMNIBUS if omnibus else 1]:
+            if _concerns(cause, each) and (after := cause.again()):
+                merits[each] = min(merits[each], _left_of(each, after))
+        if omnibus and not repaired:  # with nothing refitted, a guess at what is left
             merits[each] -= max(strongest, 0)
     kept: list[_Ranked] = []
     # Rounding lets equal repairs tie, and they then stay in the order of their guesses.

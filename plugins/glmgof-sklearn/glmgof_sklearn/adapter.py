@@ -10,7 +10,7 @@ from typing import Any
 import narwhals as nw
 import numpy as np
 import pandas as pd
-from scipy import sparse
+from scipy import linalg, sparse
 
 import glmgof
 from glmgof import UnsupportedModelError
@@ -118,11 +118,10 @@ class EstimatorAdapter(glmgof.Adapter):
         design, estimates = self.design(last, features), np.ravel(last.coef_)
         if last.fit_intercept:
             design, estimates = np.column_stack([np.ones(len(design)), design]), np.append(last.intercept_, estimates)
+        design = design if form.penalised else _independent_columns(design)
         glm = GLM(rows.y, design, form.statsmodels_family(), offset=rows.offset, var_weights=rows.weights)
-        if form.penalised:
-            result = RegularizedResults(glm, estimates.astype(float))
-        else:  # its solver may stop further from the maximum than tests allow
-            result = glm.fit()
+        # With no penalty it is fitted anew, since its solver may stop further from the maximum than tests allow.
+        result = RegularizedResults(glm, estimates.astype(float)) if form.penalised else glm.fit()
         return glmgof.as_model(result, weights=declared.weights, estimated=declared.estimated, scope=declared.scope)
 
     def _require_training_rows(self, last: Any, features: Any, rows: Rows, mean: Array, form: Form) -> None:
@@ -152,6 +151,12 @@ def _require_fitted(last: Any) -> None:
         check_is_fitted(last)
     except NotFittedError:
         raise UnsupportedModelError(f"This {type(last).__name__} is not fitted. Call .fit() first.") from None
+
+
+def _independent_columns(design: Array) -> Array:
+    """statsmodels may not converge on a column for every level beside an intercept."""
+    triangle, order = linalg.qr(design / np.linalg.norm(design, axis=0).clip(min=1e-300), mode="r", pivoting=True)
+    return design[:, np.sort(order[: np.sum(np.abs(np.diag(triangle)) > 1e-9)])]
 
 
 def _split(estimator: Any) -> tuple[list[Any], Any]:

@@ -100,7 +100,9 @@ def _plan(statistic: Statistic, subject: Subject, on_sample: Subject) -> Sums | 
 
 def _sums(wanted: dict[int, Sums], fixed: Fixed, part: Model) -> dict[int, Any]:
     bases = _PartBases(part, fixed)
-    return {place: sums(part, bases) for place, sums in wanted.items()}
+    found = {place: sums(part, bases) for place, sums in wanted.items()}
+    bases._cache.clear()  # it refers back to the bases, and would wait for the garbage collector
+    return found
 
 
 def _score_sums(test: ScoreTest, variable: str | None, axes: Array, part: Model, bases: Bases) -> tuple[Array, Array]:

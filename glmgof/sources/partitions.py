@@ -1,5 +1,6 @@
 """A frame in parts: one in memory, or a Dask frame's. A function of each part is merged in a fixed order."""
 
+import gc
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import redirect_stdout
@@ -18,6 +19,8 @@ from glmgof.sources.watching import SECONDS_BEFORE_A_BAR, is_watched
 
 # No more rows than this are worked on at once, however large a partition is.
 ROWS_AT_ONCE = 250_000
+# A model's cached tables refer back to it. They are few objects but large, so Python is slow to collect them.
+ROWS_BETWEEN_COLLECTIONS = 4 * ROWS_AT_ONCE
 # Results are merged this many at a time, so that few are held.
 BRANCHES = 4
 Merge = Callable[[Any, Any], Any]
@@ -63,6 +66,8 @@ def _of_partition(function: Callable[[pd.DataFrame], Any], merge: Merge, partiti
     def results() -> Iterator[Any]:
         for start in range(0, len(partition), ROWS_AT_ONCE):
             yield function(partition.iloc[start : start + ROWS_AT_ONCE])
+            if start % ROWS_BETWEEN_COLLECTIONS == 0:
+                gc.collect()
 
     with silently():
         return reduce(lambda first, second: _merged(merge, first, second), results(), None)

@@ -18,7 +18,7 @@ from glmgof.statistics import dependence
 
 # In median gaps: between neighbours, and over a slow drift. The last reaches little beyond the next row.
 NEAR, FAR, NEXT = 1.0, 8.0, 0.3
-MOST_POINTS = 80
+MOST_POINTS = 50
 ROWS_PER_DEGREE_OF_TREND = 5
 
 

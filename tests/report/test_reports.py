@@ -60,6 +60,16 @@ def test_a_report_stored_in_format_1_opens_whole():
     assert loaded.to_html().count("<figure>") == len(loaded.panels) > 0
 
 
+def test_a_report_stored_in_format_2_opens_whole():
+    path = ROOT / "tests" / "stored" / "report-2.json"
+    loaded = Report.from_json(path)
+    assert json.loads(loaded.to_json()) == json.loads(path.read_text())
+    first = loaded.findings[0]
+    assert (first.variables, first.repair.model) == (("sex", "ticket"), None) and first.repair.code in str(loaded)
+    for sample in path.parent.glob("report-*.json"):
+        jsonschema.validate(json.loads(sample.read_text()), Report.schema())
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [

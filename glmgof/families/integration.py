@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 REACH = 150.0
 PANELS = 96
+MOST_STEPS = 24
 NODES, WEIGHTS = special.roots_legendre(8)
 Map = Callable[[Array], Array]
 
@@ -77,12 +78,16 @@ class Panels:
     def quantile(self, u: Array) -> Array:
         panel = (u[:, :, None] > self.before[:, None, 1:]).sum(axis=2)
         start, high = self.edges[self.rows, panel], self.edges[self.rows, panel + 1]
-        low, wanted = start, u - self.before[self.rows, panel]
-        for _ in range(24):
-            middle = (low + high) / 2
-            reached = self.between(start, middle) >= wanted
-            low, high = np.where(reached, low, middle), np.where(reached, middle, high)
-        return np.where(u <= self.atom, self.bottom, self.to_support(high))
+        low, width, wanted = start, high - start, u - self.before[self.rows, panel]
+        x = (low + high) / 2
+        for _ in range(MOST_STEPS):  # Newton's, or a bisection where that would leave the bracket
+            excess = self.between(start, x) - wanted
+            low, high = np.where(excess >= 0, low, x), np.where(excess >= 0, x, high)
+            stepped = x - excess / np.exp(self.log_density(x))
+            x, last = np.where((stepped >= low) & (stepped <= high), stepped, (low + high) / 2), x
+            if (np.abs(x - last) <= 1e-6 * width).all():
+                break
+        return np.where(u <= self.atom, self.bottom, self.to_support(x))
 
 
 def _chunks(family: "Family", values: Array, at: Parameters) -> Iterator[tuple[Panels, Array]]:

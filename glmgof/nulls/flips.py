@@ -29,7 +29,7 @@ class SignFlips(Null):
     flipped: Array | None = field(default=None, compare=False, repr=False)
 
     @classmethod
-    def of(cls, covariance: Array, fourth: Array, sixth: float, flipped: Array | None) -> "SignFlips":
+    def of(cls, covariance: Array, fourth: Array, sixth: float, flipped: Array | None = None) -> "SignFlips":
         """From the sums over the terms of T T', of |T|² T T' and of |T|⁶."""
         square = covariance @ covariance
         variance = 2 * max(np.trace(square - fourth), LEAST_SHARE_OF_VARIANCE * np.trace(square))

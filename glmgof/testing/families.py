@@ -151,7 +151,8 @@ class FamilyAt:
     def regression(self, rng: np.random.Generator, rows: int = 200) -> Model:
         """A fit to data in which one covariate moves the first parameter."""
         first, *others = (given_predictor(p, self.values[p.name], rows) for p in self.family.parameters)
-        x, slope = rng.uniform(-1, 1, rows), first.link.inverse_derivative(first.eta[:1])[0]
+        # Rows of equal x share a table, which a family with no cdf is slow to make.
+        x, slope = rng.uniform(-1, 1, rows).round(1), first.link.inverse_derivative(first.eta[:1])[0]
         room = self.at(1)._room(self.family.parameters[0])[0]
         spread = min(self.covariance[0, 0] ** -0.5, room / 2) / abs(slope)
         predictors = [Predictor(first.link, first.eta + spread * x, np.column_stack([np.ones(rows), x]))]

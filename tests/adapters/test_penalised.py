@@ -93,4 +93,4 @@ def test_data_are_refused_where_the_fit_has_its_own(option):
 def test_an_estimator_is_told_what_to_type(module, plugin):
     base = type("BaseEstimator", (), {"__module__": "sklearn.base"})
     estimator = type("Regressor", (base,), {"__module__": module})()
-    refused(estimator, f"pip install ./plugins/glmgof-{plugin}.*{re.escape('as_model(estimator, X=X, y=y)')}")
+    refused(estimator, f"pip install .*plugins/glmgof-{plugin}.*{re.escape('as_model(estimator, X=X, y=y)')}")

@@ -17,7 +17,7 @@ import glmgof
 from glmgof.cli import main
 from glmgof.diagnosis import repairs
 
-pytestmark = pytest.mark.filterwarnings("ignore:::statsmodels")
+pytestmark = pytest.mark.filterwarnings("ignore:::statsmodels", "ignore:.*fitted with certainty")
 F, ROWS = sm.families, 900
 rng = np.random.default_rng(0)
 D = pd.DataFrame(

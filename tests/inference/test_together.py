@@ -56,14 +56,12 @@ def test_together_is_one_at_a_time(name, monkeypatch):
         return values
 
     monkeypatch.setattr(bootstrap, "values_together", spy)
+    monkeypatch.setattr(bootstrap, "REFIT_TOLERANCE", 1e-14)
     at_once = draws_of_every_test(MODELS[name](), monkeypatch)
     assert sum(used) >= 4
     monkeypatch.setattr(bootstrap, "MOST_POOLED_ROWS", 0)
-    monkeypatch.setattr(bootstrap, "REFIT_TOLERANCE", 1e-14)
     for (recipe, found), (_, wanted) in zip(at_once, draws_of_every_test(MODELS[name](), monkeypatch), strict=True):
-        failed = np.isnan(wanted) & ~np.isnan(found)  # at a boundary, the search may not reach so fine a tolerance
-        assert failed.sum() <= ("boundary" in name)
-        assert found[~failed] == pytest.approx(wanted[~failed], rel=1e-5, abs=1e-6, nan_ok=True), recipe
+        assert found == pytest.approx(wanted, rel=1e-5, abs=1e-6, nan_ok=True), recipe
 
 
 def test_a_plain_verdict_stops_early_and_a_small_p_value_gets_every_draw():

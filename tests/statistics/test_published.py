@@ -33,7 +33,7 @@ def table_model(family, size, parameter, estimated):
         return glmgof.from_cells(np.ones(int(size)))
     trials = {"trials": size} if family == "binomial" else {}
     return glmgof.hypothetical(
-        family, mean=np.array(parameter.split(), float), estimated=["mean"] * estimated, **trials
+        family, mean=np.array(parameter.split(), float), estimated=["mean"] * bool(estimated), **trials
     )
 
 

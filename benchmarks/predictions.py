@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from running import heading, main, marked, percent, repeat, row
-from scipy.special import expit
+from scipy import special
 
 import glmgof
 
@@ -15,7 +15,7 @@ def pvalue(family, rows, intercept, rng):
         {"x": rng.lognormal(0, 0.7, rows), "level": rng.choice(5, rows, p=[0.5, 0.3, 0.1, 0.07, 0.03])}
     )
     eta = intercept + np.log(frame.x) + rng.normal(0, 0.5, rows)
-    mean = expit(eta) if family == "binomial" else np.exp(eta)
+    mean = special.expit(eta) if family == "binomial" else np.exp(eta)
     draws = {"binomial": partial(rng.binomial, 1), "poisson": rng.poisson, "gamma": lambda mean: rng.gamma(2, mean / 2)}
     frame = frame.assign(mean=mean, y=draws[family](mean))
     return glmgof.check_predictions(frame, "y", family, mean="mean", covariates=["x"], factors=["level"]).pvalue

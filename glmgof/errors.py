@@ -34,9 +34,13 @@ class PluginWarning(GofWarning):
     """A plugin, or one thing that it offers, was left out."""
 
 
-def warn(message: str, stacklevel: int = 2) -> None:
+class SeparationWarning(GofWarning):
+    """Some rows are fitted with certainty. It is common in sparse tables, and the report notes it too."""
+
+
+def warn(message: str, stacklevel: int = 2, category: type[GofWarning] = GofWarning) -> None:
     if not _silent.get():
-        warnings.warn(message, GofWarning, stacklevel=stacklevel + 1)
+        warnings.warn(message, category, stacklevel=stacklevel + 1)
 
 
 @contextmanager

@@ -43,8 +43,6 @@ COUNT_MODELS: dict[str, tuple[str, str, dict[str, str]]] = {
     "zero_inflated_poisson": ("ZeroInflatedPoisson", "sm.ZeroInflatedPoisson.from_formula", {}),
 }
 MOST_ROWS_TO_TRY = 5000
-# The library of a `MixedLM` that was told to drop rows, which the others do by default.
-DROPS_MISSING = "statsmodels, dropping rows"
 
 
 def variance_weights(model: Model) -> Array | None:
@@ -132,5 +130,6 @@ def _mixed_call(model: MixedModel, lead: str) -> str:
     names = model.effects.names
     slopes = " + ".join(["0"] * (INTERCEPT not in names) + [name for name in names if name != INTERCEPT])
     formula = f", re_formula={json.dumps('~' + slopes)}" * bool(slopes)
-    dropped = ', missing="drop"' * (model.statement.library == DROPS_MISSING)
-    return f"smf.mixedlm({lead}, groups={json.dumps(model.effects.groups.name)}{formula}{dropped}).fit(reml=False)"
+    return (
+        f'smf.mixedlm({lead}, groups={json.dumps(model.effects.groups.name)}{formula}, missing="drop").fit(reml=False)'
+    )

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from glmgof.adapters.base import Adapter, Declarations
-from glmgof.adapters.calls import DROPS_MISSING
 from glmgof.adapters.classes import model_class, unwrapped
 from glmgof.adapters.stored import Fit, constant
 from glmgof.errors import UnsupportedModelError
@@ -46,8 +45,7 @@ class MixedLMAdapter(Adapter):
         name = _column_of(read, groups)
         if name is None and frame is not None and (name := _recorded_name(source)):
             # With missing="drop", statsmodels keeps only the formula's columns.
-            origin = replace(model.origin, frame=frame.assign(**{name: groups.to_numpy()}))
-            model = replace(model, origin=origin, statement=replace(model.statement, library=DROPS_MISSING))
+            model = replace(model, origin=replace(model.origin, frame=frame.assign(**{name: groups.to_numpy()})))
         columns = dict(zip(_names(source), np.array(source.exog_re, dtype=float).T, strict=True))
         grouping = as_variable(name or "group", groups, factor=True)
         return with_random_effects(model, grouping, columns, np.array(result.cov_re, dtype=float))

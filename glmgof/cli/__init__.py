@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Sequence
 
 from glmgof.cli.arguments import parser
-from glmgof.errors import GofError, GofWarning
+from glmgof.errors import GofError, SeparationWarning
 
 COULD_NOT_CHECK = 2
 INTERRUPTED = 130
@@ -27,9 +27,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: print(f"glmgof: warning: {message}", file=sys.stderr)
-            warnings.filterwarnings(
-                "ignore", category=GofWarning, message=".*fitted with certainty"
-            )  # a note of the report
+            warnings.simplefilter("ignore", SeparationWarning)
             status = getattr(commands, options.command)(options)
         sys.stdout.flush()
         return int(status)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from glmgof.arrays import Array, is_whole
-from glmgof.errors import UnsupportedModelError, warn
+from glmgof.errors import SeparationWarning, UnsupportedModelError, warn
 from glmgof.model import fitting, information
 from glmgof.model.marginal import MarginalModel, require_enough_clusters
 from glmgof.model.snapshot import Model, Predictor, estimated, remembered, slopes
@@ -199,7 +199,7 @@ def _with_separation_noted(model: Model) -> Model:
         f"{', '.join(terms) or 'a combination'}. "
         "The tests hold, but say nothing about those rows."
     )
-    warn(note)
+    warn(note, category=SeparationWarning)
     return replace(model, notes=(*model.notes, note))
 
 

@@ -73,8 +73,12 @@ def outcome(repair: Repair, alpha: float) -> str:
 
 
 def remarks(findings: list[Finding], model: dict[str, Any]) -> list[str]:
-    repaired = any(finding.repair for finding in findings)
-    return [*model["notes"], *["A repair that was chosen on these data flatters its own p-value."] * repaired]
+    if any(finding.repair for finding in findings):
+        return [*model["notes"], "A repair that was chosen on these data flatters its own p-value."]
+    return [
+        *model["notes"],
+        *["No repair was fitted, so later findings may be only symptoms of the first."] * (len(findings) > 1),
+    ]
 
 
 def coverage(model: dict[str, Any]) -> str:

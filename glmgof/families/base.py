@@ -84,6 +84,12 @@ class Family:
             scores = [np.where(root > 0, root * score, 0) for score in self.score(nodes.y, nodes.at)]
             stacked = np.stack(scores, axis=1)
             information[nodes.members] = stacked @ stacked.transpose(0, 2, 1)
+        if self.atom:  # one that is all but certain leaves no nodes beyond it, and tells only whether it was hit
+            bottom = self.support(at)[0] + np.zeros(len(at))
+            rest = -np.expm1(self.logpdf(bottom, at))
+            if (rows := (rest > 0) & (rest < quadrature.NEGLIGIBLE_TAIL)).any():
+                score = np.transpose(self.score(bottom[rows], at[rows]))
+                information[rows] = score[:, :, None] * score[:, None, :] / rest[rows, None, None]
         return information
 
     def mean(self, at: Parameters) -> Array:

@@ -157,7 +157,8 @@ class NegativeBinomial(Family):
 
     def logpdf(self, y: Array, at: Parameters) -> Array:
         size = self._size(at)
-        ways = -special.betaln(y + 1, size) - np.log(y + size)
+        # It is exactly 0 for a zero, where rounding would swamp the chance of anything else under a tiny mean.
+        ways = (y > 0) * (-special.betaln(y + 1, size) - np.log(y + size))
         return ways - size * np.log1p(at.mean / size) - y * np.log1p(size / at.mean)
 
     def cdf(self, y: Array, at: Parameters) -> Array:

@@ -15,8 +15,8 @@ import numpy as np
 from scipy import sparse
 
 from glmgof.arrays import Array, rank_with_ties, renumber
-from glmgof.families.parameters import Parameters
-from glmgof.model.snapshot import Model, is_binary, remembered
+from glmgof.families.parameters import REAL, Parameters
+from glmgof.model.snapshot import Model, is_binary, reachable, remembered
 
 # Up to here a table for every row costs little.
 MOST_UNMERGED_ROWS = 5000
@@ -76,10 +76,20 @@ class Groups:
         return self.model.family.information(self.at) * self.slopes[:, :, None] * self.slopes[:, None, :]
 
     @cached_property
+    def room(self) -> Array:
+        """How far each eta can move before its parameter nears a boundary, or a rare value's chance changes much."""
+        family = self.model.family
+        room = np.transpose(list(map(self.at._room_in_eta, reachable(self.model), self.etas, self.slopes.T)))
+        if family.discrete and any(parameter.domain == REAL for parameter in family.parameters):
+            for step in (-1, 1):
+                neighbour = np.clip(np.rint(self.mean) + step, *family.support(self.at))
+                room = np.fmin(room, 1 / np.abs(np.transpose(family.score(neighbour, self.at)) * self.slopes))
+        return room
+
+    @cached_property
     def reach(self) -> Array:
         """How far each eta can move before the distribution, or the room left for it, changes much."""
-        room = list(map(self.at._room_in_eta, self.model.family.parameters, self.etas, self.slopes.T))
-        return np.fmin(np.einsum("gaa->ga", self.information) ** -0.5, np.transpose(room))
+        return np.fmin(np.einsum("gaa->ga", self.information) ** -0.5, self.room)
 
     @cached_property
     def design_sums(self) -> list[Array]:

@@ -24,6 +24,9 @@ Perturbation = Callable[[Table], Array]
 
 # The step of a second difference, as a share of how far an eta can move.
 DIFFERENCE_STEP = 0.02
+# An eta whose standard error is this many times its room is heading for infinity, as under separation. A second
+# derivative says nothing of so long a way, and its rounding would be multiplied by the square of it.
+LONGEST_ERROR = 5.0
 # The first-order shortfall in variance is not trusted past a factor of 1/2 to 10.
 SHORTFALL_LIMITS = (-1, 0.9)
 
@@ -57,9 +60,18 @@ def leverage(model: Model) -> Perturbation:
 
 
 @remembered
+def error_covariance(model: Model) -> Array:
+    """V, with each standard error cut to the longest that the expansion can follow."""
+    covariance, groups = information.eta_covariance(model), table_groups(model)
+    errors = np.sqrt(np.einsum("iaa->ia", covariance)) / groups.room[groups.of_row]
+    cut = LONGEST_ERROR / np.fmax(errors, LONGEST_ERROR)
+    return covariance * cut[:, :, None] * cut[:, None, :]
+
+
+@remembered
 def _error_directions(groups: Groups) -> list[Array]:
     """Vectors whose outer products add up to the covariance of each group's etas."""
-    per_row, k = information.eta_covariance(groups.model), len(groups.etas)
+    per_row, k = error_covariance(groups.model), len(groups.etas)
     covariance = np.stack([groups.average(column) for column in per_row.reshape(len(per_row), -1).T], axis=1)
     if k == 1:
         return [np.sqrt(covariance)]

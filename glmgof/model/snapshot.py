@@ -11,7 +11,7 @@ import pandas as pd
 from glmgof.arrays import Array, quietly, ratio
 from glmgof.families.base import Family
 from glmgof.families.links import Link
-from glmgof.families.parameters import Parameters
+from glmgof.families.parameters import Parameter, Parameters
 
 if TYPE_CHECKING:
     from glmgof.model.candidates import Candidate
@@ -296,6 +296,14 @@ def rises(model: Model) -> tuple[Array, Array]:
 def estimated(model: Model) -> list[int]:
     """The places, among the family's parameters, of those with something estimated."""
     return [index for index, predictor in enumerate(model.predictors) if predictor.design.shape[1]]
+
+
+def reachable(model: Model) -> list[Parameter]:
+    """The family's parameters, each with the part of its range that its link reaches."""
+    return [
+        replace(parameter, domain=(max(parameter.domain[0], predictor.link.domain[0]), parameter.domain[1]))
+        for parameter, predictor in zip(model.family.parameters, model.predictors, strict=True)
+    ]
 
 
 def is_prediction(model: Model) -> bool:

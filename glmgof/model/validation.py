@@ -7,9 +7,10 @@ from scipy import linalg
 
 from glmgof.arrays import Array, is_whole
 from glmgof.errors import SeparationWarning, UnsupportedModelError, warn
+from glmgof.families.parameters import Parameter
 from glmgof.model import fitting, information
 from glmgof.model.marginal import MarginalModel, require_enough_clusters
-from glmgof.model.snapshot import Model, Predictor, estimated, remembered, slopes
+from glmgof.model.snapshot import Model, Predictor, estimated, reachable, remembered, slopes
 
 MOST_COEFFICIENTS = 5000
 LARGEST_COUNT = 1e15
@@ -165,18 +166,25 @@ def _refuse_boundary(model: Model) -> None:
     step = information.whitener(model) @ information.standardized_score(model)
     moves = information.eta_steps(model, step)
     for index in estimated(model):
-        parameter = model.family.parameters[index]
-        if index:  # a link may reach only part of the range
-            reach = model.predictors[index].link.domain
-            parameter = replace(parameter, domain=(max(parameter.domain[0], reach[0]), parameter.domain[1]))
+        parameter = reachable(model)[index] if index else model.family.parameters[0]
         overshoot = np.abs(moves[index] * slopes(model)[index]) / model.at._room(parameter)
         if np.linalg.norm(information.standardized_score(model)) > 1e-3 and overshoot.max() > 3:
-            value = getattr(model.at, parameter.name)[np.argmax(overshoot)]
-            example = " (say, Poisson in place of a negative binomial or zero-inflated one)" * model.family.discrete
-            raise UnsupportedModelError(
-                f"The estimate of {parameter.name}, {value:.2g}, is at the boundary of its range {parameter.domain}, "
-                f"where the tests do not hold. Test the simpler model without it{example}."
-            )
+            raise _on_boundary(model, index, parameter, int(np.argmax(overshoot)))
+
+
+def _on_boundary(model: Model, index: int, parameter: Parameter, row: int) -> UnsupportedModelError:
+    name, values = parameter.name, getattr(model.at, parameter.name)
+    if not index:
+        cure = f"Refit with a link that keeps it inside, such as {parameter.link}, or with fewer terms"
+    elif np.ptp(values) > 1e-3:
+        cure = f"That is on some rows only, such as {model.origin.labels[row]}: give {name} fewer terms"
+    else:
+        example = " (say, Poisson in place of a negative binomial or zero-inflated one)" * model.family.discrete
+        cure = f"Test the simpler model without it{example}"
+    return UnsupportedModelError(
+        f"The estimate of {name}, {values[row]:.2g}, is at the boundary of its range {parameter.domain}, "
+        f"where the tests do not hold. {cure}."
+    )
 
 
 def _with_separation_noted(model: Model) -> Model:

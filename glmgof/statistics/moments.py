@@ -121,18 +121,26 @@ def shrinkage(model: Model, shares: Array) -> float:
 
 
 @remembered
+def _moments_of_z(model: Model) -> Array:
+    """E[z^2] and E[z^3] in each group's table."""
+    groups = table_groups(model)
+    found = np.empty((2, len(groups)))
+    for table in node_tables(groups):
+        square = table.z * table.z
+        found[:, table.members] = table.expect(square), table.expect(square * table.z)
+    return found
+
+
 def skewness(model: Model) -> Array:
     """The skewness of each table group's distribution."""
-    groups = table_groups(model)
-    found = np.empty(len(groups))
-    for table in node_tables(groups):
-        found[table.members] = table.expect(table.z * table.z * table.z)
-    return found
+    return _moments_of_z(model)[1]
 
 
 def squares(model: Model, weight: Array) -> Term:
     """The weighted second orthogonal polynomial of the response."""
-    skew = skewness(model)
+    variance, skew = _moments_of_z(model)
+    # A row fitted with certainty has its variance in values too rare for its table, and would add -1 for nothing.
+    weight = np.where(np.abs(variance - 1) < 0.5, weight, 0)
     return lambda y, z, group: weight[group] * (z * (z - skew[group]) - 1)
 
 

@@ -12,12 +12,15 @@ from glmgof.errors import NotApplicableError
 from glmgof.model import information
 from glmgof.model.groups import table_groups
 from glmgof.model.observed import outcomes
+from glmgof.model.perturbations import error_covariance
 from glmgof.model.snapshot import Model, estimated, is_binary, remembered, scores
 from glmgof.model.tables import Table, node_tables
 from glmgof.statistics import moments
 
 # The step of a second difference, as a share of how far an eta can move before the distribution changes much.
 STEP = 0.02
+# Under this, another eta's error accounts for less than 1% of a row's leverage.
+LEAST_CORRELATION = 0.1
 
 
 @dataclass(eq=False)
@@ -62,13 +65,16 @@ class RowScore:
             second = np.empty(len(groups))
             for table in node_tables(groups):
                 second[table.members] = (_second_derivative(table, a, b) * self.tabulated(table)).sum(axis=1)
-            total -= (0.5 if a == b else 1) * information.eta_covariance(model)[:, a, b] * second[groups.of_row]
+            total -= (0.5 if a == b else 1) * error_covariance(model)[:, a, b] * second[groups.of_row]
         return np.nan_to_num(total, posinf=0, neginf=0)
 
 
+@remembered
 def _with_leverage(model: Model) -> list[int]:
-    """The first parameter, and others with covariates. A lone intercept gives no row any leverage to speak of."""
-    return [index for index in estimated(model) if index == 0 or model.predictors[index].design.shape[1] > 1]
+    """The estimated parameters, less any constant whose error is apart from the first's: it gives no row leverage."""
+    v = error_covariance(model)
+    tied = (v[:, 0] ** 2 > LEAST_CORRELATION**2 * v[:, :1, 0] * np.einsum("iaa->ia", v)).any(axis=0)
+    return [index for index in estimated(model) if tied[index] or model.predictors[index].design.shape[1] > 1]
 
 
 @remembered

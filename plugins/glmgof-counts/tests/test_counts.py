@@ -14,6 +14,17 @@ def test_conformance():
     assert check_family("cmp", rate=1e6, nu=2, simulations=0)
 
 
+def test_errors_of_rate_and_nu_that_offset_each_other_are_no_leverage():
+    """Under the model the corrected statistic is standard normal, so a mean of 40 has the standard error 0.16."""
+    rng, counts, found = np.random.default_rng(0), np.arange(400.0), []
+    x = rng.uniform(-5, 7, 200)
+    below = special.softmax(np.outer(x, counts) - 1.3 * special.gammaln(counts + 1), axis=1).cumsum(axis=1)
+    for _ in range(40):
+        model = glmgof.from_formula("y ~ x", {"y": (below < rng.random((200, 1))).sum(axis=1), "x": x}, "cmp")
+        found.append(glmgof.gof_test(model, "curvature", method="corrected").statistic)
+    assert abs(np.mean(found)) < 3 / np.sqrt(40)
+
+
 def test_beta_binomial_fit_is_scipys_maximum():
     mice = glmgof.datasets.mice()
     model = glmgof.from_formula("events ~ group", mice, family="beta_binomial", trials="trials")

@@ -96,3 +96,15 @@ def test_a_free_power_is_the_peak_of_the_profile_likelihood():
     assert power == pytest.approx(1.6, abs=0.05)
     assert lower < same == pytest.approx(free.log_likelihood, abs=1e-6) and higher < same
     assert glmgof.gof_test(free).pvalue > 0.001
+
+
+@pytest.mark.filterwarnings("ignore::glmgof.GofWarning")
+@pytest.mark.parametrize("seed", range(4))
+def test_a_level_without_claims_changes_no_test(seed):
+    rng = np.random.default_rng(seed)
+    x, empty = rng.normal(size=200), np.arange(200) < 30
+    data = {"y": rng.gamma(rng.poisson(np.exp(0.2 * x)), np.exp(0.2 * x)) * ~empty, "x": x, "empty": empty}
+    whole = glmgof.from_formula("y ~ x + empty", data, "tweedie")
+    rest = glmgof.from_formula("y ~ x", {name: values[~empty] for name, values in data.items()}, "tweedie")
+    ours, expected = (glmgof.gof_test(each, "underdispersion", method="corrected") for each in (whole, rest))
+    assert ours.statistic == pytest.approx(expected.statistic, abs=0.05)

@@ -120,6 +120,7 @@ class Probit(Link):
 
 class Cauchy(Link):
     name = "cauchy"
+    aliases = ("cauchit",)
 
     def link(self, value: Array) -> Array:
         return -1 / np.tan(np.pi * value)

@@ -21,7 +21,7 @@ from functools import cached_property
 import numpy as np
 
 from glmgof.arrays import Array, ratio, row_slices, total
-from glmgof.errors import NotApplicableError
+from glmgof.errors import NotApplicableError, UnsupportedModelError
 from glmgof.model.marginal import MarginalModel
 from glmgof.model.snapshot import moments, remembered, rises, slopes
 from glmgof.nulls.flips import SignFlips
@@ -33,6 +33,8 @@ MOST_CORRELATION = 0.95
 SERIES_TERMS = 12
 # A numerical derivative cannot tell a direction this small from none.
 LEAST_EIGENVALUE = 1e-11
+# A variance this small beside the others', and beside the row's own squared residual, is that of a diverged fit.
+NO_VARIANCE = 1e-12
 # With few clusters no one test has a small p-value, and the verdict is calibrated by flipping for all tests at once.
 MOST_CLUSTERS_TO_FLIP, FLIPS = 250, 2000
 
@@ -90,6 +92,11 @@ class Equations:
         mean, variance = moments(model)
         if not np.isfinite(variance.sum()):
             raise NotApplicableError("The fitted distribution has no finite variance, so residuals cannot be added.")
+        if np.any(variance < NO_VARIANCE * np.minimum((model.response - mean) ** 2, variance.mean())):
+            raise UnsupportedModelError(
+                "The fit is certain of a value that was not observed. It has diverged, as it may when a factor "
+                "level has only zeros (separation). Merge or drop such levels, and refit."
+            )
         weight = model.repeats / self.count
         self.scale, self.unscale = np.sqrt(ratio(weight, variance)), np.sqrt(weight * variance)
         residual = self.scale * (model.response - mean)

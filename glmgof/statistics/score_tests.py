@@ -11,7 +11,7 @@ one width are solved as one array.
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -32,6 +32,9 @@ LEAST_SHARE_LEFT = 1e-6
 LEAST_SHARE_LEFT_IF_CORRECTED = 1e-3
 # A part with more excess kurtosis than this rests on a few rows, as a cell that expects under 1/4 of an event does.
 MOST_KURTOSIS = 4.0
+# The correction moves a test of the mean by about 0.1, even with hundreds of parameters. This much shows that the
+# series behind it is failing, as when a mean under a log link cannot be told from 0.
+LARGEST_SHIFT = 1.5
 # On large data the higher cumulants matter only in the tail, and cost two more passes.
 TAIL = 0.1
 # Under this, the skewness is under about 0.03, and the second of those passes is spared.
@@ -50,6 +53,8 @@ class Solution:
     skewness: float = 0.0
     #: The combinations of the direction's numbers that the parts are of, with a row for each.
     axes: Array | None = None
+    #: How far the correction moved the parts.
+    shift: float = 0.0
 
 
 class ScoreTest(Statistic):
@@ -74,6 +79,11 @@ class ScoreTest(Statistic):
 
     def null(self, subject: Subject) -> Null:
         return self.solution(subject).law
+
+    def doubt(self, subject: Subject) -> str:
+        of_the_mean = self.score(subject.model) is parameter_score(subject.model, 0)
+        large = of_the_mean and self.solution(subject).shift > LARGEST_SHIFT
+        return "The estimates are too uncertain for the leverage correction." if large else ""
 
     def solution(self, subject: Subject) -> Solution:
         if self not in subject._cache:
@@ -143,33 +153,36 @@ class _Batch:
 
     def solve(self) -> None:
         model, score = self.model, self.score
-        residual, pull, inflation = score.observed, information.standardized_score(model), 1.0
+        # The score and any bias go side by side. The bias is projected too, or it would not vanish with the direction.
+        terms, pulls, inflation = [score.observed], [information.standardized_score(model)], 1.0
         if self.corrected and model.n_parameters:
-            # The bias is projected as the score is, or it would not vanish with the direction.
             biases = {a: parameter_score(model, a).bias for a in estimated(model)}
-            pull = pull - information.onto_coefficients(model, biases) @ information.whitener(model)
-            residual, inflation = residual - score.bias, variance_factor(model)
+            terms.append(score.bias)
+            pulls.append(information.onto_coefficients(model, biases) @ information.whitener(model))
+            inflation = variance_factor(model)
 
         sums: dict[int, list[Array]] = {width: [np.zeros(())] * 3 for width in self.by_width}
         every = {width: np.arange(len(tests)) for width, tests in self.by_width.items()}
         for chunk, weight, shared, directions in self._passing(every):
-            both = np.column_stack([ratio(model.repeats[chunk] * residual[chunk], weight), shared])
+            both = np.column_stack([*(ratio(model.repeats[chunk] * each[chunk], weight) for each in terms), shared])
             for width, z in directions.items():
                 products = _times(z, both)
-                more = products[:, :, 0], products[:, :, 1:], z @ z.mT
+                more = products[:, :, : len(terms)], products[:, :, len(terms) :], z @ z.mT
                 sums[width] = [so_far + part for so_far, part in zip(sums[width], more, strict=True)]
         for width, (u, c, known) in sums.items():  # U, C J^-1/2, and the sum of z z' E[s^2]
             v = known - c @ c.mT  # V
             root = root_of_what_is_left(known, v, self._least_shares(width))  # root' root = V^-
-            u = u - c @ pull  # less what the coefficients' own score explains, which is nothing at their maximum
-            parts = (root @ u[:, :, None])[:, :, 0] / np.sqrt(inflation)  # Q is the sum of their squares
-            self._finish(width, parts, root, root @ c)
+            u = u - c @ np.transpose(pulls)  # less what the coefficients' own score explains: nothing, at their maximum
+            standard = root @ u / np.sqrt(inflation)
+            shift = standard[:, :, 1:].sum(axis=2)
+            parts = standard[:, :, 0] - shift  # Q is the sum of their squares
+            self._finish(width, parts, shift, root, root @ c)
 
     def _least_shares(self, width: int) -> Array:
         usual = LEAST_SHARE_LEFT_IF_CORRECTED if self.corrected else LEAST_SHARE_LEFT
         return np.array([test.least_share_left or usual for test, _ in self.by_width[width]])
 
-    def _finish(self, width: int, parts: Array, root: Array, c: Array) -> None:
+    def _finish(self, width: int, parts: Array, shift: Array, root: Array, c: Array) -> None:
         """Drop the parts that rest on a few rows, and give the rest their law."""
         alive = np.abs(root).sum(axis=2) > 0
         solutions: list[Solution | None] = [
@@ -182,12 +195,13 @@ class _Batch:
         if len(chosen):
             for index, solution in zip(chosen, self._refined(width, chosen, parts, root, c, alive), strict=True):
                 solutions[index] = solution
-        for (test, subject), solution in zip(self.by_width[width], solutions, strict=True):
+        for (test, subject), solution, moved in zip(self.by_width[width], solutions, np.abs(shift), strict=True):
             if solution is None:
                 why = f"What the model lacks of this {test.feature} rests on too few rows to be tested."
             else:
                 why = f"The model already holds this {test.feature}, so there is nothing to test."
-            subject._cache[test] = solution if solution and solution.law.df else NotApplicableError(why)
+            found = replace(solution, shift=moved.max()) if solution and solution.law.df else NotApplicableError(why)
+            subject._cache[test] = found
 
     def _projected(self, width: int, chosen: Array, root: Array, c: Array) -> Iterator[tuple[Array, Array]]:
         """e, such that the parts are close to sum e s, with each row's cumulants times its repeats."""

@@ -1,5 +1,7 @@
 """Rows that are fitted with near certainty must not upset the tests of the others."""
 
+from contextlib import suppress
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -75,3 +77,16 @@ def test_a_boundary_on_some_rows_does_not_advise_dropping_the_parameter():
     y = np.where(narrow, rng.binomial(6, 0.5, ROWS), rng.negative_binomial(1, 0.25, ROWS))
     with pytest.raises(glmgof.UnsupportedModelError, match="some rows only.*alpha fewer terms"):
         glmgof.from_formula("y ~ 1", {"y": y, "narrow": narrow}, "negative_binomial", formulas={"alpha": "narrow"})
+
+
+def test_a_correction_too_large_to_trust_gives_way_to_the_bootstrap():
+    """Under a log link, a mean of a tenth of the noise is hardly estimated at all."""
+    results = []
+    for seed in range(200):
+        rng = np.random.default_rng(seed)
+        x, z = rng.normal(size=ROWS), rng.lognormal(0, 1.2, ROWS)
+        data = {"y": rng.normal(np.exp(-3 + x / 2), 0.5), "x": x, "z": z, "g": np.arange(ROWS) // 90}
+        with suppress(glmgof.UnsupportedModelError, glmgof.NotApplicableError):
+            results.append(glmgof.gof_test(glmgof.from_formula("y ~ x + z + C(g)", data, "gaussian", "log"), "waves"))
+    assert min(result.pvalue for result in results) > 1e-5
+    assert {result.method for result in results} == {"corrected", "bootstrap"}

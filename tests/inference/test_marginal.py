@@ -127,3 +127,13 @@ def test_what_needs_a_distribution_declines(call):
     data = sites(10)
     with pytest.raises(glmgof.NotApplicableError, match="only a mean"):
         call(clustered(data.assign(y=data.y / 3)))
+
+
+@pytest.mark.parametrize("coefficient", [30, 600])
+def test_a_fit_that_diverged_is_refused(coefficient):
+    """Its gradient vanishes on the rows that it gets wholly wrong, so statsmodels calls it converged."""
+    data = sites().assign(z=lambda frame: 1.0 * (frame.z > 1.5), y=lambda frame: 1 * (frame.y > 2) * (1 - frame.z))
+    fit = smf.gee("y ~ x + z", "site", data, family=sm.families.Binomial()).fit(maxiter=5)
+    fit.params["z"] = fit._results.params[-1] = coefficient
+    with pytest.raises(glmgof.UnsupportedModelError, match="diverged"):
+        glmgof.check(fit)

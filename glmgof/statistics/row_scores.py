@@ -105,11 +105,11 @@ def combined_score(model: Model, weights: tuple[float, ...]) -> RowScore:
         )
         return sum(rest, first)
 
-    covariance = information.row_information(model) @ np.array(weights)
+    covariance = combined(list(information.row_information(model).transpose(1, 0, 2)))
     return RowScore(
         model,
         combined(scores(model)),
-        covariance @ np.array(weights),
+        combined(list(covariance.T)),
         covariance,
         lambda table: combined(table.scores),
         weights,

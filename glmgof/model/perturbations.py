@@ -13,7 +13,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from glmgof.arrays import Array
+from glmgof.arrays import Array, ratio
 from glmgof.model import information
 from glmgof.model.groups import Groups, table_groups
 from glmgof.model.snapshot import Model, coefficient_slices, estimated, remembered
@@ -65,7 +65,14 @@ def error_covariance(model: Model) -> Array:
     covariance, groups = information.eta_covariance(model), table_groups(model)
     errors = np.sqrt(np.einsum("iaa->ia", covariance)) / groups.room[groups.of_row]
     cut = LONGEST_ERROR / np.fmax(errors, LONGEST_ERROR)
-    return covariance * cut[:, :, None] * cut[:, None, :]
+    if cut.min() == 1:
+        return covariance
+    shorter = covariance * cut[:, :, None] * cut[:, None, :]
+    # Errors that offset each other may no longer do so, and the cut must not add to a row's leverage.
+    before, after = (
+        np.einsum("iab,iab->i", each, information.row_information(model)) for each in (covariance, shorter)
+    )
+    return shorter * np.where(after > before, ratio(np.maximum(before, 0), after), 1)[:, None, None]
 
 
 @remembered

@@ -14,6 +14,8 @@ from glmgof.model.snapshot import Model, Predictor, estimated, reachable, rememb
 
 MOST_COEFFICIENTS = 5000
 LARGEST_COUNT = 1e15
+# A search that ends past this was stopped by the arithmetic, on its way to infinity.
+NEAR_OVERFLOW = 1e300
 # Estimates this many standard errors from the maximum are polished; further ones are refused.
 NEAR_MAXIMUM = 0.1
 # An error e in the probabilities moves a residual process, whose sd is about 0.3, by up to e √N. This much is unseen.
@@ -170,13 +172,15 @@ def _refuse_boundary(model: Model) -> None:
         overshoot = np.abs(moves[index] * slopes(model)[index]) / model.at._room(parameter)
         if np.linalg.norm(information.standardized_score(model)) > 1e-3 and overshoot.max() > 3:
             raise _on_boundary(model, index, parameter, int(np.argmax(overshoot)))
+        if (values := getattr(model.at, parameter.name)).max() > NEAR_OVERFLOW:
+            raise _on_boundary(model, index, parameter, int(np.argmax(values)))
 
 
 def _on_boundary(model: Model, index: int, parameter: Parameter, row: int) -> UnsupportedModelError:
     name, values = parameter.name, getattr(model.at, parameter.name)
-    if not index:
+    if not index and model.predictors[0].link.name != parameter.link:
         cure = f"Refit with a link that keeps it inside, such as {parameter.link}, or with fewer terms"
-    elif np.ptp(values) > 1e-3:
+    elif not index or np.ptp(values) > 1e-3:
         cure = f"That is on some rows only, such as {model.origin.labels[row]}: give {name} fewer terms"
     else:
         example = " (say, Poisson in place of a negative binomial or zero-inflated one)" * model.family.discrete

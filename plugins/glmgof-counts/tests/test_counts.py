@@ -1,3 +1,5 @@
+from contextlib import suppress
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -23,6 +25,20 @@ def test_errors_of_rate_and_nu_that_offset_each_other_are_no_leverage():
         model = glmgof.from_formula("y ~ x", {"y": (below < rng.random((200, 1))).sum(axis=1), "x": x}, "cmp")
         found.append(glmgof.gof_test(model, "curvature", method="corrected").statistic)
     assert abs(np.mean(found)) < 3 / np.sqrt(40)
+
+
+@pytest.mark.filterwarnings("ignore::glmgof.GofWarning")
+def test_a_level_whose_rate_and_nu_run_off_together_adds_no_misfit():
+    """Its counts take two neighbouring values, which the family fits only in the limit."""
+    narrow, ratios = np.arange(120) < 6, []
+    for rng in map(np.random.default_rng, range(6)):
+        x = rng.normal(size=120)
+        y = np.where(narrow, rng.integers(1, 3, 120), rng.poisson(np.exp(1 + x / 3)))
+        data = {"y": y, "x": x, "narrow": narrow}
+        with suppress(glmgof.UnsupportedModelError):
+            model = glmgof.from_formula("y ~ x + narrow", data, "cmp", formulas={"nu": "x + narrow"})
+            ratios.append(glmgof.check(model).pvalue / glmgof.check(model, method="asymptotic").pvalue)
+    assert min(ratios) > 1 / 20
 
 
 def test_beta_binomial_fit_is_scipys_maximum():

@@ -3,7 +3,6 @@
 It needs the plugins. A numerical failure shows as a tiny p-value, so those are counted too.
 """
 
-import sys
 import warnings
 from dataclasses import replace
 from functools import partial
@@ -11,7 +10,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from families import DRAWS, ROWS
-from running import heading, marked, percent, repeat, row
+from running import chosen, heading, marked, percent, repeat, row
 
 import glmgof
 from glmgof.model.fitting import with_etas
@@ -50,9 +49,9 @@ def pvalue(model, rng):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    sets = next((int(word) for word in sys.argv[1:] if word.isdigit()), 100)
+    families, sets = chosen(DRAWS, 50)
     heading("Family", *DESIGNS, "Tiny p")
-    for family in [word for word in sys.argv[1:] if not word.isdigit()] or DRAWS:
+    for family in families:
         found = [repeat(partial(pvalue, truth(family, design)), sets, family + design) for design in DESIGNS]
         tiny = int(np.sum(np.concatenate(found) < TINY))
         cells = [percent(each <= 0.05) + f" of {len(each)}" * (len(each) < sets) for each in found]

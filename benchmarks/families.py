@@ -1,13 +1,12 @@
-"""The level of the default tests in every family, on 500 rows: python benchmarks/families.py [FAMILY...]
+"""The level of the default tests in every family, on 500 rows: python benchmarks/families.py [FAMILY...] [sets]
 
 It needs the plugins. The data are drawn here, not by the families under test.
 """
 
-import sys
 from functools import partial
 
 import numpy as np
-from running import heading, marked, percent, repeat, row
+from running import chosen, heading, marked, percent, repeat, row
 from scipy import special, stats
 
 import glmgof
@@ -102,6 +101,7 @@ def pvalues(family, draw, rng):
 
 if __name__ == "__main__":
     heading("Family", "Fitted", "`gof_test`", "`check`")
-    for family in sys.argv[1:] or DRAWS:
-        test, verdict = repeat(partial(pvalues, family, DRAWS[family]), 1000, family).T <= 0.05
+    families, sets = chosen(DRAWS, 500)
+    for family in families:
+        test, verdict = repeat(partial(pvalues, family, DRAWS[family]), sets, family).T <= 0.05
         row(f"`{family}`", f"{len(test):,}", marked(percent(test), 0.03 <= test.mean() <= 0.07), percent(verdict))

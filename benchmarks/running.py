@@ -45,6 +45,12 @@ def row(*cells):
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
+def chosen(names, sets):
+    """The names and the number of data sets that the command line gives, or else these."""
+    words = sys.argv[1:]
+    return [word for word in words if not word.isdigit()] or names, next(map(int, filter(str.isdigit, words)), sets)
+
+
 def main(*parts):
     """Run the parts that the command line names, or all. A number there is how many data sets to use."""
     sets = [int(word) for word in sys.argv[1:] if word.isdigit()]

@@ -49,7 +49,7 @@ def pvalue(model, rng):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    families, sets = chosen(DRAWS, 50)
+    families, sets = chosen(DRAWS, 100)
     heading("Family", *DESIGNS, "Tiny p")
     for family in families:
         found = [repeat(partial(pvalue, truth(family, design)), sets, family + design) for design in DESIGNS]

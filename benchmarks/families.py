@@ -101,7 +101,7 @@ def pvalues(family, draw, rng):
 
 if __name__ == "__main__":
     heading("Family", "Fitted", "`gof_test`", "`check`")
-    families, sets = chosen(DRAWS, 500)
+    families, sets = chosen(DRAWS, 1000)
     for family in families:
         test, verdict = repeat(partial(pvalues, family, DRAWS[family]), sets, family).T <= 0.05
         row(f"`{family}`", f"{len(test):,}", marked(percent(test), 0.03 <= test.mean() <= 0.07), percent(verdict))

@@ -1,5 +1,6 @@
 """The main job."""
 
+import gc
 import hashlib
 import platform
 from collections.abc import Callable, Sequence
@@ -34,6 +35,9 @@ from glmgof.sources.fits import as_model
 from glmgof.statistics.base import Statistic
 
 MOST_PLOTTED = 12
+# A model and its cache refer to each other, so a loop of checks piles them up until Python's next full collection.
+# From this size they are large, and a collection is a small part of the time.
+ROWS_WORTH_COLLECTING = 200_000
 Checks = str | Check | Statistic | Sequence[str | Check | Statistic] | None
 
 
@@ -71,6 +75,8 @@ def check(
     settings = Settings(chosen_checks(included, excluded), float(alpha), method, now)
     limits = read_tolerances(tolerances, settings.checks)
     model = with_data(as_model(fit, scope=scope))
+    if len(model.response) >= ROWS_WORTH_COLLECTING:
+        gc.collect()
     if (route := route_of(model)) and (isinstance(method, Bootstrap) or method == "bootstrap"):
         raise GofError(f"The bootstrap is not available for {route.models}. Use method='auto'.")
     own_clusters = getattr(model, "clusters", None)

@@ -213,3 +213,16 @@ def test_star98():
 def test_limits_are_named(make, limit):
     with pytest.raises(glmgof.GofError, match=limit):
         make()
+
+
+def test_a_loop_of_large_checks_does_not_pile_up_memory():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=200_000)
+    fit = sm.GLM(rng.poisson(np.exp(x / 2)), sm.add_constant(x), family=sm.families.Poisson()).fit()
+    held = []
+    tracemalloc.start()
+    for _ in range(3):
+        glmgof.check(fit)
+        held.append(tracemalloc.get_traced_memory()[0])
+    tracemalloc.stop()
+    assert held[-1] < 1.5 * held[0]

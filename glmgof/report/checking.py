@@ -1,6 +1,5 @@
 """The main job."""
 
-import gc
 import hashlib
 import platform
 from collections.abc import Callable, Sequence
@@ -24,6 +23,7 @@ from glmgof.errors import GofError, NotApplicableError, warn
 from glmgof.inference.bootstrap import Bootstrap
 from glmgof.inference.routes import route_of
 from glmgof.inference.single import check_method, with_data
+from glmgof.model.garbage import make_room
 from glmgof.model.given import with_options
 from glmgof.model.partitioned import PartitionedModel
 from glmgof.model.snapshot import Model
@@ -35,9 +35,6 @@ from glmgof.sources.fits import as_model
 from glmgof.statistics.base import Statistic
 
 MOST_PLOTTED = 12
-# A model and its cache refer to each other, so a loop of checks piles them up until Python's next full collection.
-# From this size they are large, and a collection is a small part of the time.
-ROWS_WORTH_COLLECTING = 200_000
 Checks = str | Check | Statistic | Sequence[str | Check | Statistic] | None
 
 
@@ -75,8 +72,7 @@ def check(
     settings = Settings(chosen_checks(included, excluded), float(alpha), method, now)
     limits = read_tolerances(tolerances, settings.checks)
     model = with_data(as_model(fit, scope=scope))
-    if len(model.response) >= ROWS_WORTH_COLLECTING:
-        gc.collect()
+    make_room(len(model.response))
     if (route := route_of(model)) and (isinstance(method, Bootstrap) or method == "bootstrap"):
         raise GofError(f"The bootstrap is not available for {route.models}. Use method='auto'.")
     own_clusters = getattr(model, "clusters", None)

@@ -1,6 +1,5 @@
 """A frame in parts: one in memory, or a Dask frame's. A function of each part is merged in a fixed order."""
 
-import gc
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import redirect_stdout
@@ -15,12 +14,11 @@ from glmgof.arrays import quietly
 from glmgof.errors import GofError, silently
 from glmgof.model.columns import suggestion
 from glmgof.model.frames import as_frame
+from glmgof.model.garbage import make_room
 from glmgof.sources.watching import SECONDS_BEFORE_A_BAR, is_watched
 
 # No more rows than this are worked on at once, however large a partition is.
 ROWS_AT_ONCE = 250_000
-# A model's cached tables refer back to it. They are few objects but large, so Python is slow to collect them.
-ROWS_BETWEEN_COLLECTIONS = 4 * ROWS_AT_ONCE
 # Results are merged this many at a time, so that few are held.
 BRANCHES = 4
 Merge = Callable[[Any, Any], Any]
@@ -65,9 +63,9 @@ def _task(work: tuple[Callable[[pd.DataFrame], Any], Merge], partition: pd.DataF
 def _of_partition(function: Callable[[pd.DataFrame], Any], merge: Merge, partition: pd.DataFrame) -> Any:
     def results() -> Iterator[Any]:
         for start in range(0, len(partition), ROWS_AT_ONCE):
-            yield function(partition.iloc[start : start + ROWS_AT_ONCE])
-            if start % ROWS_BETWEEN_COLLECTIONS == 0:
-                gc.collect()
+            part = partition.iloc[start : start + ROWS_AT_ONCE]
+            make_room(len(part))
+            yield function(part)
 
     with silently():
         return reduce(lambda first, second: _merged(merge, first, second), results(), None)

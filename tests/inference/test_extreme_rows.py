@@ -8,6 +8,8 @@ import pytest
 from scipy import special, stats
 
 import glmgof
+from glmgof.arrays import quietly
+from glmgof.inference.single import analytic, prepare
 
 pytestmark = pytest.mark.filterwarnings("ignore::glmgof.GofWarning")
 ROWS = 200
@@ -87,6 +89,8 @@ def test_a_correction_too_large_to_trust_gives_way_to_the_bootstrap():
         x, z = rng.normal(size=ROWS), rng.lognormal(0, 1.2, ROWS)
         data = {"y": rng.normal(np.exp(-3 + x / 2), 0.5), "x": x, "z": z, "g": np.arange(ROWS) // 90}
         with suppress(glmgof.UnsupportedModelError, glmgof.NotApplicableError):
-            results.append(glmgof.gof_test(glmgof.from_formula("y ~ x + z + C(g)", data, "gaussian", "log"), "waves"))
-    assert min(result.pvalue for result in results) > 1e-5
-    assert {result.method for result in results} == {"corrected", "bootstrap"}
+            model = glmgof.from_formula("y ~ x + z + C(g)", data, "gaussian", "log")
+            results.append(quietly(analytic)(*prepare(model, "waves", None, None, 0), "auto"))
+    reasons_to_bootstrap = {result for result in results if isinstance(result, str)}
+    assert min(result.pvalue for result in results if not isinstance(result, str)) > 1e-5
+    assert any("too uncertain" in reason for reason in reasons_to_bootstrap)

@@ -215,11 +215,9 @@ def test_limits_are_named(make, limit):
         make()
 
 
-def test_a_loop_of_large_checks_does_not_pile_up_memory():
-    rng = np.random.default_rng(0)
-    x = rng.normal(size=200_000)
-    fit = sm.GLM(rng.poisson(np.exp(x / 2)), sm.add_constant(x), family=sm.families.Poisson()).fit()
-    held = []
+def test_a_loop_of_large_checks_does_not_pile_up_memory(monkeypatch):
+    monkeypatch.setattr("glmgof.model.garbage.ROWS_BETWEEN_COLLECTIONS", 20_000)
+    fit, held = right_poisson(20_000), []
     tracemalloc.start()
     for _ in range(3):
         glmgof.check(fit)

@@ -4,17 +4,15 @@ It needs the plugins. A numerical failure shows as a tiny p-value, so those are 
 """
 
 import warnings
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 from families import DRAWS, ROWS
-from running import chosen, heading, marked, percent, repeat, row
+from running import chosen, heading, marked, percent, redrawn, repeat, row
 
 import glmgof
 from glmgof.model.fitting import with_etas
-from glmgof.sources.assembly import estimate
 
 KEPT = 200
 TINY = 1e-5
@@ -41,18 +39,12 @@ def truth(family, design):
     return with_etas(model, [first + shift(data).to_numpy(), *rest])._take(np.arange(KEPT))
 
 
-def pvalue(model, rng):
-    origin = replace(model.origin, response_name=None)
-    drawn = replace(model, response=model.family.sample(model.at, rng).astype(float), origin=origin)
-    return glmgof.check(estimate(drawn, search_start=False)).pvalue
-
-
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     families, sets = chosen(DRAWS, 100)
     heading("Family", *DESIGNS, "Tiny p")
     for family in families:
-        found = [repeat(partial(pvalue, truth(family, design)), sets, family + design) for design in DESIGNS]
+        found = [repeat(partial(redrawn, truth(family, design), {}), sets, family + design) for design in DESIGNS]
         tiny = int(np.sum(np.concatenate(found) < TINY))
         cells = [percent(each <= 0.05) + f" of {len(each)}" * (len(each) < sets) for each in found]
         row(f"`{family}`", *cells, marked(tiny, not tiny))

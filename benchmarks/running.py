@@ -3,11 +3,13 @@
 import sys
 import warnings
 import zlib
+from dataclasses import replace
 
 import joblib
 import numpy as np
 
 import glmgof
+from glmgof.sources.assembly import estimate
 
 
 def _batch(trial, seeds):
@@ -27,6 +29,13 @@ def repeat(trial, times, name):
     seeds = np.random.SeedSequence(zlib.crc32(name.encode())).spawn(times)
     batches = joblib.Parallel(n_jobs=-1)(joblib.delayed(_batch)(trial, seeds[start::20]) for start in range(20))
     return np.array([outcome for batch in batches for outcome in batch])
+
+
+def redrawn(model, options, rng):
+    """The verdict on a response drawn from the fit, with the same design refitted."""
+    origin = replace(model.origin, response_name=None)  # the frame keeps the old response
+    drawn = replace(model, response=model.family.sample(model.at, rng).astype(float), origin=origin)
+    return glmgof.check(estimate(drawn, search_start=False), **options).pvalue
 
 
 def percent(events):

@@ -1,15 +1,13 @@
 """Real models from textbooks: python benchmarks/textbook.py [diagnosis] [level] [sets]"""
 
 import warnings
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from running import heading, main, marked, percent, repeat, row
+from running import heading, main, marked, percent, redrawn, repeat, row
 from textbook_cases import CASES
 
 import glmgof
-from glmgof.sources.assembly import estimate
 
 
 def diagnosis(*_):
@@ -25,13 +23,6 @@ def diagnosis(*_):
         named = f"{first.kind} {', '.join(first.variables)}" if first else ""
         row(case.name, f"{report.pvalue:.2g}", named, *("yes" if each else "**no**" for each in (verdict, right)))
     row(f"all {len(CASES)}", "", "", *totals)
-
-
-def redrawn(model, options, rng):
-    """The verdict on a response drawn from the fit, with the same design refitted."""
-    origin = replace(model.origin, response_name=None)  # the frame keeps the old response
-    drawn = replace(model, response=model.family.sample(model.at, rng).astype(float), origin=origin)
-    return glmgof.check(estimate(drawn, search_start=False), **options).pvalue
 
 
 def level(sets=400):

@@ -83,14 +83,20 @@ def test_a_boundary_on_some_rows_does_not_advise_dropping_the_parameter():
 
 def test_a_correction_too_large_to_trust_gives_way_to_the_bootstrap():
     """Under a log link, a mean of a tenth of the noise is hardly estimated at all."""
-    results = []
+    results, deferred = [], []
     for seed in range(200):
         rng = np.random.default_rng(seed)
         x, z = rng.normal(size=ROWS), rng.lognormal(0, 1.2, ROWS)
         data = {"y": rng.normal(np.exp(-3 + x / 2), 0.5), "x": x, "z": z, "g": np.arange(ROWS) // 90}
         with suppress(glmgof.UnsupportedModelError, glmgof.NotApplicableError):
             model = glmgof.from_formula("y ~ x + z + C(g)", data, "gaussian", "log")
-            results.append(quietly(analytic)(*prepare(model, "waves", None, None, 0), "auto"))
-    reasons_to_bootstrap = {result for result in results if isinstance(result, str)}
-    assert min(result.pvalue for result in results if not isinstance(result, str)) > 1e-5
-    assert any("too uncertain" in reason for reason in reasons_to_bootstrap)
+            found = quietly(analytic)(*prepare(model, "waves", None, None, 0), "auto")
+            if isinstance(found, str):
+                deferred.append(model)
+            else:
+                results.append(found)
+    # No bootstrap gives a p-value under 0.001, so one stands for them all.
+    results.append(glmgof.gof_test(deferred[0], "waves"))
+    assert min(result.pvalue for result in results) > 1e-5
+    assert {result.method for result in results} == {"corrected", "bootstrap"}
+    assert "too uncertain" in results[-1].note

@@ -35,7 +35,7 @@ def power(sets=1000):
     for name, scenario in WRONG.items():
         found = 100 * np.mean(repeat(partial(pvalues, scenario), sets, name) <= 0.05, axis=0)
         rates.append([*found, *scenario.peers])
-        row(name, f"{found[0]:.1f}", f"{found[1]:.1f}", *scenario.peers)
+        row(name, marked(f"{found[0]:.1f}", found[0] >= max(scenario.peers) - 10), f"{found[1]:.1f}", *scenario.peers)
     mean, *others = np.mean(rates, axis=0)
     row("mean", marked(f"{mean:.1f}", mean >= 70), *(f"{other:.1f}" for other in others))
 

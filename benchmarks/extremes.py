@@ -12,7 +12,7 @@ from families import DRAWS, ROWS
 from running import chosen, heading, marked, percent, redrawn, repeat, row
 
 import glmgof
-from glmgof.model.fitting import with_etas
+from glmgof.fitting.newton import with_etas
 
 KEPT = 200
 TINY = 1e-5

@@ -10,8 +10,13 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from glmgof.adapters.base import Adapter, Declarations
     from glmgof.adapters.glm import GLMAdapter
+    from glmgof.checking.check import assert_fits, check
+    from glmgof.checking.many import check_many
+    from glmgof.checking.predictions import check_predictions
+    from glmgof.data.variables import Variable
     from glmgof.diagnosis.base import Check, Description, Evidence, PlannedTest
-    from glmgof.diagnosis.records import Finding, Layer, Panel, Repair
+    from glmgof.diagnosis.marks import Layer, Panel
+    from glmgof.diagnosis.records import Finding, Repair
     from glmgof.errors import (
         GofError,
         GofWarning,
@@ -23,22 +28,20 @@ if TYPE_CHECKING:
     from glmgof.families.base import Family, ScipyFamily
     from glmgof.families.links import DistributionLink, Link
     from glmgof.families.parameters import Parameter, Parameters
+    from glmgof.fitting.candidates import Candidate
     from glmgof.inference.bootstrap import Bootstrap
     from glmgof.inference.curves import ResidualProcess, residual_process
     from glmgof.inference.power import SimulatedPower, asymptotic_power, critical_values, sample_size, simulated_power
     from glmgof.inference.residuals import outliers, quantile_residuals
     from glmgof.inference.single import GofResult, gof_test
-    from glmgof.model.candidates import Candidate
-    from glmgof.model.snapshot import Model, Predictor, Statement, Variable
+    from glmgof.model.snapshot import Model, Predictor, Statement
     from glmgof.nulls.base import ChiSquare, Null
     from glmgof.nulls.finite import FiniteSample
     from glmgof.nulls.mixture import ChiSquareMixture
     from glmgof.processes.base import Curve, MatrixCovariance, Process, Request
     from glmgof.registry.hookspecs import hookimpl
     from glmgof.registry.loading import lookup, register, unregister
-    from glmgof.report.batch import Comparison, check_many
-    from glmgof.report.checking import assert_fits, check
-    from glmgof.report.predictions import check_predictions
+    from glmgof.report.comparison import Comparison
     from glmgof.report.report import Report
     from glmgof.sources.assembly import from_estimates, from_predictions, hypothetical
     from glmgof.sources.fits import as_model
@@ -122,7 +125,9 @@ __all__ = [
 _HOMES = {
     "adapters.base": "Adapter Declarations",
     "adapters.glm": "GLMAdapter",
-    "report.batch": "Comparison check_many",
+    "report.comparison": "Comparison",
+    "checking.many": "check_many",
+    "data.variables": "Variable",
     "inference.bootstrap": "Bootstrap",
     "errors": "GofError GofWarning NotApplicableError PluginError PluginWarning UnsupportedModelError",
     "families.base": "Family ScipyFamily",
@@ -130,7 +135,7 @@ _HOMES = {
     "registry.hookspecs": "hookimpl",
     "inference.single": "GofResult gof_test",
     "families.links": "DistributionLink Link",
-    "model.snapshot": "Model Predictor Statement Variable",
+    "model.snapshot": "Model Predictor Statement",
     "nulls.base": "ChiSquare Null",
     "nulls.finite": "FiniteSample",
     "nulls.mixture": "ChiSquareMixture",
@@ -138,11 +143,12 @@ _HOMES = {
     "inference.power": "SimulatedPower asymptotic_power critical_values sample_size simulated_power",
     "processes.base": "Curve MatrixCovariance Process Request",
     "registry.loading": "lookup register unregister",
-    "report.checking": "assert_fits check",
+    "checking.check": "assert_fits check",
     "diagnosis.base": "Check Description Evidence PlannedTest",
-    "diagnosis.records": "Finding Layer Panel Repair",
-    "model.candidates": "Candidate",
-    "report.predictions": "check_predictions",
+    "diagnosis.records": "Finding Repair",
+    "diagnosis.marks": "Layer Panel",
+    "fitting.candidates": "Candidate",
+    "checking.predictions": "check_predictions",
     "report.report": "Report",
     "inference.residuals": "outliers quantile_residuals",
     "sources.assembly": "from_estimates from_predictions hypothetical",

@@ -2,9 +2,11 @@
 
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from difflib import get_close_matches
+from typing import Any
 
 _silent = ContextVar("silent", default=False)
 _turn = threading.RLock()
@@ -59,3 +61,9 @@ def ignoring(category: type[Warning] = Warning, message: str = "") -> Iterator[N
     with _turn, warnings.catch_warnings():
         warnings.filterwarnings("ignore", message, category)
         yield
+
+
+def suggestion(name: str, choices: Iterable[Any]) -> str:
+    names = list(dict.fromkeys(map(str, choices)))
+    close = get_close_matches(name, names, n=1)
+    return f"Did you mean {close[0]!r}?" if close else f"Choose from: {', '.join(names[:20])}."

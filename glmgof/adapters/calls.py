@@ -7,9 +7,9 @@ from contextlib import suppress
 import numpy as np
 
 from glmgof.arrays import Array
+from glmgof.data.blocks import lines_of_grid
 from glmgof.errors import ignoring
-from glmgof.model.marginal import lines_of_grid
-from glmgof.model.mixed import INTERCEPT, MixedModel
+from glmgof.fitting.posterior import INTERCEPT
 from glmgof.model.snapshot import Model
 
 # Each GLM family's class, and the links with which its fit is dependable, the default first.
@@ -82,7 +82,7 @@ def statsmodels_call(model: Model, formula: str, data: str, rows: str, columns: 
     if link not in LINKS or max(widths, default=0) > 1 or varies:
         return None
     linear, call = (name, link, widths) == ("gaussian", "identity", [1]), model.statement.call
-    if isinstance(model, MixedModel):
+    if model.structure.random_effects:
         return _mixed_call(model, lead) if linear and not columns else None
     if name in COUNT_MODELS and all(widths) and not call:
         _, function, own = COUNT_MODELS[name]
@@ -126,10 +126,9 @@ def fits_random_slopes(model: Model) -> bool:
     return (model.family.name, model.predictors[0].link.name) == ("gaussian", "identity")
 
 
-def _mixed_call(model: MixedModel, lead: str) -> str:
-    names = model.effects.names
+def _mixed_call(model: Model, lead: str) -> str:
+    (effects,) = model.structure.random_effects
+    names = effects.names
     slopes = " + ".join(["0"] * (INTERCEPT not in names) + [name for name in names if name != INTERCEPT])
     formula = f", re_formula={json.dumps('~' + slopes)}" * bool(slopes)
-    return (
-        f'smf.mixedlm({lead}, groups={json.dumps(model.effects.groups.name)}{formula}, missing="drop").fit(reml=False)'
-    )
+    return f'smf.mixedlm({lead}, groups={json.dumps(effects.groups.name)}{formula}, missing="drop").fit(reml=False)'

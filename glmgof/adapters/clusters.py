@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from glmgof.arrays import Array
+from glmgof.data.blocks import blocks_of_time, is_nested, numbered
 from glmgof.errors import UnsupportedModelError
-from glmgof.model.marginal import blocks_of_time, is_nested, numbered
 
 INDEPENDENT = ("nonrobust", "fixed scale", "fixed_scale", "hc0", "hc1", "hc2", "hc3")
 

@@ -15,7 +15,7 @@ from glmgof.families.base import Family
 from glmgof.families.continuous import Gamma, Gaussian, InverseGaussian
 from glmgof.families.counts import Binomial, NegativeBinomial, Poisson
 from glmgof.families.parameters import Parameters
-from glmgof.model import fitting, validation
+from glmgof.fitting import newton, validation
 from glmgof.model.snapshot import Model, Predictor
 
 FRACTIONS = (
@@ -259,7 +259,7 @@ def with_scale(fit: Fit, family: Family, mean: Predictor, power: float, weights:
         )
     start = np.average(residual**2 / family.variance(model.at), weights=model.repeats)
     held = Predictor(mean.link, mean.eta, mean.design[:, :0])
-    best = fitting.maximise(replace(model, predictors=(held, replace(spread, eta=spread.eta + power * np.log(start)))))
+    best = newton.maximise(replace(model, predictors=(held, replace(spread, eta=spread.eta + power * np.log(start)))))
     return fit.checked(replace(model, predictors=(mean, best.predictors[1])))
 
 

@@ -9,12 +9,13 @@ import pandas as pd
 from glmgof.adapters.base import Adapter, Declarations
 from glmgof.adapters.classes import model_class, unwrapped
 from glmgof.adapters.stored import Fit, constant
+from glmgof.data.variables import as_variable
 from glmgof.errors import UnsupportedModelError
 from glmgof.families import links
 from glmgof.families.continuous import Gaussian
-from glmgof.model.mixed import INTERCEPT, with_random_effects
+from glmgof.fitting.posterior import INTERCEPT
 from glmgof.model.snapshot import Model
-from glmgof.model.variables import as_variable
+from glmgof.structures.random_effects.structure import with_random_effects
 
 
 class MixedLMAdapter(Adapter):

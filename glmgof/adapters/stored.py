@@ -18,12 +18,15 @@ from glmgof.adapters.calls import glm_call
 from glmgof.adapters.classes import is_penalised, model_class, statsmodels_name
 from glmgof.adapters.clusters import INDEPENDENT, declared_clusters
 from glmgof.arrays import Array, is_whole
+from glmgof.data.blocks import numbered
+from glmgof.data.variables import Origin
 from glmgof.errors import UnsupportedModelError, warn
 from glmgof.families import links
 from glmgof.families.base import Family
-from glmgof.model import penalised, validation
-from glmgof.model.marginal import ASKED, marginal, numbered
-from glmgof.model.snapshot import Model, Origin, Predictor, Statement, describe
+from glmgof.fitting import penalised, validation
+from glmgof.model.snapshot import Model, Predictor, Statement, describe
+from glmgof.structures.clustered.structure import ASKED, marginal
+from glmgof.structures.independent import Independent
 
 ROW_ARGUMENTS = ("offset", "exposure", "weights", "freq_weights", "var_weights")
 FIXED_SCALE = ("fixed scale", "fixed_scale")
@@ -256,6 +259,7 @@ class Fit:
             "description": describe(formula or str(label), family, predictors[0].link),
             "offset": self.offset if self.offset.any() else None,
             "statement": Statement("statsmodels", {family.parameters[0].name: formula} if formula else {}, self._call),
+            "structure": Independent(),
             "notes": tuple(self.notes),
         }
         model = Model(family=family, predictors=tuple(predictors), origin=origin, **(fields | changes))

@@ -6,11 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, get_args
 
+from glmgof.checking.many import Deferred
 from glmgof.cli.files.encoding import to_utf8
 from glmgof.cli.specification import CHECK_KEYS, READ_KEYS, Specification
-from glmgof.errors import GofError
-from glmgof.model.columns import suggestion
-from glmgof.report.batch import Deferred
+from glmgof.errors import GofError, suggestion
 from glmgof.report.report import Report
 
 VERSION = 1

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from glmgof.checking.many import check_many
 from glmgof.cli.batch_file import read_batch
 from glmgof.cli.specification import Specification
 from glmgof.diagnosis.base import Check
@@ -16,7 +17,6 @@ from glmgof.errors import GofError
 from glmgof.inference.bootstrap import Bootstrap
 from glmgof.registry.loading import KINDS, registry
 from glmgof.report import render
-from glmgof.report.batch import check_many
 from glmgof.report.report import Report
 
 FORMS = {"json": Report.to_json, "html": Report.to_html, "markdown": Report.to_markdown}

@@ -6,6 +6,9 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
+from glmgof.checking.check import check
+from glmgof.checking.many import Deferred
+from glmgof.checking.predictions import check_predictions
 from glmgof.cli.files import ReadOptions, Table, Uses, as_times, formula_columns, read_table
 from glmgof.cli.files.folder import read_folder
 from glmgof.cli.files.formula import formula_factors, formula_response, term_columns
@@ -13,9 +16,6 @@ from glmgof.cli.files.uses import ALL_OTHERS
 from glmgof.errors import GofError
 from glmgof.families.base import Family
 from glmgof.registry.loading import lookup
-from glmgof.report.batch import Deferred
-from glmgof.report.checking import check
-from glmgof.report.predictions import check_predictions
 from glmgof.report.report import Report
 from glmgof.sources.formulas import from_formula
 

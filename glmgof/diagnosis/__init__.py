@@ -1,1 +1,1 @@
-"""The checks, the verdict that joins them, and repairs."""
+"""The checks, the verdict that joins them, and the numbers behind the plots."""

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from glmgof.diagnosis.records import Panel
+from glmgof.diagnosis.marks import Panel
 from glmgof.errors import PluginError
+from glmgof.fitting.candidates import Candidate
 from glmgof.inference.single import GofResult
-from glmgof.model.candidates import Candidate
 from glmgof.model.snapshot import Model, is_binary
 from glmgof.nulls.base import Simulated
 from glmgof.processes.base import Process

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from glmgof.arrays import Array, rank_with_ties, ratio
-from glmgof.model.snapshot import Model, Variable, moments
+from glmgof.data.variables import Variable
+from glmgof.model.snapshot import Model, moments
 
 # A variable is tabulated in this many ranges, which can then be merged into 5 or 3 of like size.
 RANGES = 15

@@ -4,8 +4,7 @@ import numpy as np
 
 from glmgof.arrays import Array, ratio
 from glmgof.diagnosis.cells import FITTED_MEAN, RANGES, Axis, cells, trials
-from glmgof.diagnosis.marks import layer, ticks
-from glmgof.diagnosis.records import Panel
+from glmgof.diagnosis.marks import Panel, layer, ticks
 from glmgof.model.snapshot import Model, is_binary
 
 MOST_SERIES = 6

@@ -1,17 +1,63 @@
-"""Layers and ticks from arrays."""
+"""The numbers behind a plot, and how they are made from arrays."""
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from glmgof.arrays import Array
-from glmgof.diagnosis.records import Layer
-from glmgof.model.snapshot import Variable
+from glmgof.data.variables import Variable
+from glmgof.errors import GofError
 
 MOST_TICKS, MOST_DATES, MOST_POINTS = 24, 4, 250
+
+
+Mark = Literal["line", "step", "points", "band", "envelope", "bars", "ranges"]
+Role = Literal["observed", "expected"]
+
+
+@dataclass(frozen=True)
+class Layer:
+    """Marks in a plot. Bands, envelopes, bars and ranges run from `low`, or 0, to `y`. A band has steps, about zero."""
+
+    mark: Mark
+    role: Role
+    x: list[float]
+    y: list[float]
+    low: list[float] = field(default_factory=list)
+    label: str = ""
+    #: A word beside each point.
+    texts: list[str] = field(default_factory=list)
+    #: Layers of one series share a colour, whatever their role.
+    series: int | None = None
+
+    def __post_init__(self) -> None:
+        for name, choices in (("mark", Mark), ("role", Role)):
+            if getattr(self, name) not in get_args(choices):
+                raise GofError(
+                    f"A layer's {name} is one of {', '.join(get_args(choices))}, not {getattr(self, name)!r}."
+                )
+        low = self.low if len(self.low) or self.mark in ("line", "step", "points") else [0.0] * len(self.x)
+        for name, values in (("x", self.x), ("y", self.y), ("low", low)):
+            object.__setattr__(self, name, [float(value) for value in values])
+        if len(self.y) != len(self.x) or len(self.low) not in (0, len(self.x)):
+            raise GofError("A layer's x, y and low must be of one length.")
+
+
+@dataclass(frozen=True)
+class Panel:
+    """One plot, and a line on how to read it."""
+
+    title: str
+    caption: str
+    xlabel: str
+    ylabel: str
+    layers: list[Layer]
+    #: Where x stands for levels or dates: the places of its ticks, by their labels.
+    ticks: dict[str, float] = field(default_factory=dict)
 
 
 def layer(mark: Any, role: Any, x: Any, y: Any, low: Any = (), label: str = "", **more: Any) -> Layer:

@@ -11,15 +11,13 @@ from scipy import special
 from glmgof.arrays import Array, Seed, rank_with_ties
 from glmgof.diagnosis.cells import fitted_mean
 from glmgof.diagnosis.finding_panels import mean_along
-from glmgof.diagnosis.marks import layer, ticks
-from glmgof.diagnosis.records import Panel, Row
+from glmgof.diagnosis.marks import Panel, layer, ticks
+from glmgof.diagnosis.records import Row
 from glmgof.errors import GofError, NotApplicableError
 from glmgof.inference.curves import ResidualProcess, path_of
 from glmgof.inference.residuals import quantile_residuals
 from glmgof.inference.single import needs_correction, prepare
-from glmgof.model.marginal import require_distribution
-from glmgof.model.partitioned import PartitionedModel
-from glmgof.model.snapshot import Model, is_binary, is_prediction, moments
+from glmgof.model.snapshot import Model, is_binary, is_prediction, moments, require_distribution
 from glmgof.processes.empirical import count_curve
 from glmgof.processes.shortcuts.blocks import Blocks
 from glmgof.statistics.base import nothing_to_test
@@ -251,7 +249,7 @@ def suited_to(model: Model, rows: list[Row]) -> list[Panel]:
     along = sorted((row.pvalue, row.variable) for row in rows if row.pvalue is not None and row.variable in terms)
     numbers = (str(name) for _, name in along if is_prediction(model) or not model.variables[str(name)].levels)
     worst = list(dict.fromkeys(numbers))[: 3 if is_binary(model) else 2]
-    if isinstance(model, PartitionedModel):  # only sums over the rows are at hand
+    if not model.structure.holds_all_rows:  # only sums over the rows are at hand
         return [mean_along(model, names) for names in [(), *((name,) for name in worst)]]
     wanted: list[Callable[[], Panel]] = [
         *_of_the_distribution(model),

@@ -32,6 +32,8 @@ class Family:
     atom: bool = False
     #: Whether the response codes labels, whose differences mean nothing.
     categorical: bool = False
+    #: The mean of w observations has a dispersion parameter w ** this times that of one. None if it has no such law.
+    weight_power: float | None = None
 
     @property
     def dispersion(self) -> str | None:

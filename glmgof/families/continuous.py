@@ -24,6 +24,7 @@ class Gaussian(_ByMean):
     name = "gaussian"
     aliases = ("normal",)
     parameters = (Parameter("mean", "identity", REAL), Parameter("sd", aliases=("sigma",)))
+    weight_power = -0.5
 
     def logpdf(self, y: Array, at: Parameters) -> Array:
         return -(((y - at.mean) / at.sd) ** 2) / 2 - np.log(at.sd * np.sqrt(2 * np.pi))
@@ -54,6 +55,7 @@ class Gaussian(_ByMean):
 class Gamma(_ByMean):
     name = "gamma"
     parameters = (Parameter("mean"), Parameter("shape"))
+    weight_power = 1.0
 
     def support(self, at: Parameters) -> tuple[Any, Any]:
         return 0, np.inf
@@ -89,6 +91,7 @@ class Gamma(_ByMean):
 class InverseGaussian(_ByMean):
     name = "inverse_gaussian"
     parameters = (Parameter("mean"), Parameter("shape"))
+    weight_power = 1.0
 
     def support(self, at: Parameters) -> tuple[Any, Any]:
         return 0, np.inf

@@ -10,21 +10,23 @@ import numpy as np
 import pandas as pd
 
 from glmgof.arrays import Array, quietly, rank_with_ties
+from glmgof.data.variables import Origin
 from glmgof.errors import GofError, NotApplicableError, UnsupportedModelError
 from glmgof.families.numerical import overrides
 from glmgof.families.quadrature import NEGLIGIBLE_TAIL
-from glmgof.inference.parallel import check_jobs, in_parallel, with_progress
-from glmgof.model import fitting, validation
-from glmgof.model.groups import fine_groups
-from glmgof.model.refits import Refits, refit_together
-from glmgof.model.snapshot import Model, Origin
-from glmgof.model.tables import listed_tables, windows
+from glmgof.fitting import newton, validation
+from glmgof.fitting.refits import Refits, refit_together
+from glmgof.inference.parallel import check_jobs, in_parallel
+from glmgof.model.snapshot import Model
 from glmgof.model.variables import values_along
 from glmgof.nulls.base import as_extreme
 from glmgof.processes.base import Process
+from glmgof.progress import with_progress
 from glmgof.statistics.base import Statistic, Subject
 from glmgof.statistics.score_tests import solve_together
 from glmgof.statistics.together import values_together
+from glmgof.tables.groups import fine_groups
+from glmgof.tables.probabilities import listed_tables, windows
 
 MOST_RESAMPLES = 1_000_000
 MOST_DRAWN_ROWS = 50_000_000
@@ -200,7 +202,7 @@ def _statistics(template: Model, recipes: list[Recipe], batches: list[Batch]) ->
         unfitted = ((row, replace(template, response=responses[row])) for row in others)
     for row, drawn in unfitted:
         try:
-            refit = fitting.maximise(drawn, tolerance=REFIT_TOLERANCE)
+            refit = newton.maximise(drawn, tolerance=REFIT_TOLERANCE)
             if refit.n_parameters:
                 validation.refuse_complete_separation(refit)
         except UnsupportedModelError as error:

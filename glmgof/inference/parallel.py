@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from glmgof.errors import GofError
-from glmgof.sources.watching import SECONDS_BEFORE_A_BAR, is_watched
+from glmgof.progress import with_progress
 
 
 def check_jobs(n_jobs: int) -> None:
@@ -26,12 +26,3 @@ def in_parallel(
     streams = joblib.parallel.get_active_backend()[0].supports_return_generator
     workers = joblib.Parallel(n_jobs=n_jobs, return_as="generator" if streams else "list")
     return with_progress(workers(joblib.delayed(function)(*task) for task in tasks), len(tasks), progress, title)
-
-
-def with_progress(items: Iterable[Any], total: int, progress: bool, title: str) -> Iterator[Any]:
-    """The items, under a bar if they are slow to come. A log or a pipe never gets one."""
-    if not (progress and is_watched()):
-        return iter(items)
-    from tqdm import tqdm
-
-    return iter(tqdm(items, total=total, desc=title, delay=SECONDS_BEFORE_A_BAR, leave=False))

@@ -13,13 +13,13 @@ from glmgof.families.parameters import Parameters
 from glmgof.inference.bootstrap import MOST_RESAMPLES, Bootstrap
 from glmgof.inference.parallel import check_jobs, in_parallel
 from glmgof.inference.single import gof_test, prepare
-from glmgof.model.perturbations import AfterFitting
-from glmgof.model.tables import Runs, Table
 from glmgof.nulls.mixture import ChiSquareMixture
 from glmgof.processes.base import Process
 from glmgof.sources.fits import as_model
 from glmgof.statistics.base import Statistic
 from glmgof.statistics.quadratic import QuadraticStatistic
+from glmgof.tables.perturbations import AfterFitting
+from glmgof.tables.probabilities import Runs, Table
 
 #: The derivative of the log-probability of y in the parameter gamma that leads away from the model.
 Direction = Callable[[Array, Parameters], Array]

@@ -8,11 +8,10 @@ from scipy import special
 
 from glmgof.arrays import Seed, check_level, generator, quietly
 from glmgof.inference.single import with_data
-from glmgof.model.marginal import require_distribution
-from glmgof.model.observed import outcomes
-from glmgof.model.snapshot import moments
+from glmgof.model.snapshot import moments, require_distribution
 from glmgof.processes.randomising import draw_positions
 from glmgof.statistics.outliers import two_sided_tails
+from glmgof.tables.observed import outcomes
 
 
 @quietly

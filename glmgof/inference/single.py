@@ -12,7 +12,7 @@ from glmgof.errors import GofError, NotApplicableError, PluginError, warn
 from glmgof.inference import routes
 from glmgof.inference.bootstrap import Bootstrap, Observed, resample, resample_until_plain
 from glmgof.model.columns import LINEAR_PREDICTOR, with_variable
-from glmgof.model.given import with_each_given, with_options
+from glmgof.model.options import with_each_given, with_options
 from glmgof.model.snapshot import Model, is_binary
 from glmgof.nulls.base import Null, Simulated, check_alternative
 from glmgof.processes.base import Process
@@ -129,7 +129,7 @@ def prepare(
 ) -> tuple[Statistic, Subject]:
     """The statistic and its subject, whose curve is ready to be read."""
     chosen, subject = _prepared(model, statistic, process, by, rng)
-    if routes.route_of(model):
+    if model.structure.method:
         routes.solved(chosen, subject)
     return chosen, subject
 
@@ -173,12 +173,12 @@ def is_linear_predictor(by: Any) -> bool:
 
 
 def is_corrected(model: Model, method: str | Bootstrap) -> bool:
-    return (method == "corrected" and not routes.route_of(model)) or (method == "auto" and needs_correction(model))
+    return (method == "corrected" and not model.structure.method) or (method == "auto" and needs_correction(model))
 
 
 def needs_correction(model: Model) -> bool:
     """The bias of a process is about parameters / sqrt(N) of its sd; 0/1 data near their limit more slowly."""
-    if routes.route_of(model):
+    if model.structure.method:
         return False
     biased = model.n_parameters**2 > NEGLIGIBLE_LEVERAGE * model.n_observations
     return biased or (model.n_observations < ENOUGH_BINARY_ROWS and not model.family.categorical and is_binary(model))
@@ -202,11 +202,11 @@ def analytic(
     """The result without simulation or, if it needs a bootstrap, the reason for one."""
     model = subject.model
     require_spare_rows(model)
-    if route := routes.route_of(model):
+    if (structure := model.structure).method:
         if isinstance(method, Bootstrap) or method in ("bootstrap", "finite"):
-            raise NotApplicableError(f"That method is not available for {route.models}. Use method='auto'.")
+            raise NotApplicableError(f"That method is not available for {structure.words}. Use method='auto'.")
         value, law = routes.solved(statistic, subject)
-        return _result(statistic, subject, law, route.method, alternative, value=value)
+        return _result(statistic, subject, law, structure.method, alternative, value=value)
     if method in ("auto", "finite") and (null := statistic.small_sample_null(subject)):
         return _result(statistic, subject, null, "finite", alternative)
     if method == "finite":

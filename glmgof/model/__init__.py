@@ -1,1 +1,1 @@
-"""The snapshot of a fit: its variables, information, maximum and tables of probabilities."""
+"""The fitted model: its variables, estimates and predictions."""

@@ -1,26 +1,18 @@
 """Find the variable that a user wants to look along, and line it up with the model's rows."""
 
-from collections.abc import Iterable
 from dataclasses import replace
-from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from glmgof.arrays import Array, as_floats
-from glmgof.errors import GofError
-from glmgof.model.frames import as_frame, as_series
+from glmgof.arrays import Array
+from glmgof.data.columns import as_numbers
+from glmgof.data.frames import as_series
+from glmgof.errors import GofError, suggestion
 from glmgof.model.snapshot import Model
 
 LINEAR_PREDICTOR = "linear predictor"
-MOST_SEPARATE_LABELS = 30
-
-
-def suggestion(name: str, choices: Iterable[Any]) -> str:
-    names = list(dict.fromkeys(map(str, choices)))
-    close = get_close_matches(name, names, n=1)
-    return f"Did you mean {close[0]!r}?" if close else f"Choose from: {', '.join(names[:20])}."
 
 
 def with_variable(model: Model, by: Any) -> tuple[Model, str | None]:
@@ -77,31 +69,3 @@ def require_unedited(model: Model, frame: pd.DataFrame) -> None:
     for name in frame.columns[frame.columns.isin(known) & ~frame.columns.duplicated(keep=False)]:
         if frame[name].dtype.kind in "iuf" and not np.allclose(aligned(model, frame[name]).astype(float), known[name]):
             raise GofError(f"The fit's data frame was sorted or edited afterwards ({name!r} differs). Refit the model.")
-
-
-def is_labels(column: pd.Series) -> bool:
-    return pd.api.types.infer_dtype(column) in ("string", "categorical")
-
-
-def as_numbers(column: pd.Series, what: str) -> Array:
-    """Labels become their places in order, dates become days since the first, and durations days."""
-    if is_labels(column):
-        column = column.astype("category").cat.codes.where(column.notna())
-    elif pd.api.types.infer_dtype(column) in ("datetime64", "datetime", "date"):
-        column = pd.to_datetime(column)
-        column = (column - column.min()) / pd.Timedelta(days=1)
-    elif column.dtype.kind == "m":
-        column = column / pd.Timedelta(days=1)
-    return as_floats(column, what)
-
-
-def as_covariates(frame: Any) -> dict[str, Array]:
-    """Each column as numbers, with a 0/1 column for each of a few labels."""
-    covariates: dict[str, Array] = {}
-    for name, column in as_frame(frame, "covariates").items():
-        numbers = as_numbers(column, str(name))
-        if is_labels(column) and 2 < column.nunique() <= MOST_SEPARATE_LABELS:
-            covariates |= {f"{name}[{label}]": 1.0 * has.to_numpy() for label, has in pd.get_dummies(column).items()}
-        else:
-            covariates[str(name)] = numbers
-    return covariates

@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from glmgof.arrays import Array
+from glmgof.data.variables import Variable, as_variable, distinct_values, quoted
 from glmgof.errors import GofError
-from glmgof.model import terms
 from glmgof.model.columns import aligned, require_unedited
-from glmgof.model.snapshot import Model, Variable
-from glmgof.model.variables import as_variable, column_like, distinct_values, extended, named_columns
+from glmgof.model.snapshot import Model
+from glmgof.model.variables import column_like, extended, named_columns
+from glmgof.specification import column_names
 
 
 def with_variables(model: Model) -> Model:
@@ -64,11 +65,11 @@ class _Data:
         frame = self.model.origin.frame
         numeric = frame is None or name not in frame.columns or getattr(frame.dtypes[name], "kind", "") in "iuf"
         if name in self.plain and numeric and not factor:
-            return Variable(name, self.plain[name], term=terms.quoted(name))
+            return Variable(name, self.plain[name], term=quoted(name))
         with suppress(GofError):
             if name in self.frame:
                 return as_variable(name, aligned(self.model, self.frame[name]), factor=factor)
-        return Variable(name, self.plain[name], term=terms.quoted(name)) if name in self.plain else None
+        return Variable(name, self.plain[name], term=quoted(name)) if name in self.plain else None
 
 
 def recovered(model: Model) -> Model:
@@ -87,12 +88,12 @@ def recovered(model: Model) -> Model:
 
 def _uses(model: Model, data: _Data) -> dict[str, _Use]:
     parsed = [
-        (parameter, name, values, [terms.Factor(name, None)] if name in data else terms.factors(name))
+        (parameter, name, values, [column_names.Factor(name, None)] if name in data else column_names.factors(name))
         for parameter, columns in named_columns(model).items()
         for name, values in columns.items()
         if distinct_values(values) > 1
     ]
-    read = {code: terms.sources(code, data) for *_, factors in parsed for code, _ in factors}
+    read = {code: column_names.sources(code, data) for *_, factors in parsed for code, _ in factors}
     alone = {names[0] for names in read.values() if len(names) == 1}
     uses: dict[str, _Use] = defaultdict(_Use)
     for parameter, name, values, factors in parsed:
@@ -111,7 +112,7 @@ def _uses(model: Model, data: _Data) -> dict[str, _Use]:
 
 def _built(name: str, use: _Use, data: _Data) -> Iterator[Variable]:
     codes, columns = list(use.codes or use.in_products), {key: tuple(names) for key, names in use.columns.items()}
-    variable = data.variable(name, factor=bool(codes) and all(map(terms.makes_factor, codes)))
+    variable = data.variable(name, factor=bool(codes) and all(map(column_names.makes_factor, codes)))
     if variable is None:
         if use.codes:
             yield replace(_from_columns(name, use), columns=columns, interacts=bool(use.in_products))
@@ -121,10 +122,10 @@ def _built(name: str, use: _Use, data: _Data) -> Iterator[Variable]:
     if variable.levels:
         yield variable
     elif len(use.codes) == len(basis) == 1 and _is_rescaled(variable.values, basis[0]):
-        written = terms.quoted(name) if codes[0] == name else codes[0]
+        written = quoted(name) if codes[0] == name else codes[0]
         yield replace(variable, term=written, transformed=None if basis[0] is variable.values else basis[0])
     else:
-        yield replace(variable, term=terms.quoted(name), transformed=None)
+        yield replace(variable, term=quoted(name), transformed=None)
 
 
 def _is_rescaled(values: Array, column: Array) -> bool:
@@ -140,7 +141,7 @@ def _is_rescaled(values: Array, column: Array) -> bool:
 def _from_columns(name: str, use: _Use) -> Variable:
     """A variable whose own values are lost, from the columns that hold it."""
     by_level = use.codes[name] if name in use.codes else next(iter(use.codes.values()))
-    written = [terms.quoted(column) for column in next(names for names in use.columns.values() if names)]
+    written = [quoted(column) for column in next(names for names in use.columns.values() if names)]
     term = written[0] if len(written) == 1 else f"({' + '.join(written)})"
     if len(by_level) == 1:
         return Variable(name, next(iter(by_level.values())), term=term)
@@ -183,8 +184,8 @@ def _exposure(model: Model, data: _Data) -> Variable | None:
     if offset is None or distinct_values(offset) == 1:
         return None
     if name := column_like(model, offset):
-        return Variable(name, offset, term=terms.quoted(name))
+        return Variable(name, offset, term=quoted(name))
     if model.predictors[0].link.name != "log":
         return Variable("offset", offset, term="offset")
     name = column_like(model, np.exp(offset)) or "exposure"
-    return Variable(name, np.exp(offset), term=f"np.log({terms.quoted(name)})", transformed=offset)
+    return Variable(name, np.exp(offset), term=f"np.log({quoted(name)})", transformed=offset)

@@ -1,7 +1,7 @@
 """A read-only snapshot of a fitted model."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, wraps
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
@@ -9,12 +9,15 @@ import numpy as np
 import pandas as pd
 
 from glmgof.arrays import Array, quietly, ratio
+from glmgof.data.variables import Dependence, Origin, Variable
+from glmgof.errors import NotApplicableError
 from glmgof.families.base import Family
 from glmgof.families.links import Link
 from glmgof.families.parameters import Parameter, Parameters
+from glmgof.model.structure import Structure
 
 if TYPE_CHECKING:
-    from glmgof.model.candidates import Candidate
+    from glmgof.fitting.candidates import Candidate
 
 # A mean or probability that underflows is held here, where its log and reciprocal are finite.
 SMALLEST_VALUE = 1e-200
@@ -30,63 +33,6 @@ class Predictor:
     link: Link
     eta: Array
     design: Array
-
-
-@dataclass(frozen=True, eq=False)
-class Origin:
-    """Where the rows came from: their labels, and their positions in the data as given."""
-
-    labels: pd.Index
-    positions: Array
-    source_rows: int
-    frame: pd.DataFrame | None = None
-    #: The frame's column that is the response as it stands, if there is one.
-    response_name: str | None = None
-
-    def take(self, rows: Array) -> "Origin":
-        return replace(self, labels=self.labels[rows], positions=self.positions[rows])
-
-
-@dataclass(frozen=True, eq=False)
-class Variable:
-    """One of the user's variables. A factor is one variable, and so is a spline."""
-
-    name: str
-    #: Its number on each row: for a factor the place of the level, and for a date the days since `start`.
-    values: Array
-    levels: tuple[str, ...] = ()
-    #: Whether a factor's levels have an order, as numbers and ordered categoricals do.
-    ordered: bool = False
-    start: pd.Timestamp | None = None
-    #: How a formula writes it, such as "np.log(dose)" or "C(race)", and that term's values if they are other numbers.
-    term: str = ""
-    transformed: Array | None = None
-    #: For each parameter whose formula has it, the design columns of its main effect.
-    columns: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
-    #: Whether it also enters a product with another variable.
-    interacts: bool = False
-
-    @property
-    def used(self) -> Array:
-        """The values on the scale that the model uses."""
-        return self.values if self.transformed is None else self.transformed
-
-    def take(self, rows: Array) -> "Variable":
-        transformed = None if self.transformed is None else self.transformed[rows]
-        return replace(self, values=self.values[rows], transformed=transformed)
-
-
-@dataclass(frozen=True, eq=False)
-class Dependence:
-    """What may tie rows together. Each is the name of one of the model's variables."""
-
-    groups: str | None = None
-    time: str | None = None
-    coordinates: tuple[str, ...] = ()
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        return tuple(name for name in (self.groups, self.time, *self.coordinates) if name)
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,6 +69,7 @@ class Model:
     covariates: Mapping[str, Array]
     origin: Origin
     description: str
+    structure: Structure
     notes: tuple[str, ...] = ()
     #: For each parameter, the coefficients that glmgof fitted; empty if something else fitted them.
     coefficients: Mapping[str, pd.Series] = field(default_factory=dict)
@@ -132,8 +79,6 @@ class Model:
     #: The known part of the first eta, with any exposure logged.
     offset: Array | None = None
     statement: Statement = field(default_factory=Statement)
-    #: What the fit claims, and so what is tested: the whole "distribution", or the "mean" alone.
-    scope: str = "distribution"
     #: What the tests look along, by name. `with_variables` fills it.
     variables: Mapping[str, Variable] = field(default_factory=dict)
     #: The names, among them, of an offset that varies, and of those that `others=` gave.
@@ -150,7 +95,12 @@ class Model:
     @cached_property
     def n_observations(self) -> int:
         """The number of rows, repeats included."""
-        return int(self.repeats.sum())
+        return self.structure.n_observations(self)
+
+    @property
+    def scope(self) -> str:
+        """What the fit claims, and so what is tested: the whole "distribution", or the "mean" alone."""
+        return self.structure.scope
 
     @property
     def n_parameters(self) -> int:
@@ -160,7 +110,7 @@ class Model:
     @property
     def n_estimated(self) -> int:
         """The coefficients, and any variances and covariances of random effects."""
-        return self.n_parameters
+        return self.n_parameters + self.structure.n_variances
 
     @cached_property
     def at(self) -> Parameters:
@@ -170,7 +120,7 @@ class Model:
     @property
     @quietly
     def log_likelihood(self) -> float:
-        return float(self.repeats @ self.family.logpdf(self.response, self.at))
+        return self.structure.log_likelihood(self)
 
     @property
     def aic(self) -> float:
@@ -179,7 +129,7 @@ class Model:
 
     def _summed(self, function: Callable[["Model"], Any]) -> Any:
         """A sum over rows, or a tuple or dict of sums. A model that is held in parts adds up those of its parts."""
-        return function(self)
+        return self.structure.add_up(self, function)
 
     def to_frame(self) -> pd.DataFrame:
         """The rows as they were fitted: design columns, variables, `response`, `offset`, `repeats` and constants."""
@@ -216,6 +166,7 @@ class Model:
             "constants": {name: values[rows] for name, values in self.constants.items()},
             "covariates": {name: values[rows] for name, values in self.covariates.items()},
             "origin": self.origin.take(rows),
+            "structure": self.structure.take(rows),
             "further_covariates": {
                 parameter: {name: values[rows] for name, values in columns.items()}
                 for parameter, columns in self.further_covariates.items()
@@ -230,15 +181,6 @@ class Model:
 
     def __repr__(self) -> str:
         return f"<Model {self.description}: {self.n_observations:,} rows, {self.n_estimated} estimated>"
-
-
-Kind = TypeVar("Kind", bound=Model)
-
-
-def recast(model: Model, kind: type[Kind], **changes: Any) -> Kind:
-    """The same rows and fit as another kind of model."""
-    shared = {each.name: getattr(model, each.name) for each in fields(Model) if each.init and each.name != "scope"}
-    return kind(**(shared | changes))
 
 
 def _off_zero(values: Array) -> Array:
@@ -329,3 +271,16 @@ def is_binary(model: Model) -> bool:
 def describe(response: str, family: Family, link: Link) -> str:
     link = getattr(family, "latent", link)
     return f"{response} ({family.name.replace('_', ' ')}, {link.name} link)"
+
+
+def degrees_used(model: Model) -> float:
+    """The degrees of freedom that fitting took from the residuals."""
+    return model.n_parameters + model.structure.effects_df
+
+
+def require_distribution(model: Model, what: str) -> None:
+    if model.scope == "mean":
+        raise NotApplicableError(
+            f"{what} concerns the distribution, and this fit claims only a mean. "
+            "Use check, the cumulative process, or a score test of the mean such as curvature."
+        )

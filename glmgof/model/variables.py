@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from glmgof.arrays import Array, renumber
+from glmgof.arrays import Array
+from glmgof.data.frames import as_frame
+from glmgof.data.variables import Variable, as_variable
 from glmgof.errors import GofError
-from glmgof.model import terms
-from glmgof.model.columns import aligned, as_numbers, is_labels
-from glmgof.model.frames import as_frame
-from glmgof.model.snapshot import Model, Variable
+from glmgof.model.columns import aligned
+from glmgof.model.snapshot import Model
 
 
 def values_along(model: Model, name: str | None) -> Array:
@@ -32,31 +32,6 @@ def terms_of(model: Model, parameter: int = 0) -> list[Variable]:
     """The variables in one parameter's formula."""
     name = model.family.parameters[parameter].name
     return [variable for variable in model.variables.values() if name in variable.columns]
-
-
-def distinct_values(values: Array) -> int:
-    """The number of distinct values, counted up to 3."""
-    if len(set(values[:50].tolist())) > 2:
-        return 3
-    low, high = values.min(), values.max()
-    return 1 if low == high else 2 + bool(((values > low) & (values < high)).any())
-
-
-def as_variable(name: str, column: pd.Series, *, factor: bool = False) -> Variable:
-    """A column as a variable. Labels make a factor, and so do numbers if `factor` says so."""
-    term = terms.quoted(name)
-    if not (factor or is_labels(column) or pd.api.types.infer_dtype(column) == "boolean"):
-        dated = pd.api.types.infer_dtype(column) in ("datetime64", "datetime", "date")
-        return Variable(
-            name, as_numbers(column, name), start=pd.to_datetime(column).min() if dated else None, term=term
-        )
-    labelled = column.astype("category").cat.remove_unused_categories()
-    codes, levels = as_numbers(labelled, name), labelled.cat.categories
-    if column.dtype.kind in "iuf":
-        numbers = levels.to_numpy(float)
-        written = tuple(f"{number:.15g}" for number in numbers.tolist())
-        return Variable(name, codes, written, True, term=f"C({term})", transformed=numbers[codes.astype(np.intp)])
-    return Variable(name, codes, tuple(map(str, levels)), bool(labelled.cat.ordered), term=term)
 
 
 def with_frame(model: Model, given: Any, columns: Iterable[str] | None) -> Model:
@@ -83,12 +58,6 @@ def _filled(column: pd.Series) -> pd.Series:
         column = column.astype(float) if column.dtype.kind in "iu" else column
         return column.fillna(column.median())
     return column.astype(object).fillna("missing").astype(str)
-
-
-def compacted(factor: Variable) -> Variable:
-    """The factor without the levels that no row has."""
-    present, codes = renumber(factor.values.astype(np.intp))
-    return replace(factor, values=codes.astype(float), levels=tuple(factor.levels[place] for place in present))
 
 
 def extended(model: Model, **changes: Any) -> Model:

@@ -7,10 +7,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from glmgof.arrays import Array, ratio
-from glmgof.model import information
-from glmgof.model.perturbations import Perturbation, leverage
 from glmgof.model.snapshot import Model
 from glmgof.processes.shortcuts.blocks import Blocks, Projection
+from glmgof.tables import information
+from glmgof.tables.perturbations import Perturbation, leverage
 
 #: A quadratic form's value for each row of block averages.
 QuadraticForm = Callable[[Array], Array]

@@ -18,14 +18,14 @@ from scipy import sparse
 
 from glmgof.arrays import Array, rank_with_ties, renumber, row_slices, sum_after
 from glmgof.errors import NotApplicableError
-from glmgof.model import information
-from glmgof.model.groups import row_adder, table_groups
-from glmgof.model.perturbations import Perturbation, change_in_expectation
 from glmgof.model.snapshot import Model, coefficient_slices, estimated, moments, remembered, slopes
-from glmgof.model.tables import node_tables
 from glmgof.processes.base import Covariance, Curve, KurtosisTerm, Process, QuadraticForm, Request, estimation_loadings
 from glmgof.processes.kurtosis import NORMAL_KURTOSIS
 from glmgof.processes.shortcuts.blocks import Blocks, Projection
+from glmgof.tables import information
+from glmgof.tables.groups import row_adder, table_groups
+from glmgof.tables.perturbations import Perturbation, change_in_expectation
+from glmgof.tables.probabilities import node_tables
 
 # Some twenty to a block of the covariance.
 MOST_POINTS = 2048

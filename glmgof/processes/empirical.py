@@ -22,11 +22,7 @@ import numpy as np
 
 from glmgof.arrays import Array
 from glmgof.errors import NotApplicableError
-from glmgof.model.groups import fine_groups
-from glmgof.model.observed import Outcomes, Tails
-from glmgof.model.perturbations import Perturbation
 from glmgof.model.snapshot import Model, coefficient_slices, remembered
-from glmgof.model.tables import Table
 from glmgof.processes.base import Covariance, Curve, KurtosisTerm, Process, QuadraticForm, Request, estimation_loadings
 from glmgof.processes.kurtosis import terms_of_cells
 from glmgof.processes.randomising import draw_positions
@@ -37,6 +33,10 @@ from glmgof.processes.shortcuts.linear import LinearLayout
 from glmgof.processes.shortcuts.logits import cdf, cdf_before
 from glmgof.processes.shortcuts.points import Position, RunningSum
 from glmgof.processes.shortcuts.steps import step_layout
+from glmgof.tables.groups import fine_groups
+from glmgof.tables.observed import Outcomes, Tails
+from glmgof.tables.perturbations import Perturbation
+from glmgof.tables.probabilities import Table
 
 # With fewer rows than this bearing on a count, their sum is far from normal.
 FEWEST_NEIGHBOURS = 8

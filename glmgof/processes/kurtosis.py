@@ -13,12 +13,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from glmgof.arrays import row_slices
-from glmgof.model.information import whitener
 from glmgof.model.snapshot import Model, coefficient_slices
 from glmgof.processes.base import KurtosisTerm, QuadraticForm
 from glmgof.processes.shortcuts.averages import StepCells
 from glmgof.processes.shortcuts.blocks import Blocks, Projection
 from glmgof.processes.shortcuts.layout import Layout
+from glmgof.tables.information import whitener
 
 # A rare value stands out only among a few likely ones. Where the mode is on average less likely, the terms are slight.
 LEAST_MODAL_PROBABILITY = 1 / 3

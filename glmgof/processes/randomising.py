@@ -6,9 +6,9 @@ import numpy as np
 
 from glmgof.arrays import Array
 from glmgof.errors import GofError
-from glmgof.model.observed import outcomes, tails
 from glmgof.model.snapshot import Model
 from glmgof.processes.shortcuts.logits import logit
+from glmgof.tables.observed import outcomes, tails
 
 # Each draw takes several arrays' worth of memory, repeats or not.
 MOST_RANDOM_DRAWS = 50_000_000

@@ -11,7 +11,7 @@ from matplotlib import rc_context, rcParamsDefault
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from glmgof.diagnosis.records import Layer, Panel
+from glmgof.diagnosis.marks import Layer, Panel
 from glmgof.errors import ignoring
 from glmgof.report.wording import printable
 

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from glmgof.diagnosis.records import Finding, Panel, Row
+from glmgof.diagnosis.marks import Panel
+from glmgof.diagnosis.records import Finding, Row
 from glmgof.errors import GofError
 from glmgof.report import render, stored
 from glmgof.report.wording import p_equals

@@ -6,7 +6,8 @@ from functools import partial
 from operator import getitem
 from typing import TYPE_CHECKING, Any
 
-from glmgof.diagnosis.records import Finding, Layer, Panel, Repair, Row
+from glmgof.diagnosis.marks import Layer, Panel
+from glmgof.diagnosis.records import Finding, Repair, Row
 
 if TYPE_CHECKING:
     from glmgof.report.report import Report

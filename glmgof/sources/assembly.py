@@ -9,16 +9,18 @@ import numpy as np
 import pandas as pd
 
 from glmgof.arrays import Array, as_floats, per_row, quietly
+from glmgof.data.columns import as_covariates
+from glmgof.data.frames import as_frame
+from glmgof.data.variables import Origin
 from glmgof.errors import GofError, PluginError, UnsupportedModelError
 from glmgof.families.base import Family
 from glmgof.families.links import Identity, Link
 from glmgof.families.parameters import Parameter, Parameters
-from glmgof.model import fitting, validation
-from glmgof.model.columns import as_covariates
-from glmgof.model.frames import as_frame
-from glmgof.model.penalised import unpenalised
-from glmgof.model.snapshot import Model, Origin, Predictor, describe, estimated
+from glmgof.fitting import newton, validation
+from glmgof.fitting.penalised import unpenalised
+from glmgof.model.snapshot import Model, Predictor, describe, estimated
 from glmgof.registry.loading import registry
+from glmgof.structures.independent import Independent
 
 
 def by_parameter(family: Family, given: Mapping[str, Any] | None, *, constants: bool = False) -> dict[str, Any]:
@@ -98,6 +100,7 @@ def assemble(
         covariates={} if frame is None else as_covariates(frame),
         origin=origin or Origin(labels, np.arange(rows), rows, None if frame is None else frame.set_axis(labels)),
         description=describe(title, family, predictors[0].link),
+        structure=Independent(),
     )
 
 
@@ -202,13 +205,13 @@ def estimate(model: Model, *, search_start: bool = True) -> Model:
     model = validation.with_full_rank(model)
     starts = list(_starts(model)) if search_start else [model]
     # The likelihood at impossible data is no guide, so they are refused before it is consulted.
-    possible = [start for start in starts if fitting.in_domain(start)]
+    possible = [start for start in starts if newton.in_domain(start)]
     validation.checked_data((possible or starts)[0])
-    best = validation.checked_data(max(possible, key=fitting.log_likelihood))
+    best = validation.checked_data(max(possible, key=newton.log_likelihood))
     refuse_moving_support(best.family, best.at[:1], [best.family.parameters[index] for index in estimated(best)])
     if not best.family.discrete and np.ptp(best.response) == 0 and best.n_parameters > 1:
         raise UnsupportedModelError("Every response is the same, so its spread cannot be estimated.")
-    return validation.checked_estimates(fitting.maximise(best), near=np.inf)
+    return validation.checked_estimates(newton.maximise(best), near=np.inf)
 
 
 def with_estimated(model: Model, names: Collection[str]) -> Model:
@@ -219,8 +222,8 @@ def with_estimated(model: Model, names: Collection[str]) -> Model:
     held = [
         p if is_free else replace(p, design=p.design[:, :0]) for p, is_free in zip(model.predictors, free, strict=True)
     ]
-    start = max(_starts(replace(model, predictors=tuple(held))), key=fitting.log_likelihood)
-    return fitting.with_etas(model, [predictor.eta for predictor in fitting.maximise(start).predictors])
+    start = max(_starts(replace(model, predictors=tuple(held))), key=newton.log_likelihood)
+    return newton.with_etas(model, [predictor.eta for predictor in newton.maximise(start).predictors])
 
 
 def refuse_moving_support(family: Family, at: Parameters, parameters: Iterable[Parameter]) -> None:
@@ -254,4 +257,4 @@ def _starts(model: Model) -> Any:
         offset = np.average(predictor.eta, weights=model.repeats)
         levels = predictor.link.link(np.array([guess for guess in dict.fromkeys(guesses) if low < guess < top]))
         choices.append([predictor.eta + (level - offset) * intercept for level in levels])
-    return (fitting.with_etas(model, list(etas)) for etas in product(*choices))
+    return (newton.with_etas(model, list(etas)) for etas in product(*choices))

@@ -10,16 +10,15 @@ import pandas as pd
 import patsy
 
 from glmgof.arrays import Array
-from glmgof.errors import GofError, UnsupportedModelError, warn
+from glmgof.data.columns import MOST_COEFFICIENTS
+from glmgof.data.variables import Origin, Variable
+from glmgof.errors import GofError, UnsupportedModelError, suggestion, warn
 from glmgof.families.base import Family
-from glmgof.model.columns import suggestion
-from glmgof.model.snapshot import Origin, Variable
-from glmgof.model.validation import MOST_COEFFICIENTS
-from glmgof.sources.language.evaluation import Evaluator, Factor
-from glmgof.sources.language.functions import is_dates
-from glmgof.sources.language.spelling import Names, spelled
-from glmgof.sources.language.terms import Side
 from glmgof.sources.responses import response_values
+from glmgof.specification.language.evaluation import Evaluator, Factor
+from glmgof.specification.language.functions import is_dates
+from glmgof.specification.language.spelling import Names, spelled
+from glmgof.specification.language.terms import Side
 
 # A small table may be saturated on purpose. A longer factor with a level for every row is an identifier.
 MOST_SATURATED_ROWS = 200

@@ -9,9 +9,9 @@ from glmgof.adapters.base import Declarations
 from glmgof.adapters.refusals import refusal
 from glmgof.arrays import quietly
 from glmgof.errors import GofError, PluginError, UnsupportedModelError
-from glmgof.model.marginal import ASKED, marginal, require_enough_clusters
 from glmgof.model.snapshot import Model
 from glmgof.registry.loading import registry
+from glmgof.structures.clustered.structure import ASKED, marginal, require_enough_clusters
 
 
 @quietly

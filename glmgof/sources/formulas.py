@@ -10,21 +10,21 @@ import numpy as np
 import pandas as pd
 
 from glmgof.arrays import as_floats
+from glmgof.data.columns import as_covariates
+from glmgof.data.frames import as_frame
+from glmgof.data.variables import compacted
 from glmgof.errors import GofError, UnsupportedModelError
 from glmgof.families.base import Family
 from glmgof.families.links import Link
-from glmgof.model.columns import as_covariates
-from glmgof.model.frames import as_frame
-from glmgof.model.mixed import MixedModel, with_random_intercept
 from glmgof.model.snapshot import Model, Predictor, Statement
-from glmgof.model.variables import compacted
 from glmgof.registry.loading import lookup
 from glmgof.sources.assembly import assemble, by_parameter, estimate, family_of, given_predictor, link_of
 from glmgof.sources.designs import Designs, build_designs
-from glmgof.sources.language.spelling import Names, columns_in
-from glmgof.sources.language.terms import Formula, Side, read_formula
 from glmgof.sources.redundancy import redundancy_notes
 from glmgof.sources.responses import response_factors
+from glmgof.specification.language.spelling import Names, columns_in
+from glmgof.specification.language.terms import Formula, Side, read_formula
+from glmgof.structures.random_effects.structure import with_random_intercept
 
 
 def from_formula(
@@ -183,7 +183,7 @@ def _with_coefficients(unfitted: Model, fitted: Model, built: Designs) -> Model:
     """The fit with its coefficients by name, and notes on the terms that have none of their own."""
     rows, found, notes = np.isin(unfitted.origin.positions, fitted.origin.positions), {}, fitted.notes
     designs, slices = (by_parameter(fitted.family, each) for each in (built.matrices, built.slices))
-    fixed = fitted.fixed if isinstance(fitted, MixedModel) else fitted
+    fixed = fitted.structure.fixed(fitted)
     for parameter, before, after in zip(fitted.family.parameters, unfitted.predictors, fixed.predictors, strict=True):
         name = parameter.name
         if before.design.shape[1]:
@@ -192,6 +192,8 @@ def _with_coefficients(unfitted: Model, fitted: Model, built: Designs) -> Model:
             found[name] = pd.Series(solution, index=designs[name].columns if name in designs else ["Intercept"])
         if name in designs:
             notes += redundancy_notes(designs[name][rows], slices[name], rank=after.design.shape[1])
-    if isinstance(fitted, MixedModel):
-        found[f"(1|{fitted.effects.groups.name})"] = pd.Series({"sd": fitted.effects.sd[0]})
+    if fitted.structure.random_effects:
+        found[f"(1|{fitted.structure.random_effects[0].groups.name})"] = pd.Series(
+            {"sd": fitted.structure.random_effects[0].sd[0]}
+        )
     return replace(fitted, coefficients=found, notes=notes)

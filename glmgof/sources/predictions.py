@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from glmgof.arrays import Array
+from glmgof.data.variables import Origin, Variable, as_variable
 from glmgof.errors import GofError
 from glmgof.families.base import Family
 from glmgof.families.parameters import Parameter
-from glmgof.model import validation
-from glmgof.model.snapshot import Model, Origin, Predictor, Variable
-from glmgof.model.variables import as_variable
+from glmgof.fitting import validation
+from glmgof.model.snapshot import Model, Predictor
 from glmgof.sources.assembly import assemble, given_predictor, link_of, with_estimated
 
 # Scores that were rounded to 0 or 1 are moved this far inside their range.

@@ -8,8 +8,8 @@ import pandas as pd
 from glmgof.arrays import Array, as_floats
 from glmgof.errors import GofError
 from glmgof.families.base import Family
-from glmgof.sources.language.evaluation import Factor
-from glmgof.sources.language.spelling import as_factor, columns_in
+from glmgof.specification.language.evaluation import Factor
+from glmgof.specification.language.spelling import as_factor, columns_in
 
 _WITH_TRIALS = "a family with trials, such as the binomial"
 

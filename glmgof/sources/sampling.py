@@ -11,14 +11,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from glmgof.data.columns import is_labels
+from glmgof.data.partitions import Partitions, added, is_dask
+from glmgof.data.variables import Variable
 from glmgof.errors import GofError
-from glmgof.model.columns import is_labels
-from glmgof.model.observed import outcomes
-from glmgof.model.partitioned import PartitionedModel
-from glmgof.model.snapshot import Model, Variable, recast
-from glmgof.sources.partitions import Partitions, added, is_dask
+from glmgof.model.snapshot import Model
 from glmgof.sources.predictions import Predictions
 from glmgof.statistics.outliers import two_sided_tails
+from glmgof.structures.partitioned import Partitioned
+from glmgof.tables.observed import outcomes
 
 SAMPLE_ROWS = 100_000
 IMPROBABLE_ROWS = 20
@@ -65,8 +66,7 @@ def partitioned_model(partitions: Partitions, predictions: Predictions) -> Model
     ends = {name: each.take(np.array([each.values.argmin(), each.values.argmax()])) for name, each in variables.items()}
     labels = {name: sample[name].cat.categories for name in found.levels}
     add_up = partial(_added_up, partitions, Parts(predictions, ends, labels, observations))
-    sizes = {"all_rows": rows - dropped, "all_observations": observations}
-    return recast(model, PartitionedModel, notes=notes, add_up=add_up, digest=found.digest, **sizes)
+    return replace(model, notes=notes, structure=Partitioned(add_up, rows - dropped, observations, found.digest))
 
 
 def _is_factor(predictions: Predictions, column: pd.Series) -> bool:

@@ -9,11 +9,11 @@ import numpy as np
 from glmgof.arrays import Array
 from glmgof.errors import GofError, NotApplicableError
 from glmgof.model.columns import LINEAR_PREDICTOR
-from glmgof.model.perturbations import variance_factor
 from glmgof.model.snapshot import Model, is_binary, remembered
 from glmgof.model.variables import values_along
 from glmgof.nulls.base import Null
 from glmgof.processes.base import Curve, Process, Request
+from glmgof.tables.perturbations import variance_factor
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,9 +7,9 @@ import numpy as np
 
 from glmgof.arrays import Array, rank_with_ties
 from glmgof.errors import NotApplicableError
-from glmgof.model import information
 from glmgof.model.snapshot import Model, remembered
 from glmgof.model.variables import values_along
+from glmgof.tables import information
 
 # A scaled variable stops growing this many standard deviations out, so that no one row decides a test.
 REACH = 3.0

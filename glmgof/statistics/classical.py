@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from glmgof.model.groups import table_groups
 from glmgof.model.snapshot import Model, is_binary, moments, remembered
 from glmgof.nulls.base import ChiSquare, Null
 from glmgof.statistics.base import Statistic, Subject
 from glmgof.statistics.moments import cumulants
+from glmgof.tables.groups import table_groups
 
 
 @dataclass(repr=False)

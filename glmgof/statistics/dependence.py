@@ -11,14 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from glmgof.arrays import Array, ratio
+from glmgof.data.blocks import blocks_of_space
+from glmgof.data.variables import Dependence, Variable
 from glmgof.errors import GofError, NotApplicableError
-from glmgof.model import information
-from glmgof.model.marginal import blocks_of_space
-from glmgof.model.snapshot import Dependence, Model, Variable, coefficient_slices, estimated, remembered
+from glmgof.model.snapshot import Model, coefficient_slices, estimated, remembered
 from glmgof.nulls.base import Normal, Null
 from glmgof.statistics import kernels
 from glmgof.statistics.base import Statistic, Subject
 from glmgof.statistics.row_scores import parameter_score
+from glmgof.tables import information
 
 # A mean this near to minus the sum of squares shows that the model holds the groups.
 HELD = 0.02

@@ -6,13 +6,13 @@ import numpy as np
 
 from glmgof.arrays import Array
 from glmgof.errors import GofError, NotApplicableError
-from glmgof.model.perturbations import hat_values
 from glmgof.model.snapshot import Model
 from glmgof.nulls.base import Normal, Null
 from glmgof.statistics.base import Statistic, Subject
 from glmgof.statistics.bases import Rows
 from glmgof.statistics.row_scores import RowScore, combined_score, parameter_score, spread_score
 from glmgof.statistics.score_tests import ScoreTest
+from glmgof.tables.perturbations import hat_values
 
 # A factor's smallest levels are merged down to these numbers, alone and in a product.
 MOST_LEVELS = 30

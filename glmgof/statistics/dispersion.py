@@ -6,12 +6,12 @@ import numpy as np
 
 from glmgof.arrays import rank_with_ties
 from glmgof.errors import NotApplicableError
-from glmgof.model import information
-from glmgof.model.groups import table_groups
 from glmgof.model.snapshot import Model, estimated
 from glmgof.processes.cumulative import mean_slopes
 from glmgof.statistics import moments
 from glmgof.statistics.moments import MomentTest, Term, squares, usable_squares
+from glmgof.tables import information
+from glmgof.tables.groups import table_groups
 
 
 def weighted_dispersion(model: Model, over: bool) -> float:

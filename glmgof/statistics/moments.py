@@ -10,14 +10,14 @@ import numpy as np
 
 from glmgof.arrays import Array
 from glmgof.errors import NotApplicableError
-from glmgof.model import information
-from glmgof.model.groups import fine_groups, table_groups
-from glmgof.model.observed import outcomes
-from glmgof.model.perturbations import hat_values, leverage
 from glmgof.model.snapshot import Model, coefficient_slices, estimated, is_binary, remembered
-from glmgof.model.tables import Table, node_tables
 from glmgof.nulls.base import Normal, Null
 from glmgof.statistics.base import Statistic, Subject
+from glmgof.tables import information
+from glmgof.tables.groups import fine_groups, table_groups
+from glmgof.tables.observed import outcomes
+from glmgof.tables.perturbations import hat_values, leverage
+from glmgof.tables.probabilities import Table, node_tables
 
 # With less of the variance left than this, terms of higher order swamp the normal limit.
 LEAST_SHARE_LEFT = 0.3

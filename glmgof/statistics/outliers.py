@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from glmgof.arrays import Array
-from glmgof.model.observed import DEEPEST_TAIL, tails
 from glmgof.model.snapshot import Model
 from glmgof.nulls.base import Null
 from glmgof.statistics.base import Statistic, Subject
+from glmgof.tables.observed import DEEPEST_TAIL, tails
 
 
 def two_sided_tails(model: Model) -> Array:

@@ -7,11 +7,11 @@ from scipy import special
 
 from glmgof.errors import NotApplicableError
 from glmgof.families import numerical
-from glmgof.model.observed import DEEPEST_TAIL
 from glmgof.model.snapshot import Model, remembered
 from glmgof.nulls.base import Null
 from glmgof.statistics.base import Statistic, Subject
 from glmgof.statistics.outliers import Bonferroni
+from glmgof.tables.observed import DEEPEST_TAIL
 
 # Rounding makes ties on every value. Only one that holds this share of the rows, and this many, can be a pile.
 LEAST_SHARE = 0.05

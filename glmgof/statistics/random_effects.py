@@ -7,9 +7,9 @@ from scipy import special
 
 from glmgof.arrays import Array, ratio
 from glmgof.errors import NotApplicableError
-from glmgof.model.posterior import Posterior, RandomEffects
+from glmgof.fitting.posterior import Posterior, RandomEffects
+from glmgof.fitting.validation import full_rank
 from glmgof.model.snapshot import scores
-from glmgof.model.validation import full_rank
 from glmgof.statistics.base import Statistic, Subject
 from glmgof.statistics.bases import Rows
 from glmgof.statistics.directions import MOST_LEVELS_IN_PRODUCT

@@ -9,13 +9,13 @@ import numpy as np
 
 from glmgof.arrays import Array, ratio
 from glmgof.errors import NotApplicableError
-from glmgof.model import information
-from glmgof.model.groups import table_groups
-from glmgof.model.observed import outcomes
-from glmgof.model.perturbations import error_covariance
 from glmgof.model.snapshot import Model, estimated, is_binary, remembered, scores
-from glmgof.model.tables import Table, node_tables
 from glmgof.statistics import moments
+from glmgof.tables import information
+from glmgof.tables.groups import table_groups
+from glmgof.tables.observed import outcomes
+from glmgof.tables.perturbations import error_covariance
+from glmgof.tables.probabilities import Table, node_tables
 
 # The step of a second difference, as a share of how far an eta can move before the distribution changes much.
 STEP = 0.02

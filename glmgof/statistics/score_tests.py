@@ -17,14 +17,14 @@ import numpy as np
 
 from glmgof.arrays import Array, ratio, row_slices
 from glmgof.errors import NotApplicableError
-from glmgof.model import information
-from glmgof.model.perturbations import variance_factor
 from glmgof.model.snapshot import Model, coefficient_slices, estimated
 from glmgof.nulls.base import ChiSquare, Null
 from glmgof.nulls.squares import SumOfSquares
 from glmgof.statistics.base import Statistic, Subject
 from glmgof.statistics.bases import MOST_ROWS_TO_SORT, Bases, Rows
 from glmgof.statistics.row_scores import RowScore, parameter_score
+from glmgof.tables import information
+from glmgof.tables.perturbations import variance_factor
 
 # A part of a direction counts only if estimation leaves this share of its variance. Rounding sets the first limit;
 # the second is for the leverage correction, whose own error would be divided by the little that is left.

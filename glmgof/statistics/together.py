@@ -14,12 +14,8 @@ import numpy as np
 
 from glmgof.arrays import Array, rank_with_ties, ratio, sum_after
 from glmgof.errors import NotApplicableError
-from glmgof.model.groups import fine_groups
-from glmgof.model.information import row_information
-from glmgof.model.observed import columns_observed, tail_to_tabulate
-from glmgof.model.refits import Refits
+from glmgof.fitting.refits import Refits
 from glmgof.model.snapshot import estimated, remembered
-from glmgof.model.tables import listed_tables, node_tables, windows
 from glmgof.processes.base import Process
 from glmgof.processes.empirical import F, G, Transformed
 from glmgof.processes.shortcuts.logits import FARTHEST, length
@@ -29,6 +25,10 @@ from glmgof.statistics.base import Statistic
 from glmgof.statistics.bases import Bases, Rows
 from glmgof.statistics.outliers import Outlier, two_sided_tails
 from glmgof.statistics.quadratic import CramerVonMises
+from glmgof.tables.groups import fine_groups
+from glmgof.tables.information import row_information
+from glmgof.tables.observed import columns_observed, tail_to_tabulate
+from glmgof.tables.probabilities import listed_tables, node_tables, windows
 
 
 def values_together(

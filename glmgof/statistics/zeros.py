@@ -6,10 +6,10 @@ import numpy as np
 
 from glmgof.arrays import Array
 from glmgof.errors import NotApplicableError
-from glmgof.model.groups import table_groups
 from glmgof.model.snapshot import Model, remembered
 from glmgof.statistics.base import Subject
 from glmgof.statistics.moments import Cumulants, MomentTest, Term
+from glmgof.tables.groups import table_groups
 
 # The tables leave out values less likely than this.
 RAREST = 1e-12

@@ -11,11 +11,11 @@ from glmgof.adapters.base import Adapter, Declarations
 from glmgof.inference.bootstrap import Bootstrap
 from glmgof.inference.curves import residual_process
 from glmgof.inference.single import gof_test, prepare
-from glmgof.model.information import standardized_score
 from glmgof.model.snapshot import Model
 from glmgof.processes.base import Process
 from glmgof.registry.loading import lookup
 from glmgof.statistics.base import Statistic
+from glmgof.tables.information import standardized_score
 from glmgof.testing.families import FamilyAt
 from glmgof.testing.promises import holds_level, keep, require, require_close
 

@@ -15,7 +15,7 @@ from statsmodels.othermod.betareg import BetaModel
 
 import glmgof
 from glmgof.cli import main
-from glmgof.diagnosis import repairs
+from glmgof.repairs import refitting
 
 pytestmark = pytest.mark.filterwarnings("ignore:::statsmodels", "ignore:.*fitted with certainty")
 F, ROWS = sm.families, 900
@@ -139,7 +139,7 @@ def test_repairs_wait_until_needed_and_a_failed_refit_leaves_the_advice(monkeypa
 
     calls, fit = [], glm()(D.assign(y=FAULTS["square"][0]))
     pvalue = glmgof.check(fit).pvalue
-    monkeypatch.setattr(repairs, "_refitted", fail)
+    monkeypatch.setattr(refitting, "_refitted", fail)
     report = glmgof.check(fit)
     assert "No misfit" in str(glmgof.check(right_poisson()))
     assert (report.pvalue, report.passed, calls) == (pvalue, False, [])

@@ -216,7 +216,7 @@ def test_limits_are_named(make, limit):
 
 
 def test_a_loop_of_large_checks_does_not_pile_up_memory(monkeypatch):
-    monkeypatch.setattr("glmgof.model.garbage.ROWS_BETWEEN_COLLECTIONS", 20_000)
+    monkeypatch.setattr("glmgof.data.garbage.ROWS_BETWEEN_COLLECTIONS", 20_000)
     fit, held = right_poisson(20_000), []
     tracemalloc.start()
     for _ in range(3):

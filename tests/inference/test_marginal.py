@@ -76,7 +76,9 @@ def test_the_answer_depends_on_no_seed_order_or_label():
 def test_runs_of_rows_join_up(monkeypatch):
     fit = smf.gee("y ~ x + z", "site", sites(), family=POISSON, cov_struct=sm.cov_struct.Exchangeable()).fit()
     wanted = glmgof.check(fit).pvalue
-    monkeypatch.setattr("glmgof.inference.sandwich.row_slices", lambda rows, _: map(slice, range(0, rows, 50), [0] * 4))
+    monkeypatch.setattr(
+        "glmgof.structures.clustered.sandwich.row_slices", lambda rows, _: map(slice, range(0, rows, 50), [0] * 4)
+    )
     assert glmgof.check(fit).pvalue == pytest.approx(wanted)
 
 

@@ -41,7 +41,7 @@ def test_a_bar_shows_only_where_it_is_watched(terminal, shell, progress, shown, 
         def isatty(self):
             return terminal
 
-    monkeypatch.setattr("glmgof.inference.parallel.SECONDS_BEFORE_A_BAR", 0)
+    monkeypatch.setattr("glmgof.progress.SECONDS_BEFORE_A_BAR", 0)
     monkeypatch.setitem(sys.modules, "IPython", SimpleNamespace(get_ipython=lambda: shell))
     monkeypatch.setattr(sys, "stderr", Stream())
     draws(progress=progress)

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pytest
 
 import glmgof
-from glmgof.model.frames import as_frame
+from glmgof.data.frames import as_frame
 
 ROWS = 60
 GRADES = ["low", "middle", "high"]

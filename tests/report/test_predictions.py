@@ -12,9 +12,10 @@ import statsmodels.api as sm
 from scipy import special
 
 import glmgof
+from glmgof.checking import predictions
 from glmgof.cli import main
-from glmgof.report import predictions
-from glmgof.sources import partitions, sampling
+from glmgof.data import partitions
+from glmgof.sources import sampling
 
 ALONG = ["x", "region", "day"]
 

@@ -12,7 +12,7 @@ import pytest
 
 import glmgof
 from glmgof.cli.files import formula_columns
-from glmgof.sources.language import functions
+from glmgof.specification.language import functions
 
 ROWS = 80
 rng = np.random.default_rng(0)

@@ -3,8 +3,8 @@
 import ast
 from collections.abc import Iterable
 
-from glmgof.sources.language.spelling import OTHER_COLUMNS, Names, column_of, columns_in, parsed
-from glmgof.sources.language.terms import Formula, factor_column, read_formula
+from glmgof.specification.language.spelling import OTHER_COLUMNS, Names, column_of, columns_in, parsed
+from glmgof.specification.language.terms import Formula, factor_column, read_formula
 
 
 def formula_columns(formula: str) -> list[str]:

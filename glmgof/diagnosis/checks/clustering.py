@@ -5,15 +5,15 @@ from functools import partial
 
 import numpy as np
 
+from glmgof.data.variables import Dependence
 from glmgof.diagnosis.base import Description, Evidence, PlannedTest
 from glmgof.diagnosis.checks.dependence import DependenceCheck, allowing_for, mean_residuals
 from glmgof.diagnosis.checks.mean import columns_of
-from glmgof.diagnosis.marks import against_normal
-from glmgof.diagnosis.records import Panel
-from glmgof.model.candidates import Candidate
-from glmgof.model.mixed import MixedModel, with_random_intercept
-from glmgof.model.snapshot import Dependence, Model, is_prediction
+from glmgof.diagnosis.marks import Panel, against_normal
+from glmgof.fitting.candidates import Candidate
+from glmgof.model.snapshot import Model, is_prediction
 from glmgof.statistics.dependence import observations
+from glmgof.structures.random_effects.structure import with_random_intercept
 
 # With fewer groups, their variance is too poorly known to be worth estimating.
 FEWEST_GROUPS_FOR_A_VARIANCE = 5
@@ -27,14 +27,14 @@ class Clustering(DependenceCheck):
             yield PlannedTest(self.name, (model.dependence.groups,))
 
     def unchecked(self, model: Model) -> str:
-        if model.dependence.names or isinstance(model, MixedModel):
+        if model.dependence.names or model.structure.random_effects:
             return ""
         return "dependence between rows (give groups=, time= or coordinates=)"
 
     def describe(self, evidence: Evidence) -> Description:
         (name,), correlation = evidence.variables, self.correlation(evidence)
         advice = f"allow for {name} by a random intercept, a GEE or clustered standard errors"
-        if isinstance(evidence.model, MixedModel):
+        if evidence.model.structure.random_effects:
             advice = f"add a second random effect, for {name}, with a program that fits several, such as lme4"
         elif is_prediction(evidence.model):
             advice = f"give the model an effect for each {name}"
@@ -55,7 +55,7 @@ class Clustering(DependenceCheck):
     def repairs(self, evidence: Evidence) -> Iterator[Candidate]:
         model, (name,) = evidence.model, evidence.variables
         groups = model.variables[name]
-        if isinstance(model, MixedModel):
+        if model.structure.random_effects:
             return
         if len(groups.levels) < FEWEST_GROUPS_FOR_A_VARIANCE and (columns := columns_of(groups)) is not None:
             yield Candidate(f"add {name} as a factor", terms={groups.term: columns}, form=("factor", (name,)))

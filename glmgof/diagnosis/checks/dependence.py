@@ -8,18 +8,18 @@ import numpy as np
 
 from glmgof.adapters.calls import clustered_call
 from glmgof.arrays import Array, ratio
+from glmgof.data.variables import Dependence
 from glmgof.diagnosis.base import Check, Evidence
 from glmgof.diagnosis.checks.dispersion import dispersion_ratio, gain_of_free_scale
 from glmgof.errors import NotApplicableError
+from glmgof.fitting import newton
+from glmgof.fitting.candidates import Candidate
 from glmgof.inference.single import GofResult
-from glmgof.model import fitting
-from glmgof.model.candidates import Candidate
-from glmgof.model.marginal import marginal, with_named_dependence
-from glmgof.model.mixed import MixedModel
-from glmgof.model.snapshot import Dependence, Model, is_binary
+from glmgof.model.snapshot import Model, is_binary
 from glmgof.statistics.base import Subject
 from glmgof.statistics.dependence import PairTest, observations
 from glmgof.statistics.row_scores import parameter_score
+from glmgof.structures.clustered.structure import marginal
 
 # A trend counts as the repair if the tests of dependence then have p-values above this.
 CLEARED = 0.05
@@ -53,7 +53,7 @@ def source(result: GofResult) -> tuple[PairTest, Subject]:
 
 def trends(evidence: Evidence, forms: dict[str, dict[str, Array]]) -> Iterator[Candidate]:
     """Terms under their descriptions. They are repairs only if they leave no dependence."""
-    if not isinstance(evidence.model, MixedModel):
+    if not evidence.model.structure.random_effects:
         for words, terms in forms.items():
             yield Candidate(words, terms=terms, mends=partial(_leaves_none, evidence))
 
@@ -73,9 +73,10 @@ def allowing_for(named: Dependence, words: str) -> Candidate:
     """The same estimates, with standard errors that allow for the dependence. Only the mean can then be tested."""
 
     def fit(start: Model) -> Model:
-        start = replace(fitting.maximise(start), dependence=named)
+        start = replace(newton.maximise(start), dependence=named)
         start = replace(start, statement=replace(start.statement, call=clustered_call(start)))
-        return with_named_dependence(marginal(start, "its rows are dependent"))
+        start = marginal(start, "its rows are dependent")
+        return start.structure.allowing_for_dependence(start)
 
     return Candidate(f"{words}, and check only the mean", fit=fit)
 

@@ -8,10 +8,9 @@ from glmgof.diagnosis.base import BuiltInCheck, Description, Evidence, Shares
 from glmgof.diagnosis.cells import cells
 from glmgof.diagnosis.checks.neighbours import as_binary, freed, other_families, try_one_of
 from glmgof.diagnosis.finding_panels import spread_along
-from glmgof.diagnosis.records import Panel
-from glmgof.model.candidates import Candidate
-from glmgof.model.mixed import degrees_used
-from glmgof.model.snapshot import Model
+from glmgof.diagnosis.marks import Panel
+from glmgof.fitting.candidates import Candidate
+from glmgof.model.snapshot import Model, degrees_used
 from glmgof.statistics.dispersion import weighted_dispersion
 
 

@@ -5,17 +5,17 @@ from itertools import combinations
 
 import numpy as np
 
+from glmgof.data.variables import Variable, distinct_values, quoted
 from glmgof.diagnosis.base import Description, Evidence, PlannedTest, Shares
 from glmgof.diagnosis.checks.mean import MOST_COLUMNS, MeanCheck, columns_of
 from glmgof.diagnosis.contrasts import mean_gaps
 from glmgof.diagnosis.finding_panels import mean_by_both
-from glmgof.diagnosis.records import Panel
-from glmgof.model import information
-from glmgof.model.candidates import Candidate
-from glmgof.model.snapshot import Model, Variable
-from glmgof.model.terms import quoted
-from glmgof.model.variables import distinct_values, terms_of
+from glmgof.diagnosis.marks import Panel
+from glmgof.fitting.candidates import Candidate
+from glmgof.model.snapshot import Model
+from glmgof.model.variables import terms_of
 from glmgof.statistics import directions
+from glmgof.tables import information
 
 # Pairs grow as the square of the variables, and each one thins the level.
 MOST_VARIABLES = 12

@@ -9,7 +9,7 @@ from glmgof.diagnosis.cells import cells, number
 from glmgof.diagnosis.checks.mean import MeanCheck, cumulative_tests
 from glmgof.diagnosis.contrasts import mean_gaps
 from glmgof.families.parameters import UNIT
-from glmgof.model.candidates import Candidate
+from glmgof.fitting.candidates import Candidate
 from glmgof.model.snapshot import Model, is_binary, is_prediction
 
 LINKS_OF_PROBABILITIES = ("cloglog", "loglog", "logit", "probit", "cauchy")
@@ -27,7 +27,9 @@ class WrongLink(MeanCheck):
 
     def tests(self, model: Model) -> Iterable[PlannedTest]:
         # For 0/1 data the g process is the cumulative residuals along the fitted probability.
-        wide = PlannedTest("W2", process="g") if is_binary(model) and type(model) is Model else PlannedTest("waves")
+        wide = (
+            PlannedTest("W2", process="g") if is_binary(model) and not model.structure.method else PlannedTest("waves")
+        )
         tests = [wide, PlannedTest("curvature", weight=3), *cumulative_tests(model, (), 2)]
         return [PlannedTest("calibration", weight=10), *tests] if is_prediction(model) else tests
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from glmgof.errors import GofError
 from glmgof.families.base import Family
-from glmgof.model.candidates import Candidate
+from glmgof.fitting.candidates import Candidate
 from glmgof.model.snapshot import Model, is_prediction
 from glmgof.registry.loading import lookup
 

@@ -9,9 +9,8 @@ from glmgof.diagnosis.base import BuiltInCheck, Description, Evidence, PlannedTe
 from glmgof.diagnosis.cells import Cells, cell_of_row, cells
 from glmgof.diagnosis.checks.mean import columns_of
 from glmgof.diagnosis.contrasts import apart
-from glmgof.diagnosis.marks import layer, ticks
-from glmgof.diagnosis.records import Panel
-from glmgof.model.candidates import Candidate
+from glmgof.diagnosis.marks import Panel, layer, ticks
+from glmgof.fitting.candidates import Candidate
 from glmgof.model.snapshot import Model
 from glmgof.model.variables import terms_of
 from glmgof.statistics import directions

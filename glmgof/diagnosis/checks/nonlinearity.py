@@ -5,13 +5,13 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import patsy
 
+from glmgof.data.variables import Variable, distinct_values, quoted
 from glmgof.diagnosis.base import Description, Evidence, PlannedTest, Shares
 from glmgof.diagnosis.checks.mean import MeanCheck, cumulative_tests, parameter_of, regression_parameters
 from glmgof.diagnosis.contrasts import mean_gaps
-from glmgof.model.candidates import Candidate
-from glmgof.model.snapshot import Model, Variable, is_prediction
-from glmgof.model.terms import quoted
-from glmgof.model.variables import distinct_values, terms_of
+from glmgof.fitting.candidates import Candidate
+from glmgof.model.snapshot import Model, is_prediction
+from glmgof.model.variables import terms_of
 from glmgof.statistics.directions import AddedVariable, Curvature, Logarithm, Waves
 
 # Over a narrower range than this ratio, a logarithm bends as a square does.

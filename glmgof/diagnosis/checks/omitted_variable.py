@@ -4,14 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from glmgof.data.variables import distinct_values, quoted
 from glmgof.diagnosis.base import Description, Evidence, PlannedTest, Shares
 from glmgof.diagnosis.checks.mean import MeanCheck, columns_of, parameter_of
 from glmgof.diagnosis.checks.nonlinearity import WIDE_RANGE
 from glmgof.diagnosis.contrasts import mean_gaps
-from glmgof.model.candidates import Candidate
+from glmgof.fitting.candidates import Candidate
 from glmgof.model.snapshot import Model, estimated, is_prediction
-from glmgof.model.terms import quoted
-from glmgof.model.variables import distinct_values
 from glmgof.statistics.directions import AddedVariable, Logarithm, Waves
 
 

@@ -5,18 +5,17 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from glmgof.arrays import Array
+from glmgof.data.variables import Variable
 from glmgof.diagnosis.base import SMALLEST_PVALUE, BuiltInCheck, Description, Evidence, PlannedTest, Shares
 from glmgof.diagnosis.cells import fitted_mean, number, value_of
-from glmgof.diagnosis.marks import layer
-from glmgof.diagnosis.records import Panel
-from glmgof.model.candidates import Candidate
-from glmgof.model.observed import outcomes
-from glmgof.model.partitioned import PartitionedModel
-from glmgof.model.perturbations import hat_values
-from glmgof.model.snapshot import Model, Variable, is_prediction, moments
+from glmgof.diagnosis.marks import Panel, layer
+from glmgof.fitting.candidates import Candidate
+from glmgof.model.snapshot import Model, is_prediction, moments
 from glmgof.model.variables import terms_of
 from glmgof.statistics.directions import Influence, influential_row
 from glmgof.statistics.outliers import two_sided_tails
+from glmgof.tables.observed import outcomes
+from glmgof.tables.perturbations import hat_values
 
 # More improbable rows than this are a matter of the distribution, not of single rows.
 MOST_SET_ASIDE = 3
@@ -46,7 +45,9 @@ class Outlier(BuiltInCheck):
         row, digits = rows[0], 15 if model.family.discrete else 4
         label, expected = model.origin.labels[row], number(moments(model)[0][row], 4)
         seen = f"Row {label} has {model.response[row]:,.{digits}g} where the model expects {expected}"
-        detail = f"It is the worst of {'at least ' * isinstance(model, PartitionedModel)}{len(rows):,} improbable rows."
+        detail = (
+            f"It is the worst of {'' if model.structure.holds_all_rows else 'at least '}{len(rows):,} improbable rows."
+        )
         detail *= len(rows) > 1
         return Description(float(abs(residuals[row])), seen, f"check the data of row {label}", detail)
 

@@ -8,10 +8,9 @@ from scipy import stats
 
 from glmgof.arrays import Array
 from glmgof.diagnosis.base import Check, Description, Evidence, PlannedTest
-from glmgof.diagnosis.marks import against_normal
-from glmgof.diagnosis.records import Panel
-from glmgof.model.mixed import MixedModel
+from glmgof.diagnosis.marks import Panel, against_normal
 from glmgof.model.snapshot import Model
+from glmgof.structures.random_effects.structure import Mixed
 
 
 class RandomEffectShape(Check):
@@ -19,12 +18,12 @@ class RandomEffectShape(Check):
     sizes, part_of = (0.02, 0.1), "shape"
 
     def tests(self, model: Model) -> Iterator[PlannedTest]:
-        if isinstance(model, MixedModel):
+        if model.structure.random_effects:
             yield PlannedTest(self.name)
 
     def describe(self, evidence: Evidence) -> Description:
         """The effect is the largest gap in probability between the predicted effects and a normal law."""
-        effects, groups = _standardized(evidence), cast(MixedModel, evidence.model).effects.groups
+        effects, groups = _standardized(evidence), evidence.model.structure.random_effects[0].groups
         return Description(
             float(stats.kstest(effects, "norm").statistic),
             f"The effects of the groups of {groups.name} are not normal",
@@ -34,7 +33,7 @@ class RandomEffectShape(Check):
         )
 
     def plot(self, evidence: Evidence) -> Panel:
-        layers = against_normal(_standardized(evidence), cast(MixedModel, evidence.model).effects.groups.levels)
+        layers = against_normal(_standardized(evidence), evidence.model.structure.random_effects[0].groups.levels)
         caption = "One point for each group. Normal effects follow the line; a step in it suggests two kinds of group."
         return Panel("Predicted random effects", caption, "normal quantile", "standardized effect", layers)
 
@@ -44,5 +43,5 @@ class RandomEffectShape(Check):
 
 def _standardized(evidence: Evidence) -> Array:
     """The predicted effects, of the kind that is furthest from normal."""
-    columns = [stats.zscore(each) for each in cast(MixedModel, evidence.model).modes.T if np.ptp(each) > 0]
+    columns = [stats.zscore(each) for each in cast(Mixed, evidence.model.structure).modes.T if np.ptp(each) > 0]
     return max(columns, key=lambda each: stats.kstest(each, "norm").statistic)

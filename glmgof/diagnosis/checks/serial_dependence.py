@@ -7,13 +7,12 @@ import numpy as np
 import patsy
 
 from glmgof.arrays import Array, rank_with_ties, renumber
+from glmgof.data.variables import Dependence, Variable, quoted
 from glmgof.diagnosis.base import Description, Evidence, PlannedTest
 from glmgof.diagnosis.checks.dependence import DependenceCheck, allowing_for, mean_residuals, source, trends
-from glmgof.diagnosis.marks import layer, ticks
-from glmgof.diagnosis.records import Panel
-from glmgof.model.candidates import Candidate
-from glmgof.model.snapshot import Dependence, Model, Variable
-from glmgof.model.terms import quoted
+from glmgof.diagnosis.marks import Panel, layer, ticks
+from glmgof.fitting.candidates import Candidate
+from glmgof.model.snapshot import Model
 from glmgof.statistics import dependence
 
 # In median gaps: between neighbours, and over a slow drift. The last reaches little beyond the next row.

@@ -9,10 +9,9 @@ from glmgof.diagnosis import panels
 from glmgof.diagnosis.base import BuiltInCheck, Description, Evidence, PlannedTest, Shares
 from glmgof.diagnosis.cells import number
 from glmgof.diagnosis.checks.neighbours import other_families, try_one_of
-from glmgof.diagnosis.records import Panel
+from glmgof.diagnosis.marks import Panel
+from glmgof.fitting.candidates import Candidate
 from glmgof.inference.curves import path_of
-from glmgof.model.candidates import Candidate
-from glmgof.model.partitioned import PartitionedModel
 from glmgof.model.snapshot import Model
 from glmgof.processes.empirical import isolated
 from glmgof.statistics.piles import Piled, largest_pile
@@ -24,7 +23,7 @@ class Shape(BuiltInCheck):
     sizes = (0.02, 0.1)
 
     def tests(self, model: Model) -> Iterable[PlannedTest]:
-        if isinstance(model, PartitionedModel):
+        if not model.structure.holds_all_rows:
             return [PlannedTest("A2", process="pit")]
         if not model.family.discrete:
             return [PlannedTest("A2", process="g", weight=9), PlannedTest("pile")]
@@ -62,7 +61,7 @@ class Shape(BuiltInCheck):
 
     def plot(self, evidence: Evidence) -> Panel:
         model, source = evidence.model, evidence.result._source
-        if isinstance(model, PartitionedModel) and source:
+        if not model.structure.holds_all_rows and source:
             return panels.band(path_of(source[1], panels.POINTS))
         return panels.rootogram(model) if model.family.discrete else panels.qq(model)
 

@@ -4,13 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from glmgof.data.variables import Dependence, quoted
 from glmgof.diagnosis.base import Description, Evidence, PlannedTest
 from glmgof.diagnosis.checks.dependence import DependenceCheck, allowing_for, mean_residuals, source, trends
-from glmgof.diagnosis.marks import layer
-from glmgof.diagnosis.records import Panel
-from glmgof.model.candidates import Candidate
-from glmgof.model.snapshot import Dependence, Model
-from glmgof.model.terms import quoted
+from glmgof.diagnosis.marks import Panel, layer
+from glmgof.fitting.candidates import Candidate
+from glmgof.model.snapshot import Model
 from glmgof.statistics import dependence
 
 

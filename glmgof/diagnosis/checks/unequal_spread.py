@@ -12,8 +12,8 @@ from glmgof.diagnosis.checks.mean import columns_of
 from glmgof.diagnosis.checks.neighbours import in_words, neighbours, other_families, try_one_of
 from glmgof.diagnosis.contrasts import apart
 from glmgof.diagnosis.finding_panels import spread_along
-from glmgof.diagnosis.records import Panel
-from glmgof.model.candidates import Candidate, named_design
+from glmgof.diagnosis.marks import Panel
+from glmgof.fitting.candidates import Candidate, named_design
 from glmgof.model.snapshot import Model
 from glmgof.model.variables import terms_of
 from glmgof.statistics.directions import UnequalSpread as Test

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from glmgof.arrays import Array, ratio, sum_after
-from glmgof.model.tables import Table
 from glmgof.processes.shortcuts.blocks import Blocks
 from glmgof.processes.shortcuts.logits import length, logit
 from glmgof.processes.shortcuts.points import Probabilities
+from glmgof.tables.probabilities import Table
 
 
 @dataclass(eq=False)

@@ -12,14 +12,14 @@ import numpy as np
 
 from glmgof.arrays import Array
 from glmgof.families import quadrature
-from glmgof.model.groups import Groups, coarse_groups, fine_groups
-from glmgof.model.observed import DEEPEST_TAIL, Outcomes, outcomes, tail_to_tabulate
 from glmgof.model.snapshot import Model, remembered
-from glmgof.model.tables import Runs, Table, cell_tables, listed_tables, windows
 from glmgof.processes.shortcuts.averages import LinearCells, StepCells
 from glmgof.processes.shortcuts.layout import Chunk, Layout
 from glmgof.processes.shortcuts.points import Points, Position, RunningSum
 from glmgof.processes.shortcuts.runs import CURVE_RUNS
+from glmgof.tables.groups import Groups, coarse_groups, fine_groups
+from glmgof.tables.observed import DEEPEST_TAIL, Outcomes, outcomes, tail_to_tabulate
+from glmgof.tables.probabilities import Runs, Table, cell_tables, listed_tables, windows
 
 MOST_COUNTS = 500_000
 # As many as a quadratic statistic takes without blocks.

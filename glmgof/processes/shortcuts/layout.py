@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 from glmgof.arrays import Array
 from glmgof.families.quadrature import NEGLIGIBLE_TAIL
-from glmgof.model.groups import coarse_groups, table_groups
-from glmgof.model.perturbations import Perturbation
 from glmgof.model.snapshot import Model
-from glmgof.model.tables import Table, cell_tables
 from glmgof.processes.base import Covariance, Curve
 from glmgof.processes.shortcuts.averages import LinearCells, StepCells
 from glmgof.processes.shortcuts.points import Points, Position, Probabilities, RunningSum
 from glmgof.processes.shortcuts.runs import CURVE_RUNS, PositionOf, position_of_columns
+from glmgof.tables.groups import coarse_groups, table_groups
+from glmgof.tables.perturbations import Perturbation
+from glmgof.tables.probabilities import Table, cell_tables
 
 
 class Chunk(NamedTuple):

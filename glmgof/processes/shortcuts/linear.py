@@ -12,13 +12,13 @@ import numpy as np
 
 from glmgof.arrays import Array
 from glmgof.families import numerical
-from glmgof.model.groups import fine_groups
-from glmgof.model.observed import Tails, outcomes, tails
 from glmgof.model.snapshot import Model
 from glmgof.processes.shortcuts.layout import Chunk, ProbabilityLayout
 from glmgof.processes.shortcuts.logits import FARTHEST, cdf, expit, length
 from glmgof.processes.shortcuts.points import SAME_POSITION, UNIFORM, Position, Probabilities, RunningSum, grid
 from glmgof.processes.shortcuts.runs import PositionOf
+from glmgof.tables.groups import fine_groups
+from glmgof.tables.observed import Tails, outcomes, tails
 
 # Past this, sorting the corners costs far more than the grid, which is by then as good.
 MOST_EXACT_CORNERS = 100_000

@@ -6,7 +6,7 @@ Nothing is approximated, except that tails under 1e-304 count as that.
 import numpy as np
 
 from glmgof.arrays import Array
-from glmgof.model.observed import Tails
+from glmgof.tables.observed import Tails
 
 # The logits that stand for 0 and 1. Their exponentials are finite.
 FARTHEST = 700.0

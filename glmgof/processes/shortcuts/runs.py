@@ -11,10 +11,10 @@ from collections.abc import Callable
 import numpy as np
 
 from glmgof.arrays import Array
-from glmgof.model.observed import Tails, columns_observed, outcomes, tails
 from glmgof.model.snapshot import Model, remembered
-from glmgof.model.tables import Runs, Table
 from glmgof.processes.shortcuts.points import Position
+from glmgof.tables.observed import Tails, columns_observed, outcomes, tails
+from glmgof.tables.probabilities import Runs, Table
 
 # The runs in a row of the tables for w(t). It is right on average whatever they are, so a few serve.
 CURVE_RUNS = 24

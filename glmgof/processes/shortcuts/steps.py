@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from glmgof.arrays import Array, ratio
-from glmgof.model.groups import fine_groups
-from glmgof.model.observed import columns_observed, rarest, tail_to_tabulate
 from glmgof.model.snapshot import Model
-from glmgof.model.tables import Table, cell_tables, windows
 from glmgof.processes.shortcuts.layout import Chunk, Layout, ProbabilityLayout
 from glmgof.processes.shortcuts.logits import FARTHEST, expit, length
 from glmgof.processes.shortcuts.points import SAME_POSITION, Position, Probabilities, RunningSum, grid
 from glmgof.processes.shortcuts.runs import CURVE_RUNS, PositionOf, position_of_observed
+from glmgof.tables.groups import fine_groups
+from glmgof.tables.observed import columns_observed, rarest, tail_to_tabulate
+from glmgof.tables.probabilities import Table, cell_tables, windows
 
 # Past this, sorting the steps costs far more than the grid, which is by then as good.
 MOST_EXACT_STEPS = 150_000

@@ -1,0 +1,1 @@
+"""`check`, `mend` and their kin. Start reading here."""

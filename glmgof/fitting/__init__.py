@@ -1,0 +1,1 @@
+"""Maximum likelihood, and what must hold of data and estimates."""

@@ -1,0 +1,1 @@
+"""What the user asked for, changes to it, and the formula language."""

@@ -1,0 +1,277 @@
+"""Take a formula apart: the response, the terms of each part, offsets and a random intercept."""
+
+import ast
+import math
+import tokenize
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from itertools import accumulate
+from typing import Any
+
+import patsy
+from patsy.infix_parser import Operator, ParseNode
+from patsy.parse_formula import parse_formula
+
+from glmgof.data.columns import MOST_COEFFICIENTS
+from glmgof.errors import GofError, UnsupportedModelError, suggestion
+from glmgof.specification.language.spelling import (
+    OTHER_COLUMNS,
+    Names,
+    as_factor,
+    column_of,
+    columns_in,
+    parsed,
+    parsed_as_in_r,
+    python_expression,
+    python_tokens,
+    spelled,
+)
+
+_BAR = Operator("|", 2, 50)  # It binds less tightly than +.
+# Terms are counted before repeats among them are merged, so the count gets some room.
+_MOST_TERMS = 4 * MOST_COEFFICIENTS
+_NESTING = dict.fromkeys("([{", 1) | dict.fromkeys(")]}", -1)
+
+
+@dataclass(frozen=True)
+class Side:
+    """One parameter's right-hand side, in patsy's spelling."""
+
+    #: The terms that have coefficients.
+    text: str
+    offsets: tuple[str, ...] = ()
+    #: The column that a random intercept varies with.
+    groups: str | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def terms(self) -> list[patsy.Term]:
+        with _reading(self.text.replace(OTHER_COLUMNS, ".")):
+            tree = parse_formula(self.text)
+            if _most_terms(tree.args[0]) > _MOST_TERMS:
+                raise GofError(f"The formula expands to more than {MOST_COEFFICIENTS:,} terms. Cross fewer variables.")
+            return patsy.ModelDesc.from_formula(tree).rhs_termlist
+
+    @property
+    def factors(self) -> list[str]:
+        return list(dict.fromkeys(factor.code for term in self.terms for factor in term.factors))
+
+    def expanded(self, names: Names, taken: Collection[Any]) -> "Side":
+        """With `.` written out as the columns that are not `taken` for something else."""
+        if OTHER_COLUMNS not in self.text:
+            return self
+        # A misspelt name after a minus would leave its column in the model.
+        leaves = [node.token.extra for node in _nodes(_tree(self.text)) if node.type == "PYTHON_EXPR"]
+        for name in (column_of(parsed(code)) for code in leaves if code != OTHER_COLUMNS):
+            if name is not None:
+                require_column(name, names)
+        others = [column for column in names.columns or () if column not in taken and column != self.groups]
+        if not others:
+            raise GofError("In a formula, . stands for the other columns, but the data have none.")
+        written = " + ".join("Q('Intercept')" if column == "Intercept" else spelled(column) for column in others)
+        terms = _side(self.text.replace(OTHER_COLUMNS, f"({written})"), names).terms
+        named = [term.name() for term in terms if term.factors]
+        text = " + ".join(named if patsy.INTERCEPT in terms else ["0", *named]) or "1"
+        return replace(self, text=text, notes=(*self.notes, f"With . written out, the terms are {text}."))
+
+
+@dataclass(frozen=True)
+class Formula:
+    #: A Python expression, or None for a right-hand side alone.
+    response: ast.expr | None
+    #: Two for "terms | terms", and else one.
+    sides: tuple[Side, ...]
+
+
+def read_formula(formula: Any, names: Names) -> Formula:
+    """A formula in R's spelling or patsy's, with or without a response."""
+    if not isinstance(formula, str):
+        raise GofError(f"A formula is text that reads 'response ~ terms', not {formula!r}.")
+    with _reading(formula):
+        left, right = _halves(list(python_tokens(formula.strip(), names)))
+        tree = _tree(right)
+        is_two_part = tree.type == "|" and not _is_bracketed(tree)
+        parts = [_text(part) for part in tree.args] if is_two_part else [right.strip() or "1"]
+        sides = tuple(_side(part, names) for part in parts)
+        if left and not right.strip():
+            raise GofError(f"The formula {formula!r} has no terms. Write ~ 1 for an intercept alone.")
+        return Formula(_response(left, names) if left else None, sides)
+
+
+def require_column(name: Any, names: Names) -> None:
+    if name not in names:
+        raise GofError(
+            f"The formula names {name!r}, which is not a column. {suggestion(str(name), names.columns or ())}"
+        )
+
+
+@contextmanager
+def _reading(formula: str) -> Iterator[None]:
+    try:
+        yield
+    except GofError:
+        raise
+    except (RecursionError, MemoryError):
+        raise GofError("The formula has too many terms or brackets to be read.") from None
+    # patsy asserts on some tokens that it does not expect.
+    except (patsy.PatsyError, SyntaxError, tokenize.TokenError, ValueError, AssertionError) as error:
+        cause = getattr(error, "message", None) or getattr(error, "msg", None) or str(error) or "invalid syntax"
+        hint = "Arithmetic goes inside I(), as in I(x / 100), and an odd name in backticks, as in `body mass`."
+        raise GofError(f"The formula {formula!r} is malformed: {cause.rstrip('.')}. {hint}") from error
+
+
+def _halves(tokens: list[str]) -> tuple[str, str]:
+    """What stands before and after the tilde."""
+    depths = list(accumulate(_NESTING.get(token, 0) for token in tokens))
+    for place, token in enumerate(tokens):
+        if token == "~" and depths[place] == 0:
+            left = (
+                "*" if (each, depth) == (":", 0) else each for each, depth in zip(tokens[:place], depths, strict=False)
+            )
+            return "".join(left).strip(), "".join(tokens[place + 1 :])
+    if "~" in tokens and (tokens[0], tokens[-1]) == ("(", ")") and all(depths[:-1]):
+        return _halves(tokens[1:-1])
+    return "", "".join(tokens)
+
+
+def _response(code: str, names: Names) -> ast.expr:
+    """On the left, as in R, the operators are arithmetic."""
+    match tree := parsed(python_expression(code, names)):
+        case ast.Call(func=ast.Name(id="I"), args=[inner]) if not code.startswith("I("):
+            return inner
+    return tree
+
+
+def _side(text: str, names: Names) -> Side:
+    text, notes = _translated(text, names)
+    kept, offsets, random = [], [], []
+    for sign, node in _summands(_tree(text)):
+        if sign == "+" and (offset := _offset(node)):
+            offsets.append(offset)
+        elif sign == "+" and node.type == "|" and _is_bracketed(node):
+            random.append(node)
+        else:
+            _refuse_misplaced(node)
+            kept += [sign, _text(node)]
+    text = " ".join(kept).removeprefix("+ ") or "1"
+    return Side(text, tuple(dict.fromkeys(offsets)), _groups(random) if random else None, notes)
+
+
+def _translated(text: str, names: Names) -> tuple[str, tuple[str, ...]]:
+    """The text with each factor in Python, and notes on products that are none."""
+    tree, notes = _tree(text), []
+    text = tree.origin.code
+    for node in _nodes(tree):
+        if node.type == "**" and node.args[0].type == "PYTHON_EXPR" and _text(node.args[0]) != OTHER_COLUMNS:
+            raise GofError(
+                f"In a formula, {_text(node)} means {_text(node.args[0])} itself. Write the power as I({_text(node)})."
+            )
+        if node.type in ("*", ":") and node.args[0].token and len({_text(side) for side in node.args}) == 1:
+            factor = _text(node.args[0])
+            if node.args[0].type == "PYTHON_EXPR" and factor != OTHER_COLUMNS:
+                notes.append(f"In a formula, {_text(node)} means {factor} itself. Its square is I({factor}**2).")
+    leaves = [node.token for node in _nodes(tree) if node.type in ("PYTHON_EXPR", "NUMBER")]
+    for leaf in sorted(leaves, key=lambda leaf: -leaf.origin.start):
+        text = text[: leaf.origin.start] + _factor(leaf, names) + text[leaf.origin.end :]
+    return text, tuple(notes)
+
+
+def _factor(leaf: Any, names: Names) -> str:
+    code = leaf.origin.relevant_code()
+    if leaf.type == "NUMBER":  # patsy takes a column called inf or nan for one.
+        return f"Q({code!r})" if code.isidentifier() else code
+    match parsed_as_in_r(code):
+        case ast.Compare(ops=[ast.In()], left=inner, comparators=[outer]):
+            return ":".join(python_expression(ast.unparse(each), names) for each in (inner, outer))
+    return code if code == OTHER_COLUMNS else python_expression(code, names)
+
+
+def _offset(node: ParseNode) -> str | None:
+    if node.type == "PYTHON_EXPR":
+        match parsed(node.token.extra):
+            case ast.Call(func=ast.Name(id="offset"), args=[values], keywords=[]):
+                return as_factor(values)
+    return None
+
+
+def _refuse_misplaced(summand: ParseNode) -> None:
+    for node in _nodes(summand):
+        if _offset(node):
+            raise GofError(f"An offset is added to the terms, as in y ~ x + {_text(node)}. It takes no other operator.")
+        if node.type in ("|", "~"):
+            raise GofError(
+                f"A formula cannot hold {_text(node)} there. It reads y ~ x, or y ~ x | z for a model in two parts, "
+                "or y ~ x + (1|site) for a random intercept."
+            )
+
+
+def _groups(effects: list[ParseNode]) -> str:
+    """The column of the one kind of random effect that can be fitted."""
+    written, groups = " + ".join(map(_text, effects)), effects[0].args[1]
+    if any(effect.args[0].type != "ONE" for effect in effects):
+        kind, cure = "Random slopes", "For a linear model, fit them with statsmodels' MixedLM and check that."
+    elif any(effect.args[1].type in ("/", ":") for effect in effects):
+        kind, cure = "Nested random effects", "Keep one level of grouping, in a column of its own."
+    elif len(effects) > 1 or groups.type != "PYTHON_EXPR":
+        kind, cure = "Crossed or nested random effects", "Keep one, and make the others fixed, as in C(year)."
+    else:
+        tree = parsed(groups.token.extra)
+        if (column := factor_column(tree) or column_of(tree)) not in (None, OTHER_COLUMNS):
+            return column
+        raise GofError(f"The groups of the random intercept {written} must be a column.")
+    raise UnsupportedModelError(f"{kind}, as in {written}, cannot be fitted: only one intercept, (1|site), can. {cure}")
+
+
+def factor_column(node: ast.AST) -> Any:
+    """The column that C() makes a factor of, or None."""
+    match node:
+        case ast.Call(func=ast.Name(id="C"), args=[values, *_]):
+            return factor_column(values) or column_of(values)
+    return None
+
+
+def columns_of(side: Side) -> list[Any]:
+    """The columns that a side's terms mention, without those of its offsets and groups."""
+    return list(dict.fromkeys(name for code in side.factors for name in columns_in(parsed(code))))
+
+
+def _tree(text: str) -> ParseNode:
+    tree = parse_formula(text, [_BAR])
+    if len(tree.args) > 1 or text.lstrip().startswith("~"):
+        raise GofError("A formula has one ~, between the response and the terms.")
+    return tree.args[0]
+
+
+def _text(node: ParseNode) -> str:
+    return node.origin.relevant_code()
+
+
+def _is_bracketed(node: ParseNode) -> bool:
+    return node.origin.start < node.args[0].origin.start
+
+
+def _nodes(tree: ParseNode) -> Iterator[ParseNode]:
+    waiting = [tree]
+    while waiting:
+        yield (node := waiting.pop())
+        waiting += node.args
+
+
+def _summands(node: ParseNode) -> list[tuple[str, ParseNode]]:
+    """What is added and subtracted, with its sign."""
+    later = []
+    while node.type in ("+", "-") and len(node.args) == 2:
+        later.append((node.type, node.args[1]))
+        node = node.args[0]
+    return [("+", node), *reversed(later)]
+
+
+def _most_terms(tree: ParseNode) -> int:
+    """An upper bound, found without listing the terms: they double with every `*`."""
+    if tree.type in ("+", "-") and len(tree.args) == 2:
+        return sum(_most_terms(node) for _, node in _summands(tree))
+    counts = [_most_terms(node) for node in tree.args]
+    if tree.type == "**" and (order := _text(tree.args[1])).isdecimal():
+        return sum(math.comb(counts[0], size + 1) for size in range(min(int(order), counts[0], 30)))
+    return math.prod(counts) + sum(counts) * (tree.type == "*") + counts[0] * (tree.type == "/") if counts else 1

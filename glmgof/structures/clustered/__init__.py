@@ -1,0 +1,1 @@
+"""Fits that claim only a mean."""

@@ -1,0 +1,21 @@
+"""Rows that are independent draws from their distributions."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from glmgof.fitting import newton
+from glmgof.model.snapshot import Model
+from glmgof.model.structure import Structure
+
+# A refit gives up after this many halvings of its steps, which come over and over near a boundary.
+MOST_HALVINGS = 30
+REFIT_TOLERANCE = 1e-7
+
+
+class Independent(Structure):
+    def checked(self, model: Model) -> Model:
+        return replace(model, repeats=np.rint(model.repeats))
+
+    def refit(self, model: Model, start: Model) -> Model:
+        return newton.maximise(start, REFIT_TOLERANCE, MOST_HALVINGS)

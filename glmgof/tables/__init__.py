@@ -1,0 +1,1 @@
+"""Rows that share a table of probabilities, and the expectations that come from the tables."""

@@ -21,6 +21,7 @@ class Amounts(NamedTuple):
 
 class CompoundPoisson(Family):
     atom = True
+    weight_power = -1.0
 
     def power_at(self, at: Parameters) -> Any:
         raise NotImplementedError

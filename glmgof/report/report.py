@@ -1,9 +1,7 @@
 """The result of `check`, and its stored form."""
 
 import json
-from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
-from functools import cached_property
 from importlib.resources import files
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,6 +12,7 @@ from glmgof.diagnosis.marks import Panel
 from glmgof.diagnosis.records import Finding, Row
 from glmgof.errors import GofError
 from glmgof.report import render, stored
+from glmgof.report.parts import Parts
 from glmgof.report.wording import p_equals
 from glmgof.report.writing import Destination, written
 
@@ -27,25 +26,24 @@ class Report:
 
     pvalue: float
     alpha: float
-    _findings: Callable[[], list[Finding]]
     model: dict[str, Any]
     _first_tests: list[Row]
-    _further_tests: Callable[[], list[Row]]
-    _details: Callable[[], dict[str, Any]]
-    _calibration: Callable[[], dict[str, Any] | None] = type(None)
+    _parts: Parts
     #: Whether any tolerance was given. Without one, `passed` need not wait for the repairs.
     _tolerant: bool = True
     _version: int = stored.SCHEMA_VERSION
+    #: For a report of the command line: its `file`, that file's `sha256`, and the `command`.
+    source: dict[str, str | None] | None = None
 
-    @cached_property
+    @property
     def findings(self) -> list[Finding]:
         """What is wrong, with the cause first. Their repairs are fitted when this is first read."""
-        return self._findings()
+        return self._parts["findings"]
 
-    @cached_property
+    @property
     def tests(self) -> list[Row]:
         """The tests of the verdict, then those given for information."""
-        return self._first_tests + self._further_tests()
+        return self._first_tests + (self._parts["further_tests"] or [])
 
     @property
     def checked(self) -> bool:
@@ -68,24 +66,24 @@ class Report:
             return f"No misfit found {level}. That does not show that the model is right."
         return f"Misfit found, but within the tolerances {level}." if self.passed else f"Misfit found {level}."
 
-    @cached_property
+    @property
     def calibration(self) -> dict[str, Any] | None:
         """For predictions: observed over expected in all and by level, and the calibration intercept and slope."""
-        return self._calibration()
-
-    @cached_property
-    def _computed(self) -> dict[str, Any]:
-        return self._details()
+        return self._parts["calibration"]
 
     @property
     def panels(self) -> list[Panel]:
         """The numbers behind the plots."""
-        return self._computed["panels"]
+        return self._parts["panels"]
 
     @property
     def provenance(self) -> dict[str, Any]:
         """The data's fingerprint, versions, plugins, seed, method and tolerances."""
-        return self._computed["provenance"]
+        return self._parts["provenance"]
+
+    def with_source(self, *, file: str, sha256: str | None, command: str) -> "Report":
+        """The same report, as made by a command from a file. Every format then gives flags in place of Python."""
+        return replace(self, source={"file": file, "sha256": sha256, "command": command})
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each test."""
@@ -130,14 +128,8 @@ class Report:
 
     def _finished(self) -> "Report":
         """The report with everything computed, and no hold on the data."""
-        return replace(
-            self,
-            _findings=stored.given([stored.without_model(finding) for finding in self.findings]),
-            _first_tests=self.tests,
-            _further_tests=list,
-            _details=stored.given(self._computed),
-            _calibration=stored.given(self.calibration),
-        )
+        findings = [stored.without_model(finding) for finding in self.findings]
+        return replace(self, _parts=Parts(self._parts.computed() | {"findings": findings}))
 
     def __getstate__(self) -> dict[str, Any]:
         return self._finished().__dict__

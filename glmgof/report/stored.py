@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from glmgof.diagnosis.marks import Layer, Panel
 from glmgof.diagnosis.records import Finding, Repair, Row
+from glmgof.report.parts import Parts
 
 if TYPE_CHECKING:
     from glmgof.report.report import Report
@@ -49,15 +50,13 @@ def fields_of(stored: dict[str, Any]) -> dict[str, Any]:
     if stored["schema_version"] not in range(1, SCHEMA_VERSION + 1):
         raise ValueError(f"its schema_version is {stored['schema_version']!r}, which needs a later glmgof")
     panels = [Panel(**panel | {"layers": [Layer(**layer) for layer in panel["layers"]]}) for panel in stored["panels"]]
+    parts = {"findings": [_finding(finding) for finding in stored["findings"]], "panels": panels}
     return {
         "pvalue": float(stored["pvalue"]),
         "alpha": float(stored["alpha"]),
-        "_findings": given([_finding(finding) for finding in stored["findings"]]),
         "model": stored["model"],
         "_first_tests": [Row(**row) for row in stored["tests"]],
-        "_further_tests": list,
-        "_details": given({"panels": panels, "provenance": stored["provenance"]}),
-        "_calibration": given(stored.get("calibration")),
+        "_parts": Parts(parts | {"provenance": stored["provenance"], "calibration": stored.get("calibration")}),
         "_version": stored["schema_version"],
     }
 

@@ -31,15 +31,52 @@ def check_predictions(
     factors: Iterable[str] = (),
     exposure: str | None = None,
     repeats: str | None = None,
+    var_weights: str | None = None,
+    sampling_weights: str | None = None,
     progress: bool = True,
     **options: Any,
 ) -> Report:
-    """Check predictions on rows that their model was not fitted to. `frame` is of pandas, polars, Arrow or Dask.
+    """Check predictions on rows that their model was not fitted to.
 
-    Give each of the family's parameters and constants by name, as a column or a number: `mean="score"`. A further
-    parameter that is left out, such as a dispersion, is estimated. `covariates` are the columns to look along, and
-    `factors` are more of them whose numbers are only labels. With `exposure`, the mean is a rate for each unit of it.
-    Other options go to `check`. Where the family has an `alpha`, that name is the family's, and `level` the test's.
+    Parameters
+    ----------
+    frame : data frame
+        Of pandas, polars, Arrow or Dask. Rows with a missing value are dropped.
+    response : str
+        The column of outcomes.
+    family : str or Family
+        The predicted distribution.
+    covariates, factors : list of str
+        The columns to look along. The numbers in `factors` are only labels.
+    exposure : str, optional
+        The response is a total over this many units, and the parameters are those of one unit. The mean is multiplied
+        by it, and so is the variance of a Gaussian, gamma, inverse Gaussian or Tweedie amount.
+    repeats : str, optional
+        How many identical observations each row stands for.
+    var_weights : str, optional
+        The response is the mean of this many observations, and the parameters are those of one.
+    sampling_weights : str, optional
+        The inverse of each row's chance of being sampled. Only the mean is then tested.
+    progress : bool
+        Whether to show a progress bar on a terminal while partitions are read.
+    **options
+        Each of the family's parameters and constants, as a column or a number: ``mean="score"``. A further parameter
+        that is left out, such as a dispersion, is estimated. Other options go to `check`. Where the family has an
+        ``alpha``, that name is the family's, and ``level`` is the test's.
+
+    Returns
+    -------
+    Report
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, glmgof
+    >>> rng = np.random.default_rng(0)
+    >>> claims, predicted = rng.integers(1, 6, 500), rng.uniform(100, 300, 500)
+    >>> frame = pd.DataFrame({"claims": claims, "predicted": predicted})
+    >>> frame["cost"] = rng.gamma(2 * claims, predicted / (2 * claims))
+    >>> glmgof.check_predictions(frame, "cost", "gamma", mean="predicted", var_weights="claims").passed
+    True
     """
     family = family_of(family)
     own = {name for parameter in family.parameters for name in (parameter.name, *parameter.aliases)}
@@ -55,7 +92,13 @@ def check_predictions(
     along = tuple(dict.fromkeys(_names(covariates, "covariates") + factors))
     if _names([response], "The response")[0] in along:
         raise GofError(f"The response {response!r} cannot also be a variable to look along.")
-    predictions = Predictions(response, family, given, along, frozenset(factors), repeats, exposure)
+    columns = {"repeats": repeats, "exposure": exposure, "var_weights": var_weights}
+    columns |= {"sampling_weights": sampling_weights}
+    for option, name in columns.items():
+        if not isinstance(name, str | None):
+            raise GofError(f"{option} must be the name of a column, not a {type(name).__name__}.")
+    mean_only = passed.get("scope") == "mean"
+    predictions = Predictions(response, family, given, along, frozenset(factors), mean_only=mean_only, **columns)
     report = check(_model(frame, predictions, passed, progress), **passed)
     return report._finished() if is_dask(frame) else report
 
@@ -69,7 +112,8 @@ def _names(given: Any, what: str) -> list[str]:
 
 def _model(frame: Any, predictions: Predictions, options: dict[str, Any], progress: bool) -> Model:
     whole = [name for name in NEED_ALL_ROWS if options.get(name) is not None and not _is_empty(options[name])]
-    whole += ["scope"] * (options.get("scope") == "mean") + ["method"] * (options.get("method", "auto") != "auto")
+    others = {"scope": predictions.mean_only, "sampling_weights": predictions.sampling_weights}
+    whole += [name for name, used in (others | {"method": options.get("method", "auto") != "auto"}).items() if used]
     if not is_dask(frame):
         frame = as_frame(frame)
     elif whole:

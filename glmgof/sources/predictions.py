@@ -15,6 +15,8 @@ from glmgof.families.parameters import Parameter
 from glmgof.fitting import validation
 from glmgof.model.snapshot import Model, Predictor
 from glmgof.sources.assembly import assemble, given_predictor, link_of, with_estimated
+from glmgof.sources.predicted_weights import averaged, over_exposure, sampled
+from glmgof.structures.clustered.structure import ASKED, marginal
 
 # Scores that were rounded to 0 or 1 are moved this far inside their range.
 INSIDE = 1e-6
@@ -31,10 +33,27 @@ class Predictions:
     factors: frozenset[str]
     repeats: str | None
     exposure: str | None
+    var_weights: str | None = None
+    sampling_weights: str | None = None
+    #: Whether only the mean is to be tested, so that counts need not be whole.
+    mean_only: bool = False
+
+    @property
+    def _weights(self) -> list[str]:
+        return [name for name in (self.var_weights, self.sampling_weights) if name]
+
+    @property
+    def title(self) -> str:
+        score = self.given[self.family.parameters[0].name]
+        roles = {"exposure": self.exposure, "variance weights": self.var_weights}
+        roles |= {"sampling weights": self.sampling_weights}
+        extras = " and ".join(f"{role} {name}" for role, name in roles.items() if name)
+        title = f"predictions of {self.response} by {score if isinstance(score, str) else format(score, 'g')}"
+        return f"{title}, with {extras}" if extras else title
 
     @property
     def numbers(self) -> list[str]:
-        named = [self.response, *self.given.values(), self.repeats, self.exposure]
+        named = [self.response, *self.given.values(), self.repeats, self.exposure, *self._weights]
         return list(dict.fromkeys(name for name in named if isinstance(name, str)))
 
     @property
@@ -46,7 +65,11 @@ class Predictions:
         return [parameter.name for parameter in self.family.parameters if parameter.name not in self.given]
 
     def complete(self, frame: pd.DataFrame) -> Array:
-        return frame[self.columns].notna().all(axis=1).to_numpy()
+        """The rows with no missing value and no weight of 0."""
+        kept = frame[self.columns].notna().all(axis=1).to_numpy()
+        for name in self._weights:
+            kept = kept & (frame[name] != 0).to_numpy(dtype=bool, na_value=False)
+        return kept
 
     def _values(self, frame: pd.DataFrame, given: Any) -> Array:
         if not isinstance(given, str):
@@ -69,55 +92,74 @@ class Predictions:
         given, (low, high) = self.given[parameter.name], parameter.domain
         values = self._values(frame, given)
         if (outside := (values < low) | (values > high)).any():
-            cure = " If they are percentages, divide them by 100." * bool(high == 1 < values.max() <= 100)
+            cure = " If they are percentages, divide them by 100." if high == 1 < values.max() <= 100 else ""
             raise GofError(
                 f"The {parameter.name} must lie between {low:g} and {high:g}, but {given} is "
                 f"{values[outside][0]:g} in row {frame.index[outside.argmax()]}.{cure}"
             )
         if parameter is self.family.parameters[0]:
             values = np.where(values == low, low + INSIDE, np.where(values == high, high - INSIDE, values))
-            values = values * self._exposure(frame) if self.exposure else values
         return given_predictor(parameter, values, len(frame))
 
-    def _exposure(self, frame: pd.DataFrame) -> Array:
-        exposure = self._values(frame, self.exposure)
-        if self.family.parameters[0].domain != (0, np.inf):
-            raise GofError(f"An exposure multiplies a predicted rate, which the {self.family.name} family has not.")
-        if exposure.min() <= 0:
-            raise GofError(
-                f"An exposure must be positive, but is {exposure.min():g} in row {frame.index[exposure.argmin()]}."
-            )
-        return exposure
+    def _positive(self, frame: pd.DataFrame, name: str, what: str) -> Array:
+        values = self._values(frame, name)
+        if values.min() <= 0:
+            raise GofError(f"{what}, but {name} is {values.min():g} in row {frame.index[values.argmin()]}.")
+        return values
 
     def variables(self, frame: pd.DataFrame) -> dict[str, Variable]:
         first = self.family.parameters[0].name
         found = {name: as_variable(name, frame[name], factor=name in self.factors) for name in self.covariates}
         return {name: replace(variable, columns={first: (name,)}) for name, variable in found.items()}
 
-    def model(self, frame: pd.DataFrame, variables: Mapping[str, Variable], origin: Origin | None = None) -> Model:
-        """Of complete rows. Any further parameter that was not given is estimated, as one number."""
+    def _unfitted(self, frame: pd.DataFrame, variables: Mapping[str, Variable], origin: Origin | None) -> Model:
         family = self.family
-        predictors = [self._predictor(frame, parameter) for parameter in family.parameters]
         model = assemble(
             self._values(frame, self.response),
             family,
-            predictors,
+            [self._predictor(frame, parameter) for parameter in family.parameters],
             repeats=self._values(frame, self.repeats or 1),
             constants={name: self._values(frame, self.given[name]) for name in family.constants if name in self.given},
-            title=f"predictions of {self.response}",
+            title=self.title,
             origin=origin or Origin(frame.index, np.arange(len(frame)), len(frame)),
         )
-        return with_estimated(validation.checked_data(replace(model, variables=variables)), self.lacking)
+        if self.exposure:
+            model = over_exposure(model, self._positive(frame, self.exposure, "An exposure must be positive"))
+        if self.var_weights:
+            model = averaged(model, self._positive(frame, self.var_weights, "A weight cannot be negative"))
+        if self.sampling_weights:
+            model = sampled(model, self._positive(frame, self.sampling_weights, "A weight cannot be negative"))
+        elif self.mean_only:
+            model = marginal(model, ASKED)
+        return validation.checked_data(replace(model, variables=variables))
+
+    def model(self, frame: pd.DataFrame, variables: Mapping[str, Variable], origin: Origin | None = None) -> Model:
+        """Of complete rows. Any further parameter that was not given is estimated, as one number."""
+        unfitted = self._unfitted(frame, variables, origin)
+        model, notes = with_estimated(unfitted, self.lacking), []
+        for parameter, before, after in zip(self.family.parameters, unfitted.predictors, model.predictors, strict=True):
+            if parameter.name in self.lacking:
+                value = after.link.inverse(after.eta[:1] - before.eta[:1])[0]
+                unit = " for one unit" if before.eta.any() else ""
+                notes.append(
+                    f"The {parameter.name}{unit} was not given, and is estimated from these rows: {value:.4g}."
+                )
+        return replace(model, notes=(*model.notes, *notes))
 
     def notes(self, rows: int, dropped: int, at_ends: int) -> tuple[str, ...]:
+        faults = "missing values or a weight of 0" if self._weights else "missing values"
         if rows == dropped:
             raise GofError(
-                "No rows are left once those with missing values are dropped." if rows else "The data have no rows."
+                f"No rows are left once those with {faults} are dropped." if rows else "The data have no rows."
             )
+        adds_up = self.family.weight_power is not None
+        rates = f"The predictions were read as rates, and multiplied by {self.exposure}."
+        means = f"Each response was read as the mean of {self.var_weights} observations"
         notes = {
-            f"{dropped:,} of {rows:,} rows were dropped for missing values.": dropped,
+            f"{dropped:,} of {rows:,} rows were dropped for {faults}.": dropped,
             f"{at_ends:,} predictions at an end of their range, such as 0, were moved {INSIDE:g} inside it.": at_ends,
-            f"The predictions were read as rates, and multiplied by {self.exposure}.": self.exposure,
+            f"{rates} So were their variances." if adds_up else rates: self.exposure,
+            f"{means}." if adds_up else f"{means}, and the report concerns their total.": self.var_weights,
         }
         return tuple(note for note, applies in notes.items() if applies)
 
@@ -127,6 +169,4 @@ class Predictions:
         rows = frame if len(kept) == len(frame) else frame.iloc[kept]
         notes = self.notes(len(frame), len(frame) - len(kept), self.at_ends(rows))
         model = self.model(rows, self.variables(rows), Origin(rows.index, kept, len(frame), frame.copy(deep=False)))
-        for name in self.lacking:
-            notes += (f"The {name} was not given, and is estimated from these rows: {getattr(model.at, name)[0]:.4g}.",)
-        return replace(validation.checked_estimates(model), notes=notes)
+        return replace(validation.checked_estimates(model), notes=(*notes, *model.notes))

@@ -1,6 +1,7 @@
 """Frames of predictions, in memory and in partitions."""
 
 import json
+from functools import wraps
 
 import dask.dataframe as dd
 import jsonschema
@@ -9,7 +10,7 @@ import pandas as pd
 import polars as pl
 import pytest
 import statsmodels.api as sm
-from scipy import special
+from scipy import special, stats
 
 import glmgof
 from glmgof.checking import predictions
@@ -122,6 +123,9 @@ def test_a_missing_dispersion_is_estimated_and_rounded_scores_are_taken():
         (lambda frame: frame.assign(y=np.nan), {}, "No rows are left"),
         (lambda frame: frame, {"exposure": "x"}, "multiplies a predicted rate"),
         (lambda frame: frame, {"sd": 1}, "has no 'sd'"),
+        (lambda frame: frame.assign(w=-1), {"sampling_weights": "w"}, "cannot be negative, but w is -1"),
+        (lambda frame: frame.assign(w="a"), {"var_weights": "w"}, "must hold numbers"),
+        (lambda frame: frame, {"var_weights": np.ones(50)}, "name of a column"),
         (lambda frame: dd.from_pandas(frame, npartitions=2), {"groups": "region"}, "needs all the rows at once"),
     ],
 )
@@ -168,3 +172,76 @@ def test_a_certain_prediction_that_fails_leaves_the_interval_sound():
     assert found["high"] - found["low"] == pytest.approx(
         4 * np.sqrt(frame.mu @ (1 - frame.mu)) / frame.mu.sum(), rel=0.1
     )
+
+
+def model_of(monkeypatch, frame, family, **options):
+    """The model that `check_predictions` hands to `check`."""
+    seen, check = [], predictions.check
+    monkeypatch.setattr(predictions, "check", wraps(check)(lambda model, **_: seen.append(model)))
+    glmgof.check_predictions(frame, "y", family, mean="mu", **options)
+    return seen[0]
+
+
+def weighted(rows=300, seed=0):
+    rng = np.random.default_rng(seed)
+    frame = pd.DataFrame({"mu": rng.uniform(0.2, 0.8, rows), "t": rng.integers(1, 9, rows)})
+    return frame.assign(y=rng.gamma(3 * frame.t, frame.mu / 3), events=rng.binomial(frame.t, frame.mu))
+
+
+@pytest.mark.parametrize(
+    ("family", "given", "law_of_total"),
+    [
+        ("gamma", {"shape": 3}, lambda mu, t: stats.gamma(3 * t, scale=mu / 3)),
+        ("gaussian", {"sd": 3}, lambda mu, t: stats.norm(t * mu, 3 * np.sqrt(t))),
+        ("inverse_gaussian", {"shape": 3}, lambda mu, t: stats.invgauss(mu / (3 * t), scale=3 * t**2)),
+    ],
+)
+def test_amounts_add_up_over_an_exposure_and_average_over_weights(monkeypatch, family, given, law_of_total):
+    frame = weighted()
+    wanted = law_of_total(frame.mu, frame.t).cdf(frame.y)
+    for rows, option in ((frame, "exposure"), (frame.assign(y=frame.y / frame.t), "var_weights")):
+        model = model_of(monkeypatch, rows, family, **given, **{option: "t"})
+        assert model.family.cdf(model.response, model.at) == pytest.approx(wanted)
+
+
+def test_counts_keep_their_further_parameters_and_their_means_become_totals(monkeypatch):
+    frame = weighted().assign(y=lambda frame: frame.events)
+    model = model_of(monkeypatch, frame, "negative_binomial", alpha=0.5, exposure="t")
+    assert model.log_likelihood == pytest.approx(stats.nbinom.logpmf(frame.y, 2, 2 / (2 + frame.mu * frame.t)).sum())
+    laws = {"poisson": stats.poisson(frame.mu * frame.t), "binomial": stats.binom(frame.t, frame.mu)}
+    for family, law in laws.items():
+        model = model_of(monkeypatch, frame.assign(y=frame.y / frame.t), family, var_weights="t")
+        assert model.log_likelihood == pytest.approx(law.logpmf(frame.y).sum())
+    with pytest.raises(glmgof.GofError, match="takes no var_weights"):
+        model_of(monkeypatch, frame, "negative_binomial", var_weights="t")
+
+
+def test_the_report_names_its_columns_and_the_dispersion_of_one_unit():
+    frame = weighted(3000).assign(w=lambda frame: 1.0 * (frame.index >= 10))
+    report = glmgof.check_predictions(frame, "y", "gamma", mean="mu", exposure="t", var_weights="w")
+    assert report.model["description"].startswith("predictions of y by mu, with exposure t and variance weights w (")
+    assert "10 of 3,000 rows were dropped for missing values or a weight of 0" in report.model["notes"][0]
+    assert float(report.model["notes"][-1].rstrip(".").split()[-1]) == pytest.approx(3, abs=0.25)
+
+
+def test_partitions_take_variance_weights(small_sample):
+    frame = weighted(9000).assign(y=lambda frame: frame.y / frame.t)
+    options = {"mean": "mu", "shape": 3, "var_weights": "t"}
+    parts = glmgof.check_predictions(dd.from_pandas(frame, npartitions=3), "y", "gamma", **options).to_frame()
+    whole = glmgof.check(glmgof.from_predictions(frame.y, "gamma", mean=frame.mu, shape=3 * frame.t)).to_frame()
+    both = parts.merge(whole, on=["statistic", "process", "variable"]).dropna(subset=["pvalue_x", "pvalue_y"])
+    assert len(both) >= 4 and both.pvalue_x.to_numpy() == pytest.approx(both.pvalue_y, abs=0.08)
+
+
+def test_sampling_weights_undo_a_case_control_sample():
+    frame = scored(12_000, "binomial")
+    frame = frame[(frame.y == 1) | (frame.index % 5 == 0)].assign(w=lambda frame: 5 - 4 * frame.y)
+    report = checked(frame, "binomial", sampling_weights="w")
+    assert report.passed and report.model["scope"] == "mean" and not checked(frame, "binomial").passed
+    assert report.calibration["overall"]["ratio"]["estimate"] == pytest.approx(frame.w @ frame.y / (frame.w @ frame.mu))
+    assert not checked(frame.assign(mu=frame.mu**1.3), "binomial", sampling_weights="w").passed
+
+
+def test_the_mean_alone_may_be_of_a_response_that_is_not_whole():
+    frame = scored(1000, "gamma")
+    assert checked(frame, scope="mean").passed and not checked(frame.assign(y=1.3 * frame.y), scope="mean").passed

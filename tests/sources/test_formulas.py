@@ -124,7 +124,7 @@ def test_patsys_formulas_keep_their_columns_and_names(terms):
 
 def test_poly_has_rs_scale_and_sign():
     wanted = np.array([[-2, -1, 0, 1, 2], [2, -1, -2, -1, 2], [-1, 2, 0, -2, 1]]) / np.sqrt([[10], [14], [10]])
-    assert functions.poly(pd.Series(np.arange(2001.0, 2006)), 3).to_numpy() == pytest.approx(wanted.T)
+    assert functions.FUNCTIONS["poly"](pd.Series(np.arange(2001.0, 2006)), 3).to_numpy() == pytest.approx(wanted.T)
 
 
 @pytest.mark.parametrize(

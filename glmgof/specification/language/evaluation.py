@@ -4,16 +4,19 @@ import ast
 import builtins
 import math
 import operator
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from patsy.builtins import C
 
 from glmgof.errors import GofError, suggestion
-from glmgof.specification.language.functions import FUNCTIONS, is_marked
+from glmgof.specification.language.functions import FUNCTIONS, PATSY_FUNCTIONS, is_marked
+from glmgof.specification.language.recording import Recording
 from glmgof.specification.language.spelling import MODULES, R_FUNCTIONS, Names, parsed
 from glmgof.specification.language.terms import require_column
 
@@ -27,6 +30,7 @@ _SHIFTS = ("LShift", "RShift")
 # A factor that calls one of these decides for itself what a missing value means.
 _TESTS_FOR_MISSING = {"isna", "isnan", "isnull", "notna", "notnull", "isfinite"}
 _LARGEST_EXACT_INTEGER = 2**53
+_TRIAL_ROWS = 500
 _SPLINE = "Write a spline as ns(x, df=4) or bs(x, df=4)."
 #: Functions of R that are not offered, and what to write for them.
 _INSTEAD = {
@@ -74,65 +78,107 @@ class Factor:
         return self.values
 
 
-class Evaluator:
-    """Computes each factor once, on every row of the data, and keeps track of what is missing."""
+@dataclass
+class _Learnt:
+    """What a factor's first run read and learnt."""
 
-    def __init__(self, data: pd.DataFrame, names: Names):
-        self.data, self.names = data, names
+    recording: Recording
+    columns: list[Any] = field(default_factory=list)
+    #: The other names and the functions, as they stood then.
+    values: dict[Any, Any] = field(default_factory=dict)
+    functions: dict[str, Any] = field(default_factory=dict)
+    #: Whether a row's value follows from that row alone. None until other rows are asked for.
+    is_rowwise: bool | None = None
+
+
+class Evaluator:
+    """Computes each factor once, on every row of the data, and keeps track of what is missing.
+
+    With `python`, the code means exactly what it means to patsy, as in a formula that statsmodels has fitted.
+    """
+
+    def __init__(self, data: pd.DataFrame, names: Names, python: bool = False):
+        self.data, self.names, self.python = data, names, python
         #: The columns that were read, with rows numbered from 0.
         self.used: dict[Any, Any] = {}
         #: The rows where a condition met a missing value, to which Python would have answered "False".
         self.undecided = np.zeros(len(data), dtype=bool)
         self._factors: dict[str, Factor] = {}
+        self._learnt: dict[str, _Learnt] = {}
 
     def factor(self, code: str) -> Factor:
         if code not in self._factors:
-            self._factors[code] = self._evaluated(code)
+            with _computing(code):
+                self._factors[code] = self._evaluated(code)
         return self._factors[code]
+
+    def columns(self, code: str) -> tuple[Any, ...]:
+        """The columns of the data that the code reads."""
+        return tuple(self._learnt_from(code).columns)
+
+    def on(self, data: pd.DataFrame) -> "Evaluator":
+        """An evaluator for other rows, with the knots, centres, codes and summaries that were learnt on these."""
+        return _OtherRows(data, self)
+
+    def _learnt_from(self, code: str) -> _Learnt:
+        self.factor(code)
+        return self._learnt[code]
+
+    def _evaluated(self, code: str) -> Factor:
+        tree = parsed(code)
+        mentioned = {getattr(node, "attr", None) or getattr(node, "id", None) for node in ast.walk(tree)}
+        guards = _Calls() if self.python else _Guards(watch_conditions=not mentioned & _TESTS_FOR_MISSING)
+        self._running = self._learnt[code] = _Learnt(Recording(guards.visit(tree), len(self.data)))
+        factor = self._as_factor(code, self._running.recording.run(self.__getitem__))
+        if not factor.width:
+            raise ValueError("it has no values")
+        return factor
+
+    def _as_factor(self, code: str, values: Any) -> Factor:
+        factor = Factor(code, _renumbered(values))
+        if np.shape(factor.values if factor.labels is None else factor.labels)[:1] != (len(self.data),):
+            if callable(factor.values) and code.isidentifier():
+                require_column(code, Names(self.names.columns))
+            raise ValueError(f"it must have a value for each of the {len(self.data):,} rows")
+        return factor
 
     def __getitem__(self, name: Any) -> Any:
         """What a name stands for, when it is not called."""
         if name == "__evaluator__":
             return self
         if name in self.data.columns:
-            if name not in self.used:
-                self.used[name] = _plain(self.data[name].reset_index(drop=True))
-            return self.used[name]
-        known: tuple[Mapping[str, Any], ...] = (
-            self.names.caller,
-            dict.fromkeys(MODULES, np),
-            FUNCTIONS,
-            vars(builtins),
-        )
-        for namespace in known:
+            if name not in self._running.columns:
+                self._running.columns.append(name)
+            return self._column(name)
+        ours = PATSY_FUNCTIONS if self.python else FUNCTIONS
+        for namespace in (self.names.caller, dict.fromkeys(MODULES, np), ours, vars(builtins)):
             if name in namespace:
-                return namespace[name]
-        return require_column(name, self.names)
+                return self._running.values.setdefault(name, namespace[name])
+        return require_column(name, Names(self.names.columns))
 
-    def _evaluated(self, code: str) -> Factor:
-        tree = parsed(code)
-        mentioned = {getattr(node, "attr", None) or getattr(node, "id", None) for node in ast.walk(tree)}
-        guarded = _Guards(watch_conditions=not mentioned & _TESTS_FOR_MISSING).visit(tree)
-        try:
-            factor = Factor(code, eval(ast.unparse(guarded), {}, self))  # type: ignore[arg-type]
-            if np.shape(factor.values if factor.labels is None else factor.labels)[:1] != (len(self.data),):
-                if callable(factor.values) and code.isidentifier():
-                    require_column(code, Names(self.names.columns))
-                raise ValueError(f"it must have a value for each of the {len(self.data):,} rows")
-            if not factor.width:
-                raise ValueError("it has no values")
-        except GofError:
-            raise
-        except Exception as error:  # A formula is code, and may raise anything.
-            raise GofError(f"In the formula, {code} cannot be computed: {str(error).rstrip('.')}.") from error
-        return factor
+    def _column(self, name: Any) -> Any:
+        if name not in self.used:
+            column = self._read(name).reset_index(drop=True)
+            self.used[name] = column if self.python else _plain(column)
+        # patsy leaves the index on, and the caller's own series are matched by it.
+        return self.used[name].set_axis(self.data.index) if self.python else self.used[name]
+
+    def _read(self, name: Any) -> Any:
+        return self.data[name]
 
     def function(self, name: str) -> Any:
         """Functions have names of their own, as in R, so a column called C or scale hides none."""
         if name == "Q":
             return self.__getitem__
-        if found := self.names.function(name) or FUNCTIONS.get(name) or vars(builtins).get(name):
-            return found
+        if name not in self._running.functions:
+            self._running.functions[name] = self._function(name)
+        return self._running.functions[name]
+
+    def _function(self, name: str) -> Any:
+        own = self.names.caller.get(name) if self.python else self.names.function(name)
+        for found in (own, (PATSY_FUNCTIONS if self.python else FUNCTIONS).get(name), vars(builtins).get(name)):
+            if callable(found):
+                return found
         cure = _INSTEAD.get(name) or suggestion(name, [*R_FUNCTIONS, *FUNCTIONS])
         raise GofError(f"A formula has no function {name!r}. {cure}")
 
@@ -158,7 +204,129 @@ class Evaluator:
         return base**exponent if whole and np.all(np.abs(powers) < _LARGEST_EXACT_INTEGER) else powers
 
 
-class _Guards(ast.NodeTransformer):
+class _OtherRows(Evaluator):
+    """Runs the factors of `parent` again on other rows."""
+
+    def __init__(self, data: pd.DataFrame, parent: Evaluator):
+        super().__init__(data, parent.names, parent.python)
+        self.parent = parent
+
+    def on(self, data: pd.DataFrame) -> Evaluator:
+        return self.parent.on(data)
+
+    def _learnt_from(self, code: str) -> _Learnt:
+        return self.parent._learnt_from(code)
+
+    def _evaluated(self, code: str) -> Factor:
+        learnt = self._learnt_from(code)
+        if learnt.is_rowwise is None:
+            learnt.is_rowwise = self._is_rowwise(code)
+        if not learnt.is_rowwise:
+            raise GofError(
+                f"The formula's {code} cannot be computed for new rows, because its value in a row depends on the "
+                "other rows or on values outside the data. Put it in a column of the data, and fit the model again."
+            )
+        for name in learnt.columns:
+            if name not in self.data.columns:
+                raise GofError(f"The new rows have no column {name!r}, which the formula's {code} needs.")
+        return self._replayed(code)
+
+    def _replayed(self, code: str) -> Factor:
+        self._running = self._learnt_from(code)
+        return self._as_factor(code, self._running.recording.replay(self.__getitem__))
+
+    def _is_rowwise(self, code: str) -> bool:
+        """Whether the parent's rows keep their values in other company: shuffled, and each with itself alone."""
+        whole, data = _table(self.parent.factor(code)), self.parent.data[list(self.columns(code))]
+        order = np.random.default_rng(0).permutation(len(data))
+        known = order[~pd.isna(whole).any(axis=1)[order]]
+        # A rare level or an extreme value shows what the common ones may hide.
+        rare = (
+            known[np.argsort(pd.factorize(whole[known, 0], sort=whole.dtype != object)[0])[[0, -1]]]
+            if len(known)
+            else []
+        )
+        for rows in (order[: min(len(data) // 2 + 1, _TRIAL_ROWS)], *([row, row] for row in (*known[:2], *rare))):
+            try:
+                with np.errstate(all="ignore"):
+                    part = _table(_OtherRows(data.iloc[rows].reset_index(drop=True), self.parent)._replayed(code))
+            except Exception:  # The code may raise anything on rows that it was not written for.
+                return False
+            if not _agree(part, whole[rows]):
+                return False
+        return True
+
+    def __getitem__(self, name: Any) -> Any:
+        if name == "__evaluator__":
+            return self
+        return self._running.values[name] if name in self._running.values else self._column(name)
+
+    def _read(self, name: Any) -> Any:
+        return _like(self.data[name], self.parent.data[name])
+
+
+def _like(column: Any, original: Any) -> Any:
+    """A column of new rows in the type that the model's own rows had, where the type carries meaning."""
+    if column.dtype == original.dtype and not isinstance(column.dtype, pd.CategoricalDtype):
+        return column
+    if isinstance(kind := original.dtype, pd.CategoricalDtype):
+        labels = column.astype(object)
+        unseen = labels[labels.notna() & ~labels.isin(kind.categories)].unique()
+        return labels.astype(pd.CategoricalDtype([*kind.categories, *unseen], kind.ordered) if len(unseen) else kind)
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        column = pd.Series(np.asarray(column), column.index)
+    if kind.kind == "M" and column.dtype.kind == "O":
+        return pd.to_datetime(column)
+    if kind.kind == "b" and column.notna().all() and column.isin([0, 1]).all():
+        return column.astype(bool)
+    if kind.kind in "iuf" and column.dtype.kind not in "iuf":
+        if column.dtype.kind in "mM" or (numbers := pd.to_numeric(column, errors="coerce")).count() < column.count():
+            raise GofError(f"The column {original.name!r} must hold numbers, as it did when the model was fitted.")
+        return numbers.astype(float)
+    return column
+
+
+def _table(factor: Factor) -> Any:
+    values = np.asarray(factor.values, float) if factor.labels is None else np.asarray(factor.labels, object)
+    return values.reshape(len(values), -1)
+
+
+def _agree(part: Any, whole: Any) -> bool:
+    if part.shape != whole.shape or not np.array_equal(pd.isna(part), missing := pd.isna(whole)):
+        return False
+    part, whole = part[~missing], whole[~missing]
+    if object in (part.dtype, whole.dtype):
+        return bool(np.all(part == whole))
+    return np.allclose(part, whole, rtol=1e-9, atol=1e-12 * np.abs(whole[np.isfinite(whole)]).max(initial=0))
+
+
+def _renumbered(values: Any) -> Any:
+    if is_marked(values):
+        return C(_renumbered(values.data), values.contrast, values.levels)
+    return values.reset_index(drop=True) if isinstance(values, pd.Series | pd.DataFrame) else values
+
+
+@contextmanager
+def _computing(code: str) -> Iterator[None]:
+    try:
+        yield
+    except GofError:
+        raise
+    except Exception as error:  # A formula is code, and may raise anything.
+        raise GofError(f"In the formula, {code} cannot be computed: {str(error).rstrip('.')}.") from error
+
+
+class _Calls(ast.NodeTransformer):
+    """Has the `Evaluator` find the functions."""
+
+    def visit_Call(self, call: ast.Call) -> ast.expr:
+        self.generic_visit(call)
+        if isinstance(call.func, ast.Name):
+            call.func = _guard("function", ast.Constant(call.func.id))
+        return call
+
+
+class _Guards(_Calls):
     """Routes functions, conditions and the treacherous operators through the `Evaluator`."""
 
     def __init__(self, watch_conditions: bool):
@@ -166,9 +334,7 @@ class _Guards(ast.NodeTransformer):
 
     def visit_Call(self, call: ast.Call) -> ast.expr:
         is_choice = ast.unparse(call.func) in (f"{module}.where" for module in MODULES)
-        self.generic_visit(call)
-        if isinstance(call.func, ast.Name):
-            call.func = _guard("function", ast.Constant(call.func.id))
+        super().visit_Call(call)
         if is_choice:
             call.args[:1] = map(self._condition, call.args[:1])
         return call

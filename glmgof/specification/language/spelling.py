@@ -24,7 +24,7 @@ _TOKEN = re.compile(
       | %in% | %% | %/% | && | \|\| | != | \s+ | .""",
     re.VERBOSE,
 )
-_OPERATORS = {"^": "**", "!": " not ", "&&": "&", "||": "|", "%in%": " in "}
+_OPERATORS = {"^": "**", "!": " not ", "&&": "&", "%in%": " in "}
 _REFUSED_OPERATORS = {
     "%%": "Write a remainder as I(x % 7).",
     "%/%": "Write a whole quotient as I(x // 7).",
@@ -103,7 +103,8 @@ def python_tokens(formula: str, names: Names) -> Iterator[str]:
             continue
         if token in _REFUSED_OPERATORS:
             raise GofError(f"A formula cannot hold {token}. {_REFUSED_OPERATORS[token]}")
-        is_operator = token == "not" or (after_operand and keyword.iskeyword(token))
+        starts_function = token == "lambda" and rest[:1].isidentifier() and not re.match(r"(in|and|or|if)\b", rest)
+        is_operator = token == "not" or starts_function or (after_operand and keyword.iskeyword(token))
         if kind == "quoted":
             token = spelled(token[1:-1])
         elif kind == "name" and not after_operand and not is_operator:
@@ -142,7 +143,7 @@ def python_expression(code: str, names: Names) -> str:
 
 def parsed_as_in_r(code: str) -> ast.expr:
     """R's & and | bind less tightly than a comparison, as `and` and `or` do."""
-    return parsed(_TOKEN.sub(lambda match: {"&": " and ", "|": " or "}.get(match[0], match[0]), code))
+    return parsed(_TOKEN.sub(lambda match: {"&": " and ", "|": " or ", "||": " or "}.get(match[0], match[0]), code))
 
 
 def parsed(code: str) -> ast.expr:

@@ -1,4 +1,4 @@
-"""Take a formula apart: the response, the terms of each part, offsets and a random intercept."""
+"""Take a formula apart: the response, the terms of each part, offsets and random effects."""
 
 import ast
 import math
@@ -27,8 +27,10 @@ from glmgof.specification.language.spelling import (
     python_tokens,
     spelled,
 )
+from glmgof.specification.random_terms import RandomTerm
 
-_BAR = Operator("|", 2, 50)  # It binds less tightly than +.
+# A bar binds less tightly than +. The second bar of || is read as an operator on the groups.
+_BARS = [Operator("|", 2, 50), Operator("|", 1, 60)]
 # Terms are counted before repeats among them are merged, so the count gets some room.
 _MOST_TERMS = 4 * MOST_COEFFICIENTS
 _NESTING = dict.fromkeys("([{", 1) | dict.fromkeys(")]}", -1)
@@ -41,9 +43,26 @@ class Side:
     #: The terms that have coefficients.
     text: str
     offsets: tuple[str, ...] = ()
-    #: The column that a random intercept varies with.
-    groups: str | None = None
+    random: tuple[RandomTerm, ...] = ()
     notes: tuple[str, ...] = ()
+
+    @property
+    def groups(self) -> str | None:
+        """The column of a lone random intercept."""
+        if not self.random:
+            return None
+        if any(term.effects != "1" for term in self.random):
+            kind, cure = "Random slopes", "For a linear model, fit them with statsmodels' MixedLM and check that."
+        elif any(len(term.groups) != 1 for term in self.random):
+            kind, cure = "Nested random effects", "Keep one level of grouping, in a column of its own."
+        elif len(self.random) > 1:
+            kind, cure = "Crossed or nested random effects", "Keep one, and make the others fixed, as in C(year)."
+        else:
+            return self.random[0].groups[0]
+        written = " + ".join(map(str, self.random))
+        raise UnsupportedModelError(
+            f"{kind}, as in {written}, cannot be fitted: only one intercept, (1|site), can. {cure}"
+        )
 
     @property
     def terms(self) -> list[patsy.Term]:
@@ -66,7 +85,8 @@ class Side:
         for name in (column_of(parsed(code)) for code in leaves if code != OTHER_COLUMNS):
             if name is not None:
                 require_column(name, names)
-        others = [column for column in names.columns or () if column not in taken and column != self.groups]
+        taken = [*taken, *(column for term in self.random for column in term.groups)]
+        others = [column for column in names.columns or () if column not in taken]
         if not others:
             raise GofError("In a formula, . stands for the other columns, but the data have none.")
         written = " + ".join("Q('Intercept')" if column == "Intercept" else spelled(column) for column in others)
@@ -91,7 +111,7 @@ def read_formula(formula: Any, names: Names) -> Formula:
     with _reading(formula):
         left, right = _halves(list(python_tokens(formula.strip(), names)))
         tree = _tree(right)
-        is_two_part = tree.type == "|" and not _is_bracketed(tree)
+        is_two_part = _is_bar(tree) and not _is_bracketed(tree)
         parts = [_text(part) for part in tree.args] if is_two_part else [right.strip() or "1"]
         sides = tuple(_side(part, names) for part in parts)
         if left and not right.strip():
@@ -149,13 +169,13 @@ def _side(text: str, names: Names) -> Side:
     for sign, node in _summands(_tree(text)):
         if sign == "+" and (offset := _offset(node)):
             offsets.append(offset)
-        elif sign == "+" and node.type == "|" and _is_bracketed(node):
-            random.append(node)
+        elif sign == "+" and _is_bar(node) and _is_bracketed(node):
+            random += _random_terms(node)
         else:
             _refuse_misplaced(node)
             kept += [sign, _text(node)]
     text = " ".join(kept).removeprefix("+ ") or "1"
-    return Side(text, tuple(dict.fromkeys(offsets)), _groups(random) if random else None, notes)
+    return Side(text, tuple(dict.fromkeys(offsets)), _distinct(random), notes)
 
 
 def _translated(text: str, names: Names) -> tuple[str, tuple[str, ...]]:
@@ -206,21 +226,45 @@ def _refuse_misplaced(summand: ParseNode) -> None:
             )
 
 
-def _groups(effects: list[ParseNode]) -> str:
-    """The column of the one kind of random effect that can be fitted."""
-    written, groups = " + ".join(map(_text, effects)), effects[0].args[1]
-    if any(effect.args[0].type != "ONE" for effect in effects):
-        kind, cure = "Random slopes", "For a linear model, fit them with statsmodels' MixedLM and check that."
-    elif any(effect.args[1].type in ("/", ":") for effect in effects):
-        kind, cure = "Nested random effects", "Keep one level of grouping, in a column of its own."
-    elif len(effects) > 1 or groups.type != "PYTHON_EXPR":
-        kind, cure = "Crossed or nested random effects", "Keep one, and make the others fixed, as in C(year)."
+def _random_terms(bar: ParseNode) -> list[RandomTerm]:
+    """The terms that lme4 makes of (effects | groups). With ||, each effect has a term of its own."""
+    effects, groups = bar.args
+    _refuse_misplaced(effects)
+    if OTHER_COLUMNS in _text(bar):
+        raise GofError("A term of random effects cannot hold a dot. Name its columns, as in (1 + x|site).")
+    terms = Side(_text(effects)).terms
+    if not terms:
+        raise GofError(f"The term {_text(bar)} has no effects. A random intercept is written (1|site).")
+    slopes, has_intercept = [term.name() for term in terms if term.factors], patsy.INTERCEPT in terms
+    if groups.type == "|" and len(groups.args) == 1:
+        groups, blocks = groups.args[0], [f"0 + {slope}" for slope in slopes]
+        blocks = ["1", *blocks] if has_intercept else blocks
     else:
-        tree = parsed(groups.token.extra)
-        if (column := factor_column(tree) or column_of(tree)) not in (None, OTHER_COLUMNS):
-            return column
-        raise GofError(f"The groups of the random intercept {written} must be a column.")
-    raise UnsupportedModelError(f"{kind}, as in {written}, cannot be fitted: only one intercept, (1|site), can. {cure}")
+        blocks = [" + ".join(["1" if has_intercept else "0", *slopes])]
+    return [RandomTerm(columns, block) for columns in _groupings(groups, _text(bar)) for block in blocks]
+
+
+def _groupings(node: ParseNode, written: str) -> list[tuple[str, ...]]:
+    """The columns of each grouping: a:b is one grouping, and a/b is a and a:b."""
+    if node.type in (":", "/"):
+        outer, inner = (_groupings(each, written) for each in node.args)
+        if node.type == "/":
+            return outer + [tuple(dict.fromkeys(outer[-1] + each)) for each in inner]
+        return [tuple(dict.fromkeys(first + second)) for first in outer for second in inner]
+    if node.type == "PYTHON_EXPR":
+        if ast.unparse(tree := parsed(node.token.extra)) == "row_number()":
+            return [()]
+        if (column := factor_column(tree) or column_of(tree)) is not None:
+            return [(column,)]
+    raise GofError(f"The groups of {written} must be a column, or columns joined by : or /, as in (1|school/class).")
+
+
+def _distinct(terms: list[RandomTerm]) -> tuple[RandomTerm, ...]:
+    """A term that is written twice counts once, and a:b is b:a."""
+    found: dict[Any, RandomTerm] = {}
+    for term in terms:
+        found.setdefault((frozenset(term.groups), term.effects), term)
+    return tuple(found.values())
 
 
 def factor_column(node: ast.AST) -> Any:
@@ -237,7 +281,7 @@ def columns_of(side: Side) -> list[Any]:
 
 
 def _tree(text: str) -> ParseNode:
-    tree = parse_formula(text, [_BAR])
+    tree = parse_formula(text, _BARS)
     if len(tree.args) > 1 or text.lstrip().startswith("~"):
         raise GofError("A formula has one ~, between the response and the terms.")
     return tree.args[0]
@@ -245,6 +289,10 @@ def _tree(text: str) -> ParseNode:
 
 def _text(node: ParseNode) -> str:
     return node.origin.relevant_code()
+
+
+def _is_bar(node: ParseNode) -> bool:
+    return node.type == "|" and len(node.args) == 2
 
 
 def _is_bracketed(node: ParseNode) -> bool:

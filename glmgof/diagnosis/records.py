@@ -9,6 +9,10 @@ if TYPE_CHECKING:
     from glmgof.model.snapshot import Model
 
 
+def _not_known() -> None:
+    return None
+
+
 @dataclass(frozen=True)
 class Repair:
     """A change to the model that has been tried."""
@@ -21,12 +25,20 @@ class Repair:
     gain: float | None
     #: None in a report that was stored.
     model: "Model | None" = field(default=None, compare=False, repr=False)
-    _verdict: Callable[[], float | None] = field(default=type(None), compare=False, repr=False)
+    _verdict: Callable[[], float | None] = field(default=_not_known, compare=False, repr=False)
+    _remaining: Callable[[], "list[Finding] | None"] = field(default=_not_known, compare=False, repr=False)
+    #: False if the user's own library cannot state the model, so that `code` is glmgof's line or the model itself.
+    exact: bool = True
 
     @cached_property
     def pvalue(self) -> float | None:
         """The verdict on the repaired model, or None if it leaves nothing to test."""
         return self._verdict()
+
+    @cached_property
+    def remaining(self) -> "list[Finding] | None":
+        """The findings on the repaired model, without repairs of their own. None if they were not stored."""
+        return self._remaining()
 
 
 @dataclass(frozen=True)

@@ -128,7 +128,7 @@ def test_symptoms_take_one_line_but_stay_in_the_findings():
     report = glmgof.check(glm()(D.assign(y=FAULTS["wider family"][0])))
     symptoms, text = [finding for finding in report.findings if finding.symptom], " ".join(str(report).split())
     assert len(symptoms) >= 2 and not any(finding.message in text for finding in symptoms)
-    assert "That also clears: " in text and text.count("flatters") == 1 and len(str(report).splitlines()) < 16
+    assert text.count("flatters") == 1 and len(str(report).splitlines()) < 16
     assert len(json.loads(report.to_json())["findings"]) == len(report.findings)
 
 

@@ -36,6 +36,10 @@ class Covariance:
         """What a quadratic form's variance has in this sample, beyond its limit's."""
         return iter(())
 
+    def leaps(self, blocks: Blocks, projection: Projection, size: QuadraticForm) -> Iterator[KurtosisTerm]:
+        """The earlier name of `kurtosis_terms`."""
+        return self.kurtosis_terms(blocks, projection, size)
+
 
 def estimation_loadings(model: Model, g: Array) -> Array:
     """L with L L' = g(s)' J^-1 g(t), given a row g(t) for each t. J is the information in one observation."""

@@ -4,7 +4,7 @@ A row's first eta is its fixed part plus z' L v, where v is its group's standard
 centred on its posterior mode, and scaled by the curvature there. For a normal response that is exact.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
 
@@ -14,6 +14,7 @@ from scipy import special
 from glmgof.arrays import Array, total
 from glmgof.data.variables import Variable
 from glmgof.model.snapshot import Model, Predictor, scores
+from glmgof.specification.random_terms import RandomTerm
 from glmgof.tables.groups import row_adder
 
 INTERCEPT = "Intercept"
@@ -28,12 +29,20 @@ LAST_STEP = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class RandomEffects:
+    """One term's effects."""
+
     groups: Variable
     #: z on each row, and the names of its columns.
     design: Array
     names: tuple[str, ...]
-    #: L, with L L' the covariance of a group's effects.
-    root: Array
+    #: L, with L L' the covariance of a group's effects. A fitted one is lower triangular, and its last columns are
+    #: zero if the effects are perfectly correlated. None stands for zeros, which give a fit no start.
+    root: Array = None  # type: ignore[assignment]
+    term: RandomTerm = field(kw_only=True)
+
+    def __post_init__(self) -> None:
+        if self.root is None:
+            object.__setattr__(self, "root", np.zeros((len(self.names),) * 2))
 
     @cached_property
     def group(self) -> Array:
@@ -46,6 +55,10 @@ class RandomEffects:
     @property
     def sd(self) -> Array:
         return np.linalg.norm(self.root, axis=1)
+
+    @property
+    def rank(self) -> int:
+        return int(self.root.any(axis=0).sum())
 
     def on_rows(self, v: Array) -> Array:
         """z' L v, for any number of sets of v with a row for each group."""

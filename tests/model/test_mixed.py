@@ -129,11 +129,7 @@ def test_a_variance_at_zero_leaves_the_plain_model():
     [
         (lambda: glmgof.from_formula("real ~ x + (1|site)", sites((1,) * 50), "gaussian"), "has one row"),
         (lambda: glmgof.from_formula("y ~ x + (1|site)", sites((50,))), "3 groups or more"),
-        (lambda: glmgof.from_formula("y ~ (1|site) + (1|x)", sites()), "rossed"),
-        (lambda: glmgof.from_formula("y ~ (1|site/x)", sites()), "ested"),
-        (lambda: glmgof.from_formula("y ~ (x|site)", sites()), "andom slope"),
         (lambda: glmgof.from_formula("y ~ (1|site)", sites(), link="identity"), "Use the log link"),
-        (lambda: smf.mixedlm("real ~ x", sites(), groups="site", vc_formula={"a": "0 + x"}).fit(), "crossed or nested"),
     ],
 )
 def test_what_cannot_be_fitted_is_refused_by_name(make, cause):

@@ -43,5 +43,5 @@ class RandomEffectShape(Check):
 
 def _standardized(evidence: Evidence) -> Array:
     """The predicted effects, of the kind that is furthest from normal."""
-    columns = [stats.zscore(each) for each in cast(Mixed, evidence.model.structure).modes.T if np.ptp(each) > 0]
+    columns = [stats.zscore(each) for each in cast(Mixed, evidence.model.structure).modes[0].T if np.ptp(each) > 0]
     return max(columns, key=lambda each: stats.kstest(each, "norm").statistic)

@@ -1,6 +1,7 @@
 """In a mixed model, a variable's effect differs between the groups."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -11,6 +12,7 @@ from glmgof.diagnosis.base import Check, Description, Evidence, PlannedTest
 from glmgof.diagnosis.checks.mean import columns_of
 from glmgof.diagnosis.marks import Panel, against_normal
 from glmgof.fitting.candidates import Candidate
+from glmgof.fitting.posterior import RandomEffects
 from glmgof.model.snapshot import Model
 from glmgof.model.variables import terms_of
 from glmgof.statistics.row_scores import parameter_score
@@ -46,8 +48,9 @@ class RandomSlope(Check):
         effects, columns = model.structure.random_effects[0], columns_of(variable)
         # A slope is offered only where statsmodels can fit it.
         if columns is not None and len(variable.levels) <= 2 and fits_random_slopes(model):
-            held = dict(zip(effects.names, effects.design.T, strict=True))
-            fit = partial(with_random_effects, groups=effects.groups, columns=held | {variable.term: columns[:, -1]})
+            term = replace(effects.term, effects=f"{effects.term.effects} + {variable.term}")
+            design, names = np.column_stack([effects.design, columns[:, -1]]), (*effects.names, variable.term)
+            fit = partial(with_random_effects, effects=[RandomEffects(effects.groups, design, names, term=term)])
             yield Candidate(f"add a random slope for {variable.name}", fit=fit)
 
 

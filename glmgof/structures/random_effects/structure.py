@@ -1,29 +1,23 @@
-"""Models with normal random effects for one grouping, and their maximum-likelihood fit."""
+"""Models with normal random effects, and their maximum-likelihood fit."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy import optimize
 
-from glmgof.arrays import Array
+from glmgof.arrays import Array, quietly, total
 from glmgof.data.variables import Variable
 from glmgof.errors import NotApplicableError, UnsupportedModelError
 from glmgof.fitting import newton, validation
-from glmgof.fitting.posterior import INTERCEPT, REACH, Posterior, RandomEffects
-from glmgof.model.snapshot import Model, is_binary, scores
+from glmgof.fitting.marginal import Likelihood, is_scalar
+from glmgof.fitting.posterior import INTERCEPT, RandomEffects
+from glmgof.fitting.quadrature import Posterior
+from glmgof.model.snapshot import Model
+from glmgof.specification.random_terms import RandomTerm
 from glmgof.structures.independent import Independent
+from glmgof.structures.random_effects.refusals import refuse_out_of_range, refuse_unidentified
 from glmgof.structures.random_effects.tests import solve
 from glmgof.structures.results import Solved, Test
-from glmgof.tables import information
-from glmgof.tables.groups import row_adder
-
-# Enough for four digits in the estimates of 0/1 data in small groups, which is the hardest case.
-NODES = 21
-FEWEST_GROUPS = 3
-# The quadrature has two nodes or more to the power of this.
-MOST_EFFECTS = 5
-# A gain in log-likelihood under this is rounding: the variance is then estimated at zero.
-NO_GAIN = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,12 +27,18 @@ class Mixed(Independent):
     random_effects: tuple[RandomEffects, ...] = field()
     #: The first eta without them.
     fixed_eta: Array
-    #: The posterior mode of each group's standardized effects.
-    modes: Array
+    #: For each term, the posterior mode of its standardized effects, by group and effect.
+    modes: tuple[Array, ...] = field()
     effects_df: float = field()
     marginal_log_likelihood: float
+    cost: float = field()
 
-    method, words, cost = "simulated", "a mixed model", 500.0
+    method, words = "simulated", "a mixed model"
+
+    @property
+    def n_variances(self) -> int:
+        """The entries of the roots, but for the columns that were dropped."""
+        return sum(len(each.names) - column for each in self.random_effects for column in range(each.rank))
 
     def log_likelihood(self, model: Model) -> float:
         return self.marginal_log_likelihood
@@ -51,137 +51,98 @@ class Mixed(Independent):
         first, *further = model.predictors
         return replace(model, structure=Independent(), predictors=(replace(first, eta=self.fixed_eta), *further))
 
+    @quietly
+    def covariance(self, model: Model) -> Array:
+        return Likelihood(self.random_effects).covariance(self.fixed(model), self.modes)
+
     def refit(self, model: Model, start: Model) -> Model:
-        (effects,), same_scale = self.random_effects, start.predictors[0].link.name == model.predictors[0].link.name
-        columns = dict(zip(effects.names, effects.design.T, strict=True))
-        covariance = effects.root @ effects.root.T if same_scale else None
-        return with_random_effects(start, effects.groups, columns, covariance)
+        same_scale = start.predictors[0].link.name == model.predictors[0].link.name
+        return with_random_effects(start, [replace(each, root=same_scale * each.root) for each in self.random_effects])
 
     def solve(self, tests: list[Test]) -> list[Solved | NotApplicableError]:
         return solve(tests)
 
 
+def random_intercept(groups: Variable) -> RandomEffects:
+    return RandomEffects(groups, np.ones((len(groups.values), 1)), (INTERCEPT,), term=RandomTerm((groups.name,)))
+
+
 def with_random_intercept(model: Model, groups: Variable) -> Model:
-    return with_random_effects(model, groups, {INTERCEPT: np.ones(len(model.response))})
+    return with_random_effects(model, [random_intercept(groups)])
 
 
-def with_random_effects(model: Model, groups: Variable, columns: dict[str, Array], start: Array | None = None) -> Model:
-    """The maximum-likelihood fit. `start` is a covariance. If the best is zero, the plain fit comes with a note."""
-    design = np.column_stack(list(columns.values()))
-    effects = RandomEffects(groups, design, tuple(columns), np.zeros((len(columns),) * 2))
-    _refuse_unidentified(model, effects)
-    plain = newton.maximise(model, tolerance=1e-9)
-    root = _first_root(plain, effects) if start is None else _root_of(start, _first_root(model, effects))
-    fixed, effects = plain if start is None else model, replace(effects, root=root)
-    for _ in range(2):  # the second climb has better scales
-        posterior, distance = _climb(fixed, effects)
-        fixed, effects = posterior.fixed, posterior.effects
-    if not posterior.log_likelihood[0] > plain.log_likelihood + NO_GAIN:
-        note = f"The variance between groups of {groups.name} is estimated at zero, so the model was tested without it."
-        return replace(plain, notes=(*plain.notes, note))
-    if not distance < validation.NEAR_MAXIMUM:
-        raise UnsupportedModelError(
-            f"No maximum-likelihood fit was found with random effects for {groups.name}: the search did not converge. "
-            "The groups may predict the response exactly. Try a simpler model."
-        )
-    return _fitted(posterior)
+@quietly
+def with_random_effects(model: Model, effects: Sequence[RandomEffects]) -> Model:
+    """The maximum-likelihood fit of a plain model with these terms. If any has a root, the search starts as given.
 
-
-def _refuse_unidentified(model: Model, effects: RandomEffects) -> None:
-    name, sizes = effects.groups.name, np.bincount(effects.group, model.repeats)
-    if len(effects.names) > MOST_EFFECTS:
-        raise UnsupportedModelError(f"Each group has {len(effects.names)} random effects; the limit is {MOST_EFFECTS}.")
-    if np.count_nonzero(sizes) < FEWEST_GROUPS:
-        raise UnsupportedModelError(
-            f"A random effect needs {FEWEST_GROUPS} groups or more, and {name} has {np.count_nonzero(sizes)}. "
-            f"Make it a factor, C({name})."
-        )
-    if sizes.max() == 1 and (is_binary(model) or model.family.dispersion or model.family.categorical):
-        raise UnsupportedModelError(
-            f"Every group of {name} has one row, so its random effect cannot be told from the row's own scatter."
-        )
-
-
-def _first_root(model: Model, effects: RandomEffects) -> Array:
-    """Moment estimates, kept off zero, where the likelihood is flat."""
-    adder = row_adder(effects.group, len(effects.groups.levels), model.repeats)
-    total = adder @ (scores(model)[0][:, None] * effects.design)
-    known = adder @ (information.row_information(model)[:, :1, 0] * effects.design**2)
-    variance = np.maximum((total**2 - known).sum(axis=0) / (known**2).sum(axis=0), 0.25 / known.mean(axis=0))
-    return np.diag(np.sqrt(variance))
-
-
-def _root_of(covariance: Array, typical: Array) -> Array:
-    return np.linalg.cholesky(covariance + np.diag(1e-6 * np.diag(covariance)) + 1e-2 * typical**2)
-
-
-def _scales(fixed: Model, effects: RandomEffects) -> Array:
-    """A root of the coefficients' covariance, as it would be if the response were normal."""
-    per_row, loadings = information.row_information(fixed), effects.loadings
-    adder = row_adder(effects.group, len(effects.groups.levels), fixed.repeats)
-    shared = np.hstack([per_row[:, a, :1] * p.design for a, p in enumerate(fixed.predictors)])
-    cross = np.stack([adder @ (shared * column[:, None]) for column in loadings.T], axis=1)
-    own = np.stack([adder @ (per_row[:, 0, :1] * loadings * column[:, None]) for column in loadings.T], axis=1)
-    taken = np.einsum("gap,gaq->pq", cross, np.linalg.solve(own + np.eye(len(effects.names)), cross))
-    return information.inverse_root(information.through_designs(fixed, per_row) - taken)
-
-
-def _climb(fixed: Model, effects: RandomEffects) -> tuple[Posterior, float]:
-    """Quasi-Newton steps, in units of rough standard errors. Also returns how many of those are left to go."""
-    scales, entries = _scales(fixed, effects), np.tril_indices(len(effects.names))
-    adder = row_adder(effects.group, len(effects.groups.levels), fixed.repeats)
-    noise = 1 / np.median(adder @ (information.row_information(fixed)[:, :1, 0] * effects.design**2), axis=0)
-    root_scales = np.sqrt((effects.sd**2 + np.nan_to_num(noise, posinf=0)) / len(effects.groups.levels))[entries[0]]
-    modes = None
-
-    def at(point: Array) -> Posterior:
-        root = effects.root.copy()
-        root[entries] += root_scales * point[scales.shape[1] :]
-        steps = information.eta_steps(fixed, scales @ point[: scales.shape[1]])
-        moved = newton.with_etas(fixed, [p.eta + step for p, step in zip(fixed.predictors, steps, strict=True)])
-        return Posterior(moved, replace(effects, root=root), fixed.response[None], NODES, modes)
-
-    def objective(point: Array) -> tuple[float, Array]:
-        nonlocal modes
-        found = at(point)
-        if not -1e100 < found.log_likelihood[0] < np.inf:
-            return 1e100, np.zeros(len(point))
-        modes, rows = found.modes, [score[0] for score in found.row_scores]
-        gradient = (
-            information.onto_coefficients(fixed, rows) @ scales,
-            root_scales * (found.root_scores[0] @ fixed.repeats),
-        )
-        return -found.log_likelihood[0], -np.concatenate(gradient)
-
-    start = np.zeros(scales.shape[1] + len(root_scales))
+    A term whose variance is estimated at zero is dropped, with a note.
+    """
+    if not effects:
+        return newton.maximise(model, tolerance=1e-9)
+    refuse_unidentified(model, effects)
+    likelihood = Likelihood(effects)
+    start = model if any(each.root.any() for each in effects) else with_random_effects(model, ())
     try:
-        best = optimize.minimize(objective, start, jac=True, method="L-BFGS-B", options={"gtol": 1e-4, "ftol": 1e-13})
-        return at(best.x), float(np.abs(best.jac).max()) if best.fun < 1e100 else np.inf
+        found, distance = likelihood.maximise(start, likelihood.first_roots(start))
+        found = likelihood.without_flat_directions(found)
     except np.linalg.LinAlgError as error:
-        raise UnsupportedModelError("No maximum-likelihood fit was found with these random effects.") from error
+        raise _no_maximum(effects) from error
+    roots = likelihood.outside([each.root for each in found.effects])
+    fitted = [replace(each, root=root) for each, root in zip(effects, roots, strict=True)]
+    if not all(each.rank for each in fitted):
+        notes = (*model.notes, *(_zero_note(each) for each in fitted if not each.rank))
+        return with_random_effects(replace(found.fixed, notes=notes), [each for each in fitted if each.rank])
+    if not distance < validation.NEAR_MAXIMUM:
+        raise _no_maximum(effects)
+    refuse_out_of_range(found.fixed, fitted)
+    return _fitted(found, fitted, _cost(likelihood))
 
 
-def _fitted(posterior: Posterior) -> Model:
-    fixed, effects = posterior.fixed, posterior.effects
-    (first, *further), name = fixed.predictors, effects.groups.name
-    reach = REACH * np.abs(effects.loadings).sum(axis=1)
-    for side in (-reach, reach):
-        if not newton.in_domain(replace(fixed, predictors=(replace(first, eta=first.eta + side), *further))):
-            raise UnsupportedModelError(
-                f"Normal random effects take the {fixed.family.parameters[0].name} out of its range under the "
-                f"{first.link.name} link. Use the {fixed.family.parameters[0].link} link."
-            )
+def _no_maximum(effects: Sequence[RandomEffects]) -> UnsupportedModelError:
+    names = " and ".join(dict.fromkeys(each.groups.name for each in effects))
+    return UnsupportedModelError(
+        f"No maximum-likelihood fit was found with random effects for {names}: the search did not converge. "
+        "The groups may predict the response exactly. Try a simpler model."
+    )
+
+
+def _cost(likelihood: Likelihood) -> float:
+    """Against a plain fit, as measured. Crossed groupings add their factorisations."""
+    if is_scalar(likelihood.effects):
+        return 500.0
+    return 100.0 + 10 * likelihood.pattern.numbers / len(likelihood.pattern.columns)
+
+
+def _fitted(found: Posterior, effects: Sequence[RandomEffects], cost: float) -> Model:
+    fixed, modes = found.fixed, tuple(each[0] for each in found.modes)
+    first, *further = fixed.predictors
+    eta = first.eta + total(each.on_rows(v) for each, v in zip(effects, modes, strict=True))
     formula, _, family = fixed.description.rpartition(" (")
-    term = " + ".join("1" if each == INTERCEPT else each for each in effects.names)
-    term = f"({term if INTERCEPT in effects.names else '0 + ' + term}|{name})"
-    sizes = ", ".join(f"{sd:.3g} ({each})" for each, sd in zip(effects.names, effects.sd, strict=True))
-    note = f"The random effects of the {len(effects.groups.levels):,} groups of {name} have standard deviation {sizes}."
-    shrunk = np.einsum("gaa->", np.linalg.inv(posterior.curvature[0]))
-    used, likelihood = float(posterior.modes[0].size - shrunk), float(posterior.log_likelihood[0])
+    terms = " + ".join(str(each.term) for each in effects)
     return replace(
         fixed,
-        predictors=(replace(first, eta=first.eta + effects.on_rows(posterior.modes[0])), *further),
-        description=fixed.description if "|" in formula else f"{formula} + {term} ({family}",
-        notes=(*fixed.notes, note),
-        structure=Mixed((effects,), first.eta, posterior.modes[0], used, likelihood),
+        predictors=(replace(first, eta=eta), *further),
+        description=fixed.description if "|" in formula else f"{formula} + {terms} ({family}",
+        notes=(*fixed.notes, *map(_size_note, effects)),
+        structure=Mixed(tuple(effects), first.eta, modes, found.effects_df, float(found.log_likelihood[0]), cost),
     )
+
+
+def _zero_note(effects: RandomEffects) -> str:
+    what = f"between groups of {effects.groups.name}" if effects.term.groups else "between rows"
+    what = what if effects.names == (INTERCEPT,) else f"of {effects.term}"
+    return f"The variance {what} is estimated at zero, so the model was tested without it."
+
+
+def _size_note(effects: RandomEffects) -> str:
+    sizes = ", ".join(f"{sd:.3g} ({name})" for name, sd in zip(effects.names, effects.sd, strict=True))
+    units = f"groups of {effects.groups.name}" if effects.term.groups else "rows"
+    note = f"The random effects of the {len(effects.groups.levels):,} {units} have standard deviation {sizes}"
+    if len(effects.names) == 2:
+        note += f", and correlation {effects.root[0] @ effects.root[1] / effects.sd.prod():.2g}"
+    if dropped := len(effects.names) - effects.rank:
+        note += (
+            f". That is a singular fit: they vary in only {effects.rank} of their {len(effects.names)} dimensions, "
+            f"so the {'other was' if dropped == 1 else 'others were'} dropped"
+        )
+    return f"{note}."

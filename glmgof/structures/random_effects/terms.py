@@ -66,7 +66,7 @@ class Layout:
         order = np.repeat(order, model.repeats[order].astype(np.intp))
         self.fixed, self.effects = structure.fixed(model)._take(order, repeats=np.ones(len(order))), effects.take(order)
         self.conditional = model._take(order)
-        self.modes, self.rows = structure.modes, Rows(Bases(self.fixed), slice(None))
+        self.modes, self.rows = structure.modes[0], Rows(Bases(self.fixed), slice(None))
         groups = len(self.effects.groups.levels)
         self.batch = self.effects.group * min(MOST_BATCHES, groups) // groups
         self.starts = np.flatnonzero(np.diff(self.batch, prepend=-1))

@@ -24,7 +24,7 @@ def over_exposure(model: Model, exposure: Array) -> Model:
     family, first = model.family, model.family.parameters[0]
     if first.domain != (0, np.inf) and family.weight_power is None:
         raise GofError(f"An exposure multiplies a predicted rate, which the {family.name} family has not.")
-    total = _multiplied(model, first.name, exposure)
+    total = _times_exposure(model, exposure)
     if family.weight_power is None:
         return total
     if any(predictor.design.shape[1] for predictor in model.predictors[2:]):
@@ -43,7 +43,7 @@ def averaged(model: Model, weights: Array) -> Model:
         return _multiplied(model, str(family.dispersion), weights**family.weight_power)
     totals = replace(model, response=model.response * weights)
     if isinstance(family, Poisson):
-        return _multiplied(totals, "mean", weights)
+        return _times_exposure(totals, weights)
     if isinstance(family, Binomial):
         return replace(totals, constants={"trials": model.constants["trials"] * weights})
     raise GofError(
@@ -55,6 +55,13 @@ def averaged(model: Model, weights: Array) -> Model:
 def sampled(model: Model, weights: Array) -> Model:
     """The predictions of rows that were drawn with unequal chances, whose distribution is not the predicted one."""
     return marginal(model, "the rows have sampling weights", weights=weights)
+
+
+def _times_exposure(model: Model, exposure: Array) -> Model:
+    scaled = _multiplied(model, model.family.parameters[0].name, exposure)
+    if model.predictors[0].link.name != "log":
+        return scaled
+    return replace(scaled, offset=np.log(exposure) + (0 if model.offset is None else model.offset))
 
 
 def _multiplied(model: Model, name: str, factor: Array) -> Model:

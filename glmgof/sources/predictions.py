@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from glmgof.arrays import Array
-from glmgof.data.variables import Origin, Variable, as_variable
+from glmgof.data.variables import Origin, Variable, as_variable, quoted
 from glmgof.errors import GofError
 from glmgof.families.base import Family
+from glmgof.families.counts import Poisson
 from glmgof.families.parameters import Parameter
 from glmgof.fitting import validation
 from glmgof.model.snapshot import Model, Predictor
@@ -41,6 +42,12 @@ class Predictions:
     @property
     def _weights(self) -> list[str]:
         return [name for name in (self.var_weights, self.sampling_weights) if name]
+
+    @property
+    def _size(self) -> str | None:
+        """The column to which the mean is proportional, unless it is a covariate. The tests look along it too."""
+        name = self.exposure or (self.var_weights if isinstance(self.family, Poisson) else None)
+        return None if name in self.covariates else name
 
     @property
     def title(self) -> str:
@@ -110,7 +117,10 @@ class Predictions:
     def variables(self, frame: pd.DataFrame) -> dict[str, Variable]:
         first = self.family.parameters[0].name
         found = {name: as_variable(name, frame[name], factor=name in self.factors) for name in self.covariates}
-        return {name: replace(variable, columns={first: (name,)}) for name, variable in found.items()}
+        found = {name: replace(variable, columns={first: (name,)}) for name, variable in found.items()}
+        if (name := self._size) and np.ptp(values := self._values(frame, name)) > 0:
+            found[name] = Variable(name, values, term=f"np.log({quoted(name)})", transformed=np.log(values))
+        return found
 
     def _unfitted(self, frame: pd.DataFrame, variables: Mapping[str, Variable], origin: Origin | None) -> Model:
         family = self.family
@@ -131,7 +141,8 @@ class Predictions:
             model = sampled(model, self._positive(frame, self.sampling_weights, "A weight cannot be negative"))
         elif self.mean_only:
             model = marginal(model, ASKED)
-        return validation.checked_data(replace(model, variables=variables))
+        exposure = self._size if self._size in variables else None
+        return validation.checked_data(replace(model, variables=variables, exposure=exposure))
 
     def model(self, frame: pd.DataFrame, variables: Mapping[str, Variable], origin: Origin | None = None) -> Model:
         """Of complete rows. Any further parameter that was not given is estimated, as one number."""

@@ -173,7 +173,8 @@ class Parts:
             return replace(ends, values=self.labels[ends.name].get_indexer(np.asarray(found))[codes].astype(float))
         if ends.start is not None or column.dtype.kind == "m":
             column = (column if ends.start is None else pd.to_datetime(column) - ends.start) / pd.Timedelta(days=1)
-        return replace(ends, values=column.to_numpy(float).clip(*ends.values))
+        values = column.to_numpy(float).clip(*ends.values)
+        return replace(ends, values=values, transformed=None if ends.transformed is None else np.log(values))
 
     def apply(self, function: Any, part: pd.DataFrame) -> Any:
         rows = part[self.predictions.complete(part)]

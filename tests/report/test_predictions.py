@@ -245,3 +245,13 @@ def test_sampling_weights_undo_a_case_control_sample():
 def test_the_mean_alone_may_be_of_a_response_that_is_not_whole():
     frame = scored(1000, "gamma")
     assert checked(frame, scope="mean").passed and not checked(frame.assign(y=1.3 * frame.y), scope="mean").passed
+
+
+@pytest.mark.parametrize("parts", [0, 3])
+def test_counts_that_are_not_proportional_to_their_exposure_are_found(parts, small_sample):
+    frame, rng = weighted(9000 if parts else 3000), np.random.default_rng(1)
+    for power, passes in ((1, True), (0.7, False)):
+        frame["y"] = rng.poisson(frame.mu * 5 * (frame.t / 5) ** power)
+        given = dd.from_pandas(frame, npartitions=parts) if parts else frame
+        tests = glmgof.check_predictions(given, "y", "poisson", mean="mu", exposure="t").to_frame()
+        assert (tests.query("variable == 't'").pvalue.min() > 1e-3) == passes

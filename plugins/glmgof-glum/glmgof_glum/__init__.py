@@ -1,11 +1,12 @@
 """glum's GLMs, alone or at the end of a scikit-learn pipeline."""
 
-import copy
 from dataclasses import dataclass
 from typing import Any
 
+import narwhals as nw
 import numpy as np
-from glmgof_sklearn import EstimatorAdapter, Form
+from glmgof_sklearn import EstimatorAdapter, Form, Settings
+from glmgof_sklearn.steps import Steps
 from numpy.typing import NDArray
 
 import glmgof
@@ -13,7 +14,14 @@ import glmgof
 Array = NDArray[Any]
 LINKS = {"IdentityLink": "identity", "LogLink": "log", "LogitLink": "logit", "CloglogLink": "cloglog"}
 POWERS = {"NormalDistribution": 0, "PoissonDistribution": 1, "GammaDistribution": 2, "InverseGaussianDistribution": 3}
-RESTRICTIONS = ("lower_bounds", "upper_bounds", "A_ineq")
+SETTINGS = Settings(
+    model="fit_intercept family link formula drop_first cat_missing_method",
+    penalty="alpha l1_ratio P1 P2 scale_predictors alpha_search alphas n_alphas min_alpha min_alpha_ratio cv",
+    constraints="lower_bounds upper_bounds A_ineq b_ineq monotonic_constraints",
+    solver="solver max_iter max_inner_iter gradient_tol step_size_tol hessian_approx warm_start start_params selection "
+    "random_state copy_X check_input verbose force_all_finite n_jobs robust expected_information "
+    "interaction_separator categorical_format cat_missing_name",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,25 +53,32 @@ class GlumAdapter(EstimatorAdapter):
         } | {name: {"power": power} for name, power in POWERS.items()}
         if kind not in known or link not in LINKS:
             raise glmgof.UnsupportedModelError(f"glum's {link if kind in known else kind} is unsupported.")
-        penalty = getattr(last, "alpha_", last.alpha)
-        restricted = any(getattr(last, name, None) is not None for name in RESTRICTIONS)
-        penalised = restricted or getattr(last, "alpha_search", False) or bool(np.any(penalty or 0))
+        penalty = last.alpha_ if hasattr(last, "alpha_") else last.alpha
+        penalised = bool(SETTINGS.constraints_set(last) or getattr(last, "alpha_search", False) or np.any(penalty))
         return Form(LINKS[link], penalised=penalised, **known[kind])
 
+    def settings(self, last: Any) -> Settings:
+        return SETTINGS
+
+    def own_response(self, last: Any, X: Any) -> tuple[Array, set[str]] | None:
+        if (left := getattr(last, "y_model_spec_", None)) is None:
+            return None
+        return left.get_model_matrix(X).toarray().ravel(), {str(name) for name in left.variables}
+
     def design(self, last: Any, features: Any) -> Array:
-        """glum codes categoricals and formulas within itself, so each column is read off a unit coefficient."""
-        probe, columns = copy.copy(last), []
-        for unit in np.eye(len(last.coef_)):
-            probe.coef_, probe.intercept_ = unit.astype(last.coef_.dtype), 0.0
-            columns.append(probe.linear_predictor(features))
-        return np.column_stack(columns).astype(float)
+        """glum codes categoricals and formulas within itself, and has no public way to show the result."""
+        if nw.dependencies.is_into_dataframe(features):
+            coded = getattr(last, "_convert_from_df", None) or last._convert_from_pandas
+            features = coded(features)
+        return np.asarray(features.toarray() if hasattr(features, "toarray") else features, dtype=float)
 
     def offset_options(self, offset: Array | None) -> dict[str, Array]:
         return {} if offset is None else {"offset": offset}
 
-    def statement(self, estimator: Any, declared: glmgof.Declarations) -> glmgof.Statement:
-        if not self.takes(estimator) or not hasattr(declared.X, "assign"):
-            return super().statement(estimator, declared)
+    def statement(self, steps: Steps, declared: glmgof.Declarations) -> glmgof.Statement:
+        estimator = steps.last
+        if steps.transformers or not hasattr(declared.X, "assign"):
+            return super().statement(steps, declared)
         if estimator.formula is not None:  # it would ignore further columns
             return glmgof.Statement("glum", editable=False)
         given = [name for name in ("sample_weight", "offset") if getattr(declared, name) is not None]

@@ -1,10 +1,13 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import patsy
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
-from glum import GeneralizedLinearRegressor
+from glmgof_glum import SETTINGS
+from glum import GeneralizedLinearRegressor, GeneralizedLinearRegressorCV
 from sklearn.base import clone
 
 import glmgof
@@ -58,3 +61,54 @@ def test_a_repair_runs_in_glum():
     names = {"clone": clone, "patsy": patsy, "np": np, "estimator": estimator, "X": X, "y": y, "offset": offset}
     wider = X.assign(**{"I(age ** 2)": X.age**2})
     assert eval(repair.code, names).predict(wider, offset=offset) == pytest.approx(repair.model.at.mean, rel=1e-4)
+
+
+def poisson(kind=GeneralizedLinearRegressor, **options):
+    return kind(family="poisson", drop_first=True, **options)
+
+
+def test_every_parameter_of_both_classes_is_listed():
+    listed = " ".join([SETTINGS.model, SETTINGS.penalty, SETTINGS.constraints, SETTINGS.solver]).split()
+    assert {*poisson().get_params(), *poisson(GeneralizedLinearRegressorCV).get_params()} <= set(listed)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"lower_bounds": np.zeros(3)},
+        {"A_ineq": -np.eye(3), "b_ineq": np.zeros(3)},
+        {"formula": "bs(age, df=4) + area", "monotonic_constraints": {"age": "increasing"}},
+    ],
+)
+def test_a_constraint_that_binds_is_named(options):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        estimator = poisson(**options).fit(X, COUNTS)
+    with pytest.warns(glmgof.GofWarning, match="heavy penalty"):
+        note = glmgof.as_model(estimator, X=X, y=COUNTS).notes[0]
+    assert f"constrained by {next(name for name in options if name != 'formula')}" in note
+
+
+@pytest.mark.filterwarnings("ignore::glmgof.GofWarning")
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        poisson(GeneralizedLinearRegressorCV, cv=2, n_alphas=3, l1_ratio=[0.5, 1]),
+        poisson(alpha_search=True, n_alphas=3, l1_ratio=1),
+    ],
+)
+def test_a_searched_penalty_is_taken(estimator):
+    model = glmgof.as_model(estimator.fit(X, COUNTS), X=X, y=COUNTS)
+    wanted = smf.glm("y ~ age + area", X.assign(y=COUNTS), family=sm.families.Poisson()).fit()
+    assert model.log_likelihood == pytest.approx(wanted.llf) and "penalised" in model.notes[0]
+
+
+def test_a_formula_may_hold_the_response():
+    data = X.assign(claims=COUNTS)
+    estimator = poisson(formula="claims ~ age + area").fit(data)
+    for options in ({}, {"y": COUNTS}, {"held_out": True}):
+        model = glmgof.as_model(estimator, X=data, **options)
+        assert model.at.mean == pytest.approx(estimator.predict(data), rel=1e-2)
+        assert list(model.variables) == ["age", "area"] and (model.response == COUNTS).all()
+    with pytest.raises(glmgof.UnsupportedModelError, match="y differs"):
+        glmgof.as_model(estimator, X=data, y=COUNTS[::-1])

@@ -3,8 +3,9 @@
 import glmgof
 from glmgof_sklearn.adapter import EstimatorAdapter
 from glmgof_sklearn.forms import Form
+from glmgof_sklearn.settings import Settings
 
-__all__ = ["EstimatorAdapter", "Form"]
+__all__ = ["EstimatorAdapter", "Form", "Settings"]
 
 
 @glmgof.hookimpl

@@ -4,6 +4,7 @@ On its training rows the estimator is restated as a statsmodels GLM, which glmgo
 scales and penalties. Both libraries are imported only then, since every use of glmgof loads its plugins.
 """
 
+import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -17,17 +18,24 @@ from glmgof import UnsupportedModelError
 from glmgof_sklearn.forms import Form, form_of
 from glmgof_sklearn.held_out import held_out_model
 from glmgof_sklearn.rows import Array, Rows
-from glmgof_sklearn.statement import PipelineStatement, is_pipeline
+from glmgof_sklearn.settings import SETTINGS, Settings
+from glmgof_sklearn.statement import PipelineStatement
+from glmgof_sklearn.steps import Steps
 
 # A refit on the training rows repeats the estimates. One on as many other rows moves each by 1.4 standard errors.
 MOST_STANDARD_ERRORS = 0.5
 MOST_COLUMNS = 200
 ROWS_TO_PROBE = 300
 CLASS_WEIGHT = "class_weight makes the estimator's probabilities wrong on purpose."
+UNKNOWN = "The tests take no account of the estimator's {}. They concern its terms, fitted by maximum likelihood."
+SHORT_OF_MAXIMUM = (
+    "The estimator has no penalty, but lies {:.2g} standard errors from the maximum of the likelihood, and the tests "
+    "concern that maximum. Scale its columns, or refit it with a smaller tolerance and a larger max_iter."
+)
 
 
 class EstimatorAdapter(glmgof.Adapter):
-    """A subclass for another library with scikit-learn's interface gives the first five methods."""
+    """A subclass for another library with scikit-learn's interface gives the methods that come before `adapt`."""
 
     name = "sklearn"
 
@@ -38,6 +46,20 @@ class EstimatorAdapter(glmgof.Adapter):
 
     def form(self, last: Any) -> Form | None:
         return form_of(last)
+
+    def settings(self, last: Any) -> Settings:
+        return SETTINGS[type(last).__name__]
+
+    def chosen_penalty(self, last: Any) -> dict[str, Any]:
+        """Parameters that hold a cross-validated estimator to the penalty that it chose."""
+        own = last.get_params(deep=False)
+        choices = {"alphas": "alpha_", "Cs": "C_", "l1_ratio": "l1_ratio_", "l1_ratios": "l1_ratio_"}
+        found = {name: np.ravel(getattr(last, chosen, None))[0] for name, chosen in choices.items() if name in own}
+        return {name: [value] for name, value in found.items() if value is not None}
+
+    def own_response(self, last: Any, X: Any) -> tuple[Array, set[str]] | None:
+        """The response and its columns, if the estimator reads it from X and takes no y."""
+        return None
 
     def design(self, last: Any, features: Any) -> Array:
         """The columns that `coef_` multiplies."""
@@ -52,43 +74,48 @@ class EstimatorAdapter(glmgof.Adapter):
             )
         return {}
 
-    def statement(self, estimator: Any, declared: glmgof.Declarations) -> glmgof.Statement:
-        return PipelineStatement.of(estimator, declared)
+    def statement(self, steps: Steps, declared: glmgof.Declarations) -> glmgof.Statement:
+        return PipelineStatement.of(steps, declared)
 
     def adapt(self, fit: Any, declared: glmgof.Declarations) -> glmgof.Model | None:
-        estimator = getattr(fit, "best_estimator_", fit)
-        steps, last = _split(estimator)
-        if not self.takes(last) or declared.X is None or declared.y is None:
+        steps = Steps.of(fit)
+        last = steps.last
+        if not self.takes(last) or declared.X is None:
             return None
-        _require_fitted(last)
+        steps.require_fitted()
         form = self._known_form(last, declared.held_out)
-        rows = Rows.of(last, declared)
-        self.offset_options(rows.offset)
+        try:
+            features = steps.transform(declared.X)
+            own_response = self.own_response(last, features)
+            if declared.y is None and own_response is None:
+                return None
+            rows = Rows.of(last, declared, None if own_response is None else own_response[0])
+            mean = self._predicted(last, features, rows)
+        except glmgof.GofError:
+            raise
+        except Exception as error:  # each library and transformer has errors of its own
+            raise UnsupportedModelError(f"The estimator cannot predict from this X: {error}") from error
         if form.power == 1 and rows.weights is None and declared.scope != "mean" and np.any(rows.y % 1):
             raise UnsupportedModelError(
                 "y is not a count. If it is a rate, give its exposure as sample_weight=. Else pass scope='mean'."
             )
-        try:
-            features = _transformed(steps, declared.X)
-            mean = self._predicted(last, features, rows)
-        except (ValueError, TypeError, KeyError) as error:
-            raise UnsupportedModelError(f"The estimator cannot predict from this X: {error}") from error
+        frame, title = _as_frame(declared.X, len(mean)), type(last).__name__
         if declared.held_out:
-            model, used = held_out_model(form, mean, rows, declared.weights), None
+            model, title = held_out_model(form, mean, rows, declared), f"{title} on held-out rows"
+            notes = [CLASS_WEIGHT] if _has_class_weight(last) else []
+            used = None if own_response is None else [name for name in frame.columns if name not in own_response[1]]
         else:
+            steps.refuse_target_encoding()
             self._require_training_rows(last, features, rows, mean, form)
-            model = self._trained_model(last, features, form, rows, declared)
-            used = _used_columns(lambda X: self.design(last, _transformed(steps, X)), declared.X)
-        if getattr(last, "class_weight", None) is not None:
-            note = CLASS_WEIGHT + " The model was refitted without it, which moved them too." * (not declared.held_out)
-            model = replace(model, notes=(note, *model.notes))
-        title = type(last).__name__ + " on held-out rows" * declared.held_out
+            model, notes = self._trained_model(last, features, form, rows, declared)
+            used = _used_columns(lambda X: self.design(last, steps.transform(X)), declared.X)
         model = replace(
             model,
-            description=f"{title} ({model.description.rpartition(' (')[2]}",
-            statement=self.statement(estimator, declared),
+            description=f"{title} ({model.family.name.replace('_', ' ')}, {form.link} link)",
+            notes=(*notes, *model.notes),
+            statement=self.statement(steps, declared),
         )
-        return model.looking_along(_as_frame(declared.X, len(mean)), used)
+        return model.looking_along(frame, used)
 
     def _known_form(self, last: Any, held_out: bool) -> Form:
         form, name = self.form(last), type(last).__name__
@@ -104,37 +131,58 @@ class EstimatorAdapter(glmgof.Adapter):
         return form
 
     def _predicted(self, last: Any, features: Any, rows: Rows) -> Array:
+        options = self.offset_options(rows.offset)
         if hasattr(last, "predict_proba"):
             return np.asarray(last.predict_proba(features), dtype=float)[:, 1]
-        mean = np.asarray(last.predict(features, **self.offset_options(rows.offset)), dtype=float)
+        mean = np.asarray(last.predict(features, **options), dtype=float)
         if mean.size != len(mean):
             raise UnsupportedModelError("The estimator predicts several responses. Fit one at a time.")
         return mean.ravel()
 
-    def _trained_model(self, last: Any, features: Any, form: Form, rows: Rows, declared: Any) -> glmgof.Model:
+    def _trained_model(
+        self, last: Any, features: Any, form: Form, rows: Rows, declared: glmgof.Declarations
+    ) -> tuple[glmgof.Model, list[str]]:
+        """The maximum-likelihood fit of the estimator's terms, and notes on how the estimator differs from it."""
         from statsmodels.base.elastic_net import RegularizedResults
         from statsmodels.genmod.generalized_linear_model import GLM
 
+        notes = self._setting_notes(last)
+        if _has_class_weight(last):  # so that the penalty is measured alone
+            notes.append(f"{CLASS_WEIGHT} The model was refitted without it, and the tests concern that refit.")
+            last = self._refitted(last, features, rows, class_weight=None)
         design, estimates = self.design(last, features), np.ravel(last.coef_)
         if last.fit_intercept:
             design, estimates = np.column_stack([np.ones(len(design)), design]), np.append(last.intercept_, estimates)
-        design = design if form.penalised else _independent_columns(design)
+        design = design if form.penalised else design[:, independent_columns(design)]
         glm = GLM(rows.y, design, form.statsmodels_family(), offset=rows.offset, var_weights=rows.weights)
         # With no penalty it is fitted anew, since its solver may stop further from the maximum than tests allow.
         result = RegularizedResults(glm, estimates.astype(float)) if form.penalised else glm.fit()
-        return glmgof.as_model(result, weights=declared.weights, estimated=declared.estimated, scope=declared.scope)
+        model = glmgof.as_model(result, weights=declared.weights, estimated=declared.estimated, scope=declared.scope)
+        if not form.penalised:
+            distance = _distance(form, rows, result.fittedvalues, self._predicted(last, features, rows))
+            if distance > MOST_STANDARD_ERRORS:
+                notes.append(_warned(SHORT_OF_MAXIMUM.format(distance)))
+        return model, notes
 
-    def _require_training_rows(self, last: Any, features: Any, rows: Rows, mean: Array, form: Form) -> None:
+    def _setting_notes(self, last: Any) -> list[str]:
+        settings, notes = self.settings(last), []
+        if names := settings.constraints_set(last):
+            notes.append(f"The estimator is constrained by {' and '.join(names)}, which counts as a penalty here.")
+        if names := settings.unknown(last):
+            notes.append(_warned(UNKNOWN.format(" and ".join(names))))
+        return notes
+
+    def _refitted(self, last: Any, features: Any, rows: Rows, **changes: Any) -> Any:
         from sklearn.base import clone
 
-        again = clone(last)
-        if hasattr(last, "alpha_") and "alphas" in last.get_params():  # no need to choose the penalty again
-            again.set_params(alphas=[last.alpha_])
-        again.fit(features, rows.labels, sample_weight=rows.weights, **self.offset_options(rows.offset))
-        weights = 1 if rows.weights is None else rows.weights
-        precision = weights / form.statsmodels_family().variance(mean).clip(min=1e-300)
-        scale = np.mean(precision * (rows.y - mean) ** 2)
-        distance = np.sqrt(np.sum(precision * (self._predicted(again, features, rows) - mean) ** 2) / scale)
+        quiet = {"verbose": 0} if hasattr(last, "verbose") else {}
+        again = clone(last).set_params(**self.chosen_penalty(last), **quiet, **changes)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # the user has had them once
+            return again.fit(features, rows.labels, sample_weight=rows.weights, **self.offset_options(rows.offset))
+
+    def _require_training_rows(self, last: Any, features: Any, rows: Rows, mean: Array, form: Form) -> None:
+        distance = _distance(form, rows, mean, self._predicted(self._refitted(last, features, rows), features, rows))
         if distance > MOST_STANDARD_ERRORS:
             raise UnsupportedModelError(
                 f"These are not the rows that the estimator was fitted to: fitting it to them moves it by "
@@ -143,34 +191,27 @@ class EstimatorAdapter(glmgof.Adapter):
             )
 
 
-def _require_fitted(last: Any) -> None:
-    from sklearn.exceptions import NotFittedError
-    from sklearn.utils.validation import check_is_fitted
-
-    try:
-        check_is_fitted(last)
-    except NotFittedError:
-        raise UnsupportedModelError(f"This {type(last).__name__} is not fitted. Call .fit() first.") from None
+def _has_class_weight(last: Any) -> bool:
+    return getattr(last, "class_weight", None) is not None
 
 
-def _independent_columns(design: Array) -> Array:
+def _warned(note: str) -> str:
+    warnings.warn(note, glmgof.GofWarning, stacklevel=2)
+    return note
+
+
+def _distance(form: Form, rows: Rows, mean: Array, other: Array) -> float:
+    """How many standard errors lie between two fits' predictions."""
+    precision = (1 if rows.weights is None else rows.weights) / form.statsmodels_family().variance(mean).clip(
+        min=1e-300
+    )
+    return float(np.sqrt(np.sum(precision * (other - mean) ** 2) / np.mean(precision * (rows.y - mean) ** 2)))
+
+
+def independent_columns(design: Array) -> Array:
     """statsmodels may not converge on a column for every level beside an intercept."""
     triangle, order = linalg.qr(design / np.linalg.norm(design, axis=0).clip(min=1e-300), mode="r", pivoting=True)
-    return design[:, np.sort(order[: np.sum(np.abs(np.diag(triangle)) > 1e-9)])]
-
-
-def _split(estimator: Any) -> tuple[list[Any], Any]:
-    """The transformers of a pipeline, however it is nested, and its last step."""
-    if not is_pipeline(estimator):
-        return [], estimator
-    steps, last = _split(estimator[-1])
-    return [estimator[:-1]] * (len(estimator) > 1) + steps, last
-
-
-def _transformed(steps: list[Any], X: Any) -> Any:
-    for step in steps:
-        X = step.transform(X)
-    return X
+    return np.sort(order[: np.sum(np.abs(np.diag(triangle)) > 1e-9)])
 
 
 def _as_frame(X: Any, rows: int) -> Any:

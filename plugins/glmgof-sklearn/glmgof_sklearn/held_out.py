@@ -13,7 +13,7 @@ from glmgof_sklearn.rows import Array, Rows
 INSIDE = 1e-6
 
 
-def held_out_model(form: Form, mean: Array, rows: Rows, meaning: str | None) -> glmgof.Model:
+def held_out_model(form: Form, mean: Array, rows: Rows, declared: glmgof.Declarations) -> glmgof.Model:
     (family, power), ones = form.family(), np.ones(len(mean))
     y, weights, notes = rows.y, ones if rows.weights is None else rows.weights, []
     low, high = family.parameters[0].domain
@@ -21,8 +21,12 @@ def held_out_model(form: Form, mean: Array, rows: Rows, meaning: str | None) -> 
         notes.append(f"{at_ends:,} predictions at an end of their range, such as 0, were moved {INSIDE:g} inside it.")
         mean = np.where(mean == low, low + INSIDE, np.where(mean == high, high - INSIDE, mean))
     repeats, constants = 1.0 * (weights > 0), dict[str, Any]()
-    meaning, weights = meaning or _meaning(form, y, weights), np.where(weights > 0, weights, 1)
-    if meaning == "repeats":
+    meaning, weights = declared.weights or _meaning(form, y, weights, declared.scope), np.where(weights > 0, weights, 1)
+    if meaning == "sampling":
+        if rows.weights is None:
+            raise glmgof.UnsupportedModelError("weights='sampling' needs the weights, as sample_weight=.")
+        constants, weights = {"sampling_weights": weights}, ones
+    elif meaning == "repeats":
         repeats, weights = repeats * weights, ones
     elif meaning == "exposure" and form.power == 1:
         y, mean = y * weights, mean * weights
@@ -31,6 +35,8 @@ def held_out_model(form: Form, mean: Array, rows: Rows, meaning: str | None) -> 
         y, constants = y * weights, {"trials": weights}
     elif meaning is not None:
         raise glmgof.UnsupportedModelError(f"weights={meaning!r} does not apply to these held-out predictions.")
+    elif (weights != 1).any():
+        notes.append("Each response was read as a mean of sample_weight observations. Else say weights='sampling'.")
     link, log = glmgof.lookup("link", form.link), glmgof.lookup("link", "log")
     predictors = [glmgof.Predictor(link, link.link(mean), np.zeros((len(y), 0)))]
     if form.alpha is not None:
@@ -41,23 +47,32 @@ def held_out_model(form: Form, mean: Array, rows: Rows, meaning: str | None) -> 
     unfitted = names[1:] if power else []
     notes += [f"The estimator has no {name}, so that is estimated from these rows." for name in unfitted]
     model = glmgof.from_estimates(
-        y, family, dict(zip(names, predictors, strict=True)), repeats=repeats, unfitted=unfitted, **constants
+        y,
+        family,
+        dict(zip(names, predictors, strict=True)),
+        repeats=repeats,
+        unfitted=unfitted,
+        **constants,
     )
     return replace(model, notes=(*notes, *model.notes))
 
 
-def _meaning(form: Form, y: Array, weights: Array) -> str | None:
+def _meaning(form: Form, y: Array, weights: Array, scope: str | None) -> str | None:
     """What the weights are. None leaves them to divide the dispersion, if the family has one."""
     if (weights == 1).all() or form.power not in (None, 1):
         return None
     other = "trials" if form.binomial else "exposure"
-    whole = [np.allclose(each, np.rint(each), atol=1e-6) for each in (y, weights, y * weights)]
-    if all(whole):
+    whole_y, whole_totals = (np.allclose(each, np.rint(each), atol=1e-6) for each in (y, y * weights))
+    if whole_totals and not whole_y and form.alpha is None:
+        return other
+    if scope == "mean" or (whole_y and not np.allclose(weights, np.rint(weights))):
+        return "sampling"
+    if whole_y:
+        choices = "'repeats'" if form.alpha is not None else f"'repeats', weights={other!r}"
         raise glmgof.UnsupportedModelError(
-            f"The weights are ambiguous. Say what they are with weights='repeats' or weights={other!r}."
+            f"The weights are ambiguous. Say what they are with weights={choices} or weights='sampling'."
         )
-    if not whole[2]:
-        raise glmgof.UnsupportedModelError(
-            f"The weights are neither repeats nor {other}, so the rows have no distribution to test. Leave them out."
-        )
-    return other
+    raise glmgof.UnsupportedModelError(
+        f"The weights are neither repeats nor {other}, so the rows have no distribution to test. "
+        "Test only the mean, with weights='sampling'."
+    )

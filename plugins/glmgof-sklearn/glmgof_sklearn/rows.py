@@ -14,20 +14,24 @@ Array = NDArray[Any]
 
 @dataclass(frozen=True)
 class Rows:
-    #: The response as the estimator takes it, and as numbers.
-    labels: Array
+    #: The response as the estimator takes it, and as numbers. The first is None if it reads its own from X.
+    labels: Array | None
     y: Array
     weights: Array | None
     offset: Array | None
 
     @classmethod
-    def of(cls, last: Any, declared: glmgof.Declarations) -> "Rows":
+    def of(cls, last: Any, declared: glmgof.Declarations, own_response: Array | None = None) -> "Rows":
         count = declared.X.shape[0] if hasattr(declared.X, "shape") else len(declared.X)
-        labels = _column(declared.y, "y", count)
+        labels = _column(own_response if declared.y is None else declared.y, "y", count)
         weights, offset = (
             None if given is None else _numbers(_column(given, name, count), name)
             for name, given in (("sample_weight", declared.sample_weight), ("offset", declared.offset))
         )
+        if own_response is not None:
+            if not np.allclose(_numbers(labels, "y"), own_response):
+                raise UnsupportedModelError("y differs from the response of the estimator's formula. Leave it out.")
+            return cls(None, _numbers(labels, "y"), weights, offset)
         if not hasattr(last, "classes_"):
             return cls(labels, _numbers(labels, "y"), weights, offset)
         if len(last.classes_) != 2:

@@ -7,10 +7,7 @@ import narwhals as nw
 import numpy as np
 
 import glmgof
-
-
-def is_pipeline(estimator: Any) -> bool:
-    return isinstance(getattr(estimator, "steps", None), list)
+from glmgof_sklearn.steps import Steps
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,9 +20,8 @@ class PipelineStatement(glmgof.Statement):
     columns: tuple[tuple[str, Any], ...] = ()
 
     @classmethod
-    def of(cls, estimator: Any, declared: glmgof.Declarations) -> "PipelineStatement":
-        piped = is_pipeline(estimator) and len(estimator) > 1
-        step = type(estimator[-1] if piped else estimator).__name__.lower()
+    def of(cls, steps: Steps, declared: glmgof.Declarations) -> "PipelineStatement":
+        step, before = type(steps.last).__name__.lower(), [f"clone({code})" for code in steps.transformers_code]
         given = [name for name in ("sample_weight", "offset") if getattr(declared, name) is not None]
         columns: list[tuple[str, Any]]
         frame = nw.from_native(declared.X, pass_through=True)
@@ -38,8 +34,8 @@ class PipelineStatement(glmgof.Statement):
         return cls(
             "sklearn",
             editable=False,
-            transformers="clone(estimator[:-1])" if piped else '"passthrough"',
-            last="clone(estimator[-1])" if piped else "clone(estimator)",
+            transformers=f"make_pipeline({', '.join(before)})" if before else '"passthrough"',
+            last=f"clone({steps.last_code})",
             options="".join(f", {step}__{name}={name}" for name in given),
             columns=tuple(columns),
         )

@@ -6,8 +6,9 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
+from glmgof_sklearn.settings import SETTINGS, Settings
 from scipy import special
-from sklearn import base, compose, ensemble, linear_model, pipeline, preprocessing, svm
+from sklearn import base, compose, ensemble, linear_model, model_selection, pipeline, preprocessing, svm
 
 import glmgof
 from glmgof import testing
@@ -144,3 +145,78 @@ def test_rows_sorted_by_a_column_keep_that_column():
     last = linear_model.LogisticRegression(C=np.inf, class_weight="balanced")
     model = glmgof.as_model(pipeline.make_pipeline(coding, last).fit(X, y), X=X, y=y)
     assert list(model.variables) == ["sex", "ticket"] and "penal" not in " ".join(model.notes)
+
+
+def searched(estimator, name="alpha", **options):
+    return model_selection.GridSearchCV(estimator, {name: [0, 1e-3]}, cv=2, **options)
+
+
+NESTINGS = {
+    "search at the end": lambda last: piped(searched(last)),
+    "search around": lambda last: searched(piped(last), "poissonregressor__alpha"),
+    "pipeline in a search in a pipeline": lambda last: piped(
+        searched(pipeline.make_pipeline(preprocessing.MaxAbsScaler(), last), "poissonregressor__alpha")
+    ),
+    "idle step": lambda last: piped(pipeline.Pipeline([("idle", "passthrough"), ("glm", last)])),
+}
+
+
+@pytest.mark.parametrize("nesting", NESTINGS)
+def test_searches_and_pipelines_nest_in_any_order(nesting):
+    rng, X, eta, _ = policies(400)
+    y = rng.poisson(np.exp(eta))
+    estimator = NESTINGS[nesting](linear_model.PoissonRegressor(alpha=1e-3)).fit(X, y)
+    wanted = smf.glm(FORMULA, X.assign(y=y), family=F.Poisson()).fit().llf
+    assert glmgof.as_model(estimator, X=X, y=y).log_likelihood == pytest.approx(wanted)
+    assert glmgof.as_model(estimator, X=X, y=y, held_out=True).at.mean == pytest.approx(estimator.predict(X))
+
+
+def test_a_search_without_a_refit_and_a_target_encoding_are_refused_for_those_reasons():
+    rng, X, eta, _ = policies(400)
+    y, last = rng.poisson(np.exp(eta)), linear_model.PoissonRegressor(alpha=0)
+    with pytest.raises(glmgof.UnsupportedModelError, match="refit=False"):
+        glmgof.as_model(piped(searched(last, refit=False)).fit(X, y), X=X, y=y)
+    encoder = pipeline.make_pipeline(preprocessing.TargetEncoder(target_type="continuous"))
+    estimator = pipeline.make_pipeline(compose.make_column_transformer((encoder, ["area"])), last).fit(X, y)
+    with pytest.raises(glmgof.UnsupportedModelError, match="TargetEncoder builds columns from the training responses"):
+        glmgof.as_model(estimator, X=X, y=y)
+    assert glmgof.as_model(estimator, X=X, y=y, held_out=True).at.mean == pytest.approx(estimator.predict(X))
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::glmgof.GofWarning")
+@pytest.mark.parametrize("name", [name for name in SETTINGS if name.endswith("CV")])
+def test_a_penalty_chosen_on_shuffled_folds_is_not_chosen_again(name):
+    rng, X, eta, _ = policies(200)
+    y = rng.binomial(1, special.expit(eta)) if "Logistic" in name else rng.normal(eta)
+    last = getattr(linear_model, name)(cv=model_selection.KFold(2, shuffle=True))
+    model = glmgof.as_model(piped(last).fit(X, y), X=X, y=y)
+    family = F.Binomial() if "Logistic" in name else F.Gaussian()
+    assert model.at.mean == pytest.approx(smf.glm(FORMULA, X.assign(y=y), family=family).fit().mu, abs=1e-5)
+
+
+def test_a_constraint_and_an_unknown_parameter_get_a_note(monkeypatch):
+    rng, X, eta, _ = policies()
+    y = rng.normal(eta)
+    with pytest.warns(glmgof.GofWarning, match="heavy penalty"):
+        model = glmgof.as_model(piped(linear_model.Ridge(positive=True)).fit(X, y), X=X, y=y)
+    assert "constrained by positive" in model.notes[0]
+    monkeypatch.setitem(SETTINGS, "Ridge", Settings(penalty="alpha"))
+    with pytest.warns(glmgof.GofWarning, match="no account of the estimator's tol\\."):
+        glmgof.as_model(piped(linear_model.Ridge(2.0, tol=0.1)).fit(X, y), X=X, y=y)
+
+
+def test_a_solver_that_stopped_short_gets_a_note():
+    rng, X, eta, _ = policies()
+    y = rng.poisson(np.exp(eta))
+    with pytest.warns(glmgof.GofWarning, match="standard errors from the maximum"):
+        glmgof.as_model(piped(linear_model.PoissonRegressor(alpha=0, max_iter=1)).fit(X, y), X=X, y=y)
+
+
+def test_class_weight_is_told_apart_from_the_penalty():
+    rng, X, eta, _ = policies(3000)
+    y = rng.binomial(1, special.expit(eta - 2))
+    light, heavy = (piped(linear_model.LogisticRegression(C=C, class_weight="balanced")).fit(X, y) for C in (1, 1e-3))
+    notes = " ".join(glmgof.as_model(light, X=X, y=y).notes)
+    assert "class_weight" in notes and "heavy" not in notes
+    with pytest.warns(glmgof.GofWarning, match="heavy penalty"):
+        glmgof.as_model(heavy, X=X, y=y)

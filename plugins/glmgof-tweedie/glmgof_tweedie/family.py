@@ -90,6 +90,10 @@ class CompoundPoisson(Family):
     def variance(self, at: Parameters) -> Array:
         return at.dispersion * at.mean ** self.power_at(at)
 
+    def deviance(self, y: Array, at: Parameters) -> Array:
+        a, b = 1 - self.power_at(at), 2 - self.power_at(at)
+        return 2 * (y**b / (a * b) - y * at.mean**a / a + at.mean**b / b) / at.dispersion
+
 
 class Tweedie(CompoundPoisson):
     """The Tweedie family with a known power between 1 and 2."""

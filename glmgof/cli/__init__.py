@@ -8,7 +8,7 @@ import traceback
 import warnings
 from collections.abc import Sequence
 
-from glmgof.cli.arguments import parser
+from glmgof.cli.arguments import read_arguments
 from glmgof.errors import GofError, SeparationWarning
 
 COULD_NOT_CHECK = 2
@@ -19,7 +19,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    options = parser().parse_args(arguments)
+    options = read_arguments(arguments)
     try:
         if arguments is None:  # a scheduler's stop should clean up as Ctrl-C does
             signal.signal(signal.SIGTERM, signal.default_int_handler)

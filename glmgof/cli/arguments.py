@@ -1,6 +1,7 @@
 """The command line's options."""
 
 import argparse
+from collections.abc import Sequence
 from typing import Any
 
 from glmgof import __version__
@@ -19,6 +20,16 @@ def _pair(text: str) -> tuple[str, str]:
     return name.strip(), value.strip()
 
 
+def read_arguments(arguments: Sequence[str] | None) -> argparse.Namespace:
+    top = parser()
+    options = top.parse_args(arguments)
+    if "data" in options and options.data is None:
+        if len(options.groups or ()) < 2:
+            top.error(f"{options.command} needs a FILE. Give it first, as in glmgof {options.command} data.csv ...")
+        options.data = options.groups.pop()
+    return options
+
+
 def parser() -> argparse.ArgumentParser:
     top = argparse.ArgumentParser(prog="glmgof", description="Does this model fit, and if not, where?", epilog=STATUS)
     top.add_argument("--version", action="version", version=f"glmgof {__version__}")
@@ -32,11 +43,12 @@ def parser() -> argparse.ArgumentParser:
         epilog=f"{EXAMPLE}\n{STATUS}",
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    check.add_argument(
+    file = check.add_argument(
         "data",
         metavar="FILE",
         help="text, a workbook, Parquet, Stata, SPSS or SAS; a folder of Parquet files; - for standard input",
     )
+    file.required = False  # in `--groups site data.csv` it is taken for a grouping, and `read_arguments` takes it back
     _model_options(check.add_argument_group("model"))
     _prediction_options(check.add_argument_group("predictions made elsewhere"))
     _test_options(check.add_argument_group("tests"))
@@ -81,35 +93,37 @@ def _model_options(group: argparse._ActionsContainer) -> None:
     add("--exposure", metavar="COLUMN", help="the time or size over which each count was taken")
     add("--offset", metavar="COLUMN", help="added to the linear predictor")
     add("--repeats", metavar="COLUMN", help="how many times each row occurs")
+    add("--var-weights", metavar="COLUMN", help="how many values each response is the average of")
+    add("--sampling-weights", metavar="COLUMN", help="the inverse of each row's chance of being sampled")
     add("--omit-rows", type=int, nargs="+", action="extend", metavar="N", help="rows of the file to set aside")
+    pairs: dict[str, Any] = {"type": _pair, "action": "append"}
     add(
         "--formula-for",
         dest="formulas",
-        type=_pair,
-        action="append",
+        **pairs,
         metavar="NAME=TERMS",
         help="terms for another parameter, such as inflation=age",
+    )
+    add("--link-for", dest="links", **pairs, metavar="NAME=LINK", help="its link, such as inflation=probit")
+    add(
+        "--parameter",
+        dest="parameters",
+        **pairs,
+        metavar="NAME=VALUE",
+        help="its known value or column, such as shape=2",
     )
 
 
 def _prediction_options(group: argparse._ActionsContainer) -> None:
     add = group.add_argument
     add("--predicted", metavar="COLUMN", help="check this column; the formula's terms are then only looked along")
-    add(
-        "--parameter",
-        dest="parameters",
-        type=_pair,
-        action="append",
-        metavar="NAME=VALUE",
-        help="a further parameter of the predictions, as a column or a number, such as shape=2",
-    )
     add("--dask", metavar="ADDRESS", help="the Dask scheduler on which to check a folder of Parquet files")
 
 
 def _test_options(group: argparse._ActionsContainer) -> None:
     add = group.add_argument
     several: dict[str, Any] = {"nargs": "+", "action": "extend"}
-    add("--groups", metavar="COLUMN", help="test whether the rows of one group are alike")
+    add("--groups", **several, metavar="COLUMN", help="test whether the rows of one group are alike")
     add("--time", metavar="COLUMN", help="test whether rows near in time are alike; numbers or dates")
     add("--coordinates", **several, metavar="COLUMN", help="test whether rows near in space are alike")
     add("--others", **several, metavar="COLUMN", help="columns outside the model to look along")

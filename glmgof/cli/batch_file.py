@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any, get_args
 
 from glmgof.checking.many import Deferred
+from glmgof.cli.file_model import CHECK_KEYS, READ_KEYS, FileModel
 from glmgof.cli.files.encoding import to_utf8
-from glmgof.cli.specification import CHECK_KEYS, READ_KEYS, Specification
 from glmgof.errors import GofError, suggestion
 from glmgof.report.report import Report
 
@@ -26,13 +26,15 @@ TOP_KEYS: dict[str, Any] = {
 MODEL_KEYS: dict[str, Any] = dict.fromkeys(
     ["name", "data", "formula", "family", "link", "exposure", "offset", "repeats", *READ_KEYS], str
 )
-MODEL_KEYS |= dict.fromkeys(["predicted", "groups", "time", "scope"], str) | {"parameters": dict}
-MODEL_KEYS |= {"trials": str | int, "formulas": dict, "header_row": int, "sheet": str | int, "event": str | int}
+MODEL_KEYS |= dict.fromkeys(["var_weights", "sampling_weights", "predicted", "time", "scope"], str)
+MODEL_KEYS |= dict.fromkeys(["formulas", "links", "parameters"], dict)
+MODEL_KEYS |= {"trials": str | int, "header_row": int, "sheet": str | int, "event": str | int}
 # Keys that take a list, or one value, and the type that each value becomes.
 LIST_KEYS: dict[str, type] = {"missing": str, "factor": str, "omit_rows": int}
-LIST_KEYS |= dict.fromkeys(["coordinates", "others", "include", "exclude"], str)
+LIST_KEYS |= dict.fromkeys(["groups", "coordinates", "others", "include", "exclude"], str)
 MODEL_KEYS |= {key: list | int if kind is int else list | str | int | float for key, kind in LIST_KEYS.items()}
 _KIND_WORDS = {str: "text in quotes", int: "a whole number", float: "a number", list: "a list", dict: "a table"}
+_EXAMPLES = {"formulas": '{ inflation = "age" }', "links": '{ inflation = "probit" }'}
 _BACKSLASHES = "In TOML a backslash starts an escape. Write paths with / instead, as in 'C:/data/claims.csv'."
 _MODELS = "Start each model with the line [[models]], and give it a name, data and formula."
 
@@ -96,10 +98,10 @@ class Entry(Deferred):
     folder: Path
 
     def check(self, **options: Any) -> Report:
-        return _specification(self.keys, self.folder).check(**options)
+        return _model(self.keys, self.folder).check(**options)
 
 
-def _specification(entry: dict[str, Any], folder: Path) -> Specification:
+def _model(entry: dict[str, Any], folder: Path) -> FileModel:
     _check_keys(entry, MODEL_KEYS)
     if missing := [key for key in ("data", "formula") if not entry.get(key)]:
         raise GofError(f"The model has no {' and no '.join(missing)}.")
@@ -107,7 +109,7 @@ def _specification(entry: dict[str, Any], folder: Path) -> Specification:
     if re.search(r"[\\\b\t\n\f\r]", entry["data"]) and not data.exists():
         raise GofError(f"The file {entry['data']!r} does not exist. {_BACKSLASHES}")
     settings = {key: _as_option(key, value) for key, value in entry.items()}
-    return Specification.of(settings | {"data": str(data)})
+    return FileModel.of(settings | {"folder": folder})
 
 
 def _as_option(key: str, value: Any) -> Any:
@@ -117,8 +119,8 @@ def _as_option(key: str, value: Any) -> Any:
             return [LIST_KEYS[key](str(each)) for each in (value if isinstance(value, list) else [value])]
         except ValueError:
             raise GofError(f"In the batch file, {key} must hold whole numbers, not {value!r}.") from None
-    if key == "formulas" and value and not all(isinstance(terms, str) for terms in value.values()):
-        raise GofError('In the batch file, formulas must hold text, as in formulas = { inflation = "age" }.')
+    if key in _EXAMPLES and value and not all(isinstance(text, str) for text in value.values()):
+        raise GofError(f"In the batch file, {key} must hold text, as in {key} = {_EXAMPLES[key]}.")
     return str(value) if key in ("sheet", "event") else value
 
 

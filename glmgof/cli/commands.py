@@ -9,9 +9,9 @@ from typing import Any
 
 from glmgof.checking.many import check_many
 from glmgof.cli.batch_file import read_batch
-from glmgof.cli.specification import Specification
+from glmgof.cli.file_model import FileModel
 from glmgof.diagnosis.base import Check
-from glmgof.diagnosis.tolerances import read_tolerances
+from glmgof.diagnosis.tolerances import Tolerances, read_tolerances
 from glmgof.diagnosis.verdict import as_check, chosen_checks
 from glmgof.errors import GofError
 from glmgof.inference.bootstrap import Bootstrap
@@ -32,7 +32,7 @@ def check(options: Namespace) -> int:
     if settings and options.method != "bootstrap":
         raise GofError("--resamples and --jobs go with --method bootstrap.")
     method = Bootstrap(**settings) if options.method == "bootstrap" else options.method
-    model = Specification.of(vars(options))
+    model = FileModel.of(vars(options))
     if options.dask and not (model.predicted and Path(model.data).is_dir()):
         raise GofError("--dask is for a folder of Parquet files with --predicted, or for a batch.")
     tolerances = _tolerances(options.tolerance or [], chosen_checks([*map(as_check, model.include)], []))
@@ -62,7 +62,9 @@ def plugins(options: Namespace) -> int:
     return 0
 
 
-def _tolerances(texts: list[str], checks: Iterable[Check]) -> dict[str, float]:
+def _tolerances(texts: list[str], checks: Iterable[Check]) -> Tolerances:
+    if texts == ["small"]:
+        return "small"
     limits = read_tolerances("small", checks) if "small" in texts else {}
     for text in (text for text in texts if text != "small"):
         kind, _, effect = text.partition("=")

@@ -61,7 +61,7 @@ class _OdsExtent:
             self.rows, self.columns = self.rows + int(attributes.get("table:number-rows-repeated", 1)), 0
         elif tag in ("table:table-cell", "table:covered-table-cell"):
             self.columns += int(attributes.get("table:number-columns-repeated", 1))
-            if any(name.startswith("office:") or name == "table:formula" for name in attributes):
+            if any(name.startswith(("office:", "calcext:")) or name == "table:formula" for name in attributes):
                 self.widest = max(self.widest, self.columns)
                 self.cells = self.earlier_cells + self.rows * self.widest
                 limits.check_expanded_size(self.cells * _BYTES_PER_ODS_CELL)

@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from glmgof.cli.files.names import FALSE, TRUE, USUAL_MISSING, folded, listed, quoted, tidy
+from glmgof.cli.files.names import FALSE, TRUE, USUAL_MISSING, folded, listed, listed_rows, quoted, tidy
 from glmgof.cli.files.numerals import Marks, parse_numbers, written_text
 from glmgof.cli.files.raw import Cells
 from glmgof.cli.files.uses import Uses
 from glmgof.errors import GofError
 
 _STARTS_AS_NUMBER = re.compile(r"[-+<>(=]? ?[.,]?\d")
+_SPREADSHEET_ERROR = re.compile(r"#(DIV/0!|VALUE!|REF!|NAME\?|NUM!|SPILL!|CALC!|ERROR!)|Err:\d{3}")
 _LARGEST_EXACT_INTEGER = 2**53
 
 
@@ -56,6 +57,8 @@ class ColumnReader:
         labels[odd_places] = odd_texts
         numeric_places = np.flatnonzero(np.isfinite(numbers) & ~missing)
         labels[numeric_places] = _texts(cells, numeric_places)
+        if not self.is_factor:
+            self._refuse_errors(labels, words)
         if not self.is_factor and self.name not in self.uses.factors:
             self._refuse_spoilt_numbers(labels, numbers, words, numeric_places)
         self._note_surprising_labels(list(dict.fromkeys(labels[~missing])))
@@ -65,6 +68,15 @@ class ColumnReader:
         """Stated spellings that are numbers, so that -99 also finds -99.0."""
         codes = parse_numbers(list(self.stated_missing), self.marks)
         return np.where(np.isnan(codes), parse_numbers(list(self.stated_missing), Marks(".")), codes)
+
+    def _refuse_errors(self, labels: np.ndarray, words: np.ndarray) -> None:
+        """A formula that failed in a spreadsheet has left neither a number nor a category."""
+        if error := next(filter(_SPREADSHEET_ERROR.fullmatch, dict.fromkeys(labels[words])), None):
+            rows = self.row_numbers[labels == error].tolist()
+            raise GofError(
+                f"In {self.name!r}, the spreadsheet error {error} stands on {listed_rows(rows)}. "
+                f"Mend the sheet, or drop such rows with --missing {quoted(error)}."
+            )
 
     def _refuse_spoilt_numbers(
         self, labels: np.ndarray, numbers: np.ndarray, words: np.ndarray, numeric_places: np.ndarray
@@ -93,15 +105,15 @@ class ColumnReader:
     def _note_surprising_labels(self, labels: list[str]) -> None:
         if kept := [label for label in labels if label.casefold() in USUAL_MISSING]:
             self.notes.append(f"In {self.name!r}, the categories include {listed(kept)}; --missing drops one.")
-        if (
-            not self.is_factor
-            and self.name not in self.uses.factors | self.uses.numbers | self.uses.times
-            and any(map(_STARTS_AS_NUMBER.match, labels))
-        ):
-            self.notes.append(f"{self.name!r} was read as categories, not numbers: {listed(labels)}.")
         counts = Counter(map(_bare, labels))
         if alike := [label for label in labels if counts[_bare(label)] > 1]:
             self.notes.append(f"In {self.name!r}, labels that look alike were kept apart: {listed(alike)}.")
+
+
+def note_categories(values: pd.Series, notes: list[str]) -> None:
+    """Tell of labels that start as numbers do, and so may have been meant as numbers."""
+    if values.dtype == object and any(map(_STARTS_AS_NUMBER.match, labels := list(values.unique()))):
+        notes.append(f"{values.name!r} was read as categories, not numbers: {listed(labels)}.")
 
 
 def as_logical(values: pd.Series, quoted_labels: frozenset[str]) -> pd.Series:

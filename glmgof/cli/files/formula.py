@@ -2,15 +2,17 @@
 
 import ast
 from collections.abc import Iterable
+from typing import Any
 
+from glmgof.cli.files.dates import ISO_DATE
 from glmgof.specification.language.spelling import OTHER_COLUMNS, Names, column_of, columns_in, parsed
-from glmgof.specification.language.terms import Formula, factor_column, read_formula
+from glmgof.specification.language.terms import Formula, Side, factor_column, read_formula
 
 
 def formula_columns(formula: str) -> list[str]:
     """The columns in order of first use, the response first. R's `.` is listed as "."."""
     read = read_formula(formula, Names())
-    return _columns(_expressions(read), [side.groups for side in read.sides])
+    return _columns(_expressions(read), [name for side in read.sides for term in side.random for name in term.groups])
 
 
 def term_columns(formula: str) -> list[str]:
@@ -31,11 +33,47 @@ def formula_factors(formula: str) -> list[str]:
     return [column for column in formula_columns(formula) if column not in otherwise]
 
 
+def date_columns(formula: str) -> list[str]:
+    """The columns that are used as dates would be: under as.numeric(), in a difference, with .dt, or in a comparison."""
+    found = [column for column, _ in compared_texts(formula, ast.Lt | ast.LtE | ast.Gt | ast.GtE)]
+    found += [column for column, text in compared_texts(formula) if ISO_DATE.fullmatch(text)]
+    for node in _nodes(formula):
+        match node:
+            case ast.Call(func=ast.Name(id="as_numeric"), args=[column]) | ast.Attribute(value=column, attr="dt"):
+                found.append(column_of(column))
+            case ast.BinOp(op=ast.Sub(), left=left, right=right) | ast.Compare(left=left, comparators=[right]):
+                if column_of(left) is not None and column_of(right) is not None:
+                    found += [column_of(left), column_of(right)]
+    return [name for name in dict.fromkeys(found) if name is not None]
+
+
+def compared_texts(formula: str, operators: Any = ast.cmpop) -> list[tuple[str, str]]:
+    """Each column that one of these operators compares with text in quotes, and that text."""
+    found = []
+    for node in _nodes(formula):
+        if isinstance(node, ast.Compare) and isinstance(node.ops[0], operators):
+            sides = [node.left, *node.comparators]
+            texts = [side.value for side in sides if isinstance(side, ast.Constant) and isinstance(side.value, str)]
+            found += [(name, text) for name in map(column_of, sides) if name is not None for text in texts]
+    return found
+
+
+def text_columns(formula: str) -> list[str]:
+    """The columns that are taken apart as text, as by day.str.slice(0, 4)."""
+    accessed = [node.value for node in _nodes(formula) if isinstance(node, ast.Attribute) and node.attr == "str"]
+    return _columns(accessed)
+
+
+def _nodes(formula: str) -> list[ast.AST]:
+    return [node for tree in _expressions(read_formula(formula, Names())) for node in ast.walk(tree)]
+
+
 def _expressions(formula: Formula) -> list[ast.expr]:
-    right = [parsed(code) for side in formula.sides for code in (*side.factors, *side.offsets)]
+    slopes = [Side(term.effects) for side in formula.sides for term in side.random]
+    right = [parsed(code) for side in (*formula.sides, *slopes) for code in (*side.factors, *side.offsets)]
     return right if formula.response is None else [formula.response, *right]
 
 
-def _columns(expressions: Iterable[ast.expr], more: Iterable[str | None] = ()) -> list[str]:
-    names = [name for tree in expressions for name in columns_in(tree)] + [name for name in more if name]
+def _columns(expressions: Iterable[ast.expr], more: Iterable[str] = ()) -> list[str]:
+    names = [name for tree in expressions for name in columns_in(tree)] + list(more)
     return list(dict.fromkeys("." if name == OTHER_COLUMNS else str(name) for name in names))

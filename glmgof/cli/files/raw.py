@@ -21,6 +21,7 @@ class RawTable:
     categorical: frozenset[str] = frozenset()
     label_orders: dict[str, list[str]] = field(default_factory=dict)
     value_labels: dict[str, dict[float, str]] = field(default_factory=dict)
+    time_zones: dict[str, Any] = field(default_factory=dict)
 
     def on_rows(self, places: np.ndarray) -> "RawTable":
         columns: dict[str, Cells] = {

@@ -1,5 +1,6 @@
 """Read the wanted columns of a data file into a clean table."""
 
+import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -8,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from glmgof.cli.files.archive import expanded
-from glmgof.cli.files.columns import Column, ColumnReader, as_logical
+from glmgof.cli.files.columns import Column, ColumnReader, as_logical, note_categories
+from glmgof.cli.files.dates import with_dates
 from glmgof.cli.files.delimited import read_delimited
 from glmgof.cli.files.labels import apply_value_labels
 from glmgof.cli.files.names import folded, listed_rows, matches, quoted, suggestion
@@ -35,6 +37,8 @@ class Table:
     frame: pd.DataFrame
     notes: tuple[str, ...]
     dropped: int
+    #: Of the file as it is stored.
+    sha256: str
 
     def without(self, rows: Sequence[int]) -> "Table":
         if not rows:
@@ -65,12 +69,12 @@ def read_table(
     if options.event is not None and response is None:
         raise GofError("--event needs a response that is a single column.")
     notes: list[str] = []
-    raw = _read_raw(source, wanted, response, options, notes)
+    raw, sha256 = _read_file(source, wanted, response, options, notes)
     if not len(raw.row_numbers):
         raise GofError("The table has a header but no rows.")
-    factors = _factor_names(raw, options.factor)
-    raw = apply_value_labels(raw, factors | uses.factors, response, uses, options, notes)
-    factors |= raw.categorical
+    stated_factors = _factor_names(raw, options.factor)
+    raw = apply_value_labels(raw, stated_factors | uses.factors, response, uses, options, notes)
+    factors = stated_factors | raw.categorical
     raw, percentages = without_units(raw, factors | uses.factors, uses, options, notes)
     written = {name: cells for name, cells in raw.columns.items() if isinstance(cells, list) and name not in factors}
     marks = dict.fromkeys(raw.columns, Marks(options.decimal or ".")) | choose_marks(written, raw, options, notes)
@@ -89,18 +93,32 @@ def read_table(
     frame = _complete_rows(interpreted, raw.row_numbers, notes)
     dropped = len(raw.row_numbers) - len(frame)
     frame = frame.drop(unlabelled, errors="ignore") if unlabelled else frame
-    for name in frame.columns.difference([response, *factors]):
-        frame[name] = as_logical(frame[name], uses.quoted)
+    # Parquet may store dates as categories, which --factor alone keeps so.
+    dated = (uses.dates | uses.times) - stated_factors
+    for name in frame.columns.difference([response, *(factors - dated)]):
+        values = frame[name] if name in factors else as_logical(frame[name], uses.quoted)
+        frame[name] = with_dates(values, uses, options.dates, notes)
+        if name in raw.time_zones and frame[name].dtype.kind == "M":
+            frame[name] = frame[name].dt.tz_localize("UTC").dt.tz_convert(raw.time_zones[name])
+        if name not in factors | uses.factors | uses.numbers | uses.texts:
+            note_categories(frame[name], notes)
     if response is not None:
         order = raw.label_orders.get(response)
         frame[response] = code_response(frame[response], options.event, order, uses.response, notes)
-    return Table(frame, tuple(notes), dropped)
+    return Table(frame, tuple(notes), dropped, sha256)
+
+
+def _read_file(
+    source: str | Path, wanted: list[str], response: str | None, options: ReadOptions, notes: list[str]
+) -> tuple[RawTable, str]:
+    stored = load_bytes(source)
+    raw = _read_raw(*expanded(stored, str(source)), wanted, response, options, notes)
+    return raw, hashlib.sha256(stored).hexdigest()
 
 
 def _read_raw(
-    source: str | Path, wanted: list[str], response: str | None, options: ReadOptions, notes: list[str]
+    data: bytes, name: str, wanted: list[str], response: str | None, options: ReadOptions, notes: list[str]
 ) -> RawTable:
-    data, name = expanded(load_bytes(source), str(source))
     kind = options.format or detect_format(data, name)
     if kind in ("xlsx", "xls", "ods"):
         return read_workbook(data, kind, wanted, options, notes)

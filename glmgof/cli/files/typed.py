@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from glmgof.cli.files import limits
+from glmgof.cli.files.dates import as_text
 from glmgof.cli.files.names import locate_columns, tidy
 from glmgof.cli.files.raw import Cells, RawTable
 from glmgof.cli.files.source import library, refusing_corrupt
@@ -27,7 +28,7 @@ def read_parquet(data: bytes, wanted: Sequence[str], notes: list[str]) -> RawTab
         stored = _stored_names(wanted, header, file.metadata.num_rows, notes)
         table = file.read(columns=list(dict.fromkeys(stored.values())), use_threads=False)
         columns = {name: table.column(own).to_pandas() for name, own in stored.items()}
-    return _raw_table(header, columns, {})
+    return _raw_table(header, columns, {}, notes)
 
 
 def read_stata(data: bytes, wanted: Sequence[str], notes: list[str]) -> RawTable:
@@ -38,16 +39,24 @@ def read_stata(data: bytes, wanted: Sequence[str], notes: list[str]) -> RawTable
         pd.read_stata(io.BytesIO(data), iterator=True) as reader,
     ):
         header = list(reader.variable_labels())
-        # pandas has no public way to tell the number of rows, or which set of labels a column has.
+        # pandas has no public way to tell the number of rows, or a column's format and set of labels.
         stored = _stored_names(wanted, header, reader._nobs, notes)
         label_sets = dict(zip(header, reader._lbllist, strict=True))
+        reader._fmtlist = [_stata_format(each) for each in reader._fmtlist]
         frame = reader.read(columns=list(dict.fromkeys(stored.values())), convert_categoricals=False)
         labels = reader.value_labels()
     return _raw_table(
         header,
         {name: frame[own] for name, own in stored.items()},
         {name: labels.get(label_sets[own], {}) for name, own in stored.items()},
+        notes,
     )
+
+
+def _stata_format(shown: str) -> str:
+    """A year is stored as the number itself, and stays one. pandas misses a date that is aligned to the left."""
+    shown = shown.replace("%-", "%")
+    return "%9.0g" if shown.startswith("%ty") else shown
 
 
 def read_spss_or_sas(data: bytes, kind: str, wanted: Sequence[str], encoding: str | None, notes: list[str]) -> RawTable:
@@ -65,10 +74,15 @@ def read_spss_or_sas(data: bytes, kind: str, wanted: Sequence[str], encoding: st
         stored = _stored_names(wanted, described.column_names, described.number_rows or 0, notes)
         frame, _ = read(str(path), usecols=list(stored.values()), **settings)
         limits.check_shape(len(frame), len(stored))
+        # pyreadstat makes a time of day of any duration, and so loses the whole days.
+        if clocks := [own for own in frame if pd.api.types.infer_dtype(frame[own]) == "time"]:
+            seconds, _ = read(str(path), usecols=clocks, disable_datetime_conversion=True, **settings)
+            frame = frame.assign(**{own: pd.to_timedelta(seconds[own], unit="s") for own in clocks})
         return _raw_table(
             described.column_names,
             {name: frame[own] for name, own in stored.items()},
             {name: described.variable_value_labels.get(own, {}) for name, own in stored.items()},
+            notes,
         )
 
 
@@ -79,7 +93,12 @@ def _stored_names(wanted: Sequence[str], header: Sequence[str], rows: int, notes
     return {name: header[position] for name, position in positions.items()}
 
 
-def _raw_table(header: Sequence[str], columns: dict[str, pd.Series], value_labels: Mapping[str, Any]) -> RawTable:
+def _raw_table(
+    header: Sequence[str], columns: dict[str, pd.Series], value_labels: Mapping[str, Any], notes: list[str]
+) -> RawTable:
+    durations = {name: column / pd.Timedelta(days=1) for name, column in columns.items() if column.dtype.kind == "m"}
+    notes += [f"The times in {name!r} were read as numbers of days, so 12 hours is 0.5." for name in durations]
+    columns = columns | durations
     categorical = {
         name: column.cat
         for name, column in columns.items()
@@ -104,6 +123,7 @@ def _raw_table(header: Sequence[str], columns: dict[str, pd.Series], value_label
         value_labels={
             name: labels for name, labels in value_labels.items() if labels and columns[name].dtype.kind in "iuf"
         },
+        time_zones={name: zone for name, column in columns.items() if (zone := getattr(column.dtype, "tz", None))},
     )
 
 
@@ -123,4 +143,4 @@ def _cell(name: str, value: Any) -> object:
         return float(value)
     if isinstance(value, bytes | list | dict | np.ndarray):
         raise GofError(f"The column {name!r} holds nested or binary values, not numbers or labels.")
-    return str(value)
+    return as_text(value)

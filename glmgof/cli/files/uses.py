@@ -11,6 +11,8 @@ ALL_OTHERS = "."
 class Uses:
     factors: frozenset[str] = frozenset()  # Used only as categories.
     numbers: frozenset[str] = frozenset()  # Of no use as categories, like an exposure.
-    times: frozenset[str] = frozenset()  # Read as dates afterwards.
+    times: frozenset[str] = frozenset()  # Numbers or dates, and nothing else.
+    dates: frozenset[str] = frozenset()  # Dates if they can be read so, as under as.numeric().
+    texts: frozenset[str] = frozenset()  # Taken apart as text, as by day.str.slice(0, 4).
     quoted: frozenset[str] = frozenset()  # Text in quotes in the formulas, which may be a column's label.
     response: Literal["binary", "ordered", "numbers"] | None = None

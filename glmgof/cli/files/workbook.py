@@ -1,22 +1,28 @@
 """Read a sheet of an xlsx, xls or ods workbook."""
 
 import io
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
+from datetime import timedelta
 from functools import cache, partial
 from typing import Any
 
 from glmgof.cli.files import limits
 from glmgof.cli.files.archive import check_workbook_size
+from glmgof.cli.files.dates import as_text
 from glmgof.cli.files.header import Header, Row, find_header, no_header_error
 from glmgof.cli.files.layout import data_rows, gather
 from glmgof.cli.files.names import listed, loose, matches, suggestion
+from glmgof.cli.files.ods import error_cells
 from glmgof.cli.files.options import ReadOptions
 from glmgof.cli.files.raw import RawTable
 from glmgof.cli.files.source import library, refusing_corrupt
 from glmgof.cli.files.uses import ALL_OTHERS
 from glmgof.errors import GofError, ignoring
+
+_ELAPSED_TIME = re.compile(r"\[(h+|m+|s+)\]", re.IGNORECASE)  # as in the format [h]:mm
 
 
 @dataclass(frozen=True)
@@ -27,41 +33,71 @@ class Sheet:
 
 
 def read_workbook(data: bytes, kind: str, wanted: Sequence[str], options: ReadOptions, notes: list[str]) -> RawTable:
-    with refusing_corrupt(f"an {kind} workbook"), ignoring(UserWarning):
+    with refusing_corrupt(f"an {kind} workbook"), ignoring(UserWarning), ExitStack() as stack:
         # openpyxl warns of styles and extensions that have no bearing on the values.
         check_workbook_size(data)
-        book, sheets = _opened_by_openpyxl(data) if kind == "xlsx" else _opened_by_calamine(data, kind)
-        with closing(book):
-            sheet, header = _choose_sheet(sheets, wanted, options)
-            if options.sheet is None and len(sheets) > 1:
-                notes.append(f"The sheet {sheet.title!r} was read; --sheet names another.")
-            rows = data_rows(_rows(sheet, len(header.names)), header, notes)
-            return gather(rows, header, wanted, notes)
+        sheets = {"xlsx": _opened_by_openpyxl, "xls": _opened_by_xlrd, "ods": _opened_by_calamine}[kind](data, stack)
+        sheet, header = _choose_sheet(sheets, wanted, options)
+        if options.sheet is None and len(sheets) > 1:
+            notes.append(f"The sheet {sheet.title!r} was read; --sheet names another.")
+        rows = data_rows(_rows(sheet, len(header.names)), header, notes)
+        return gather(rows, header, wanted, notes)
 
 
-def _opened_by_openpyxl(data: bytes) -> tuple[Any, list[Sheet]]:
+def _opened_by_openpyxl(data: bytes, stack: ExitStack) -> list[Sheet]:
     import openpyxl  # Slow to import, and most files are not workbooks.
 
     book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+    stack.callback(book.close)
     for sheet in book.worksheets:
         sheet.reset_dimensions()  # Some programs declare a wrong extent, which would cut the table short.
-    return book, [
+    return [
         Sheet(sheet.title, sheet.sheet_state == "visible", partial(sheet.iter_rows, values_only=True))
         for sheet in book.worksheets
     ]
 
 
-def _opened_by_calamine(data: bytes, kind: str) -> tuple[Any, list[Sheet]]:
-    calamine = library("python_calamine", kind)
-    book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
+def _opened_by_xlrd(data: bytes, stack: ExitStack) -> list[Sheet]:
+    """Unlike calamine, xlrd tells an error from a blank."""
+    xlrd = library("xlrd", "xls")
+    book = stack.enter_context(xlrd.open_workbook(file_contents=data, formatting_info=True, logfile=io.StringIO()))
+
+    def value(cell: Any) -> Any:
+        match cell.ctype:
+            case xlrd.XL_CELL_ERROR:
+                return xlrd.error_text_from_code.get(cell.value, "#ERROR!")
+            case xlrd.XL_CELL_BOOLEAN:
+                return bool(cell.value)
+            case xlrd.XL_CELL_DATE:
+                shown = book.format_map[book.xf_list[cell.xf_index].format_key].format_str
+                if cell.value < 1 or _ELAPSED_TIME.search(shown):
+                    return timedelta(days=cell.value)
+                return xlrd.xldate_as_datetime(cell.value, book.datemode)
+        return cell.value
+
+    def values(sheet: Any) -> Iterator[list[Any]]:
+        return ([value(cell) for cell in row] for row in sheet.get_rows())
+
+    return [Sheet(sheet.name, not sheet.visibility, partial(values, sheet)) for sheet in book.sheets()]
+
+
+def _opened_by_calamine(data: bytes, stack: ExitStack) -> list[Sheet]:
+    calamine = library("python_calamine", "ods")
+    book = stack.enter_context(closing(calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))))
+    errors = error_cells(data)
 
     @cache
     def values(title: str) -> list[list[Any]]:
         sheet = book.get_sheet_by_name(title)
         limits.check_shape(*(sheet.end or (0, 0)))
-        return sheet.to_python(skip_empty_area=False)
+        rows = sheet.to_python(skip_empty_area=False)
+        for row, column, error in errors.get(title, ()):
+            rows += [[] for _ in range(row + 1 - len(rows))]
+            rows[row] += [""] * (column + 1 - len(rows[row]))
+            rows[row][column] = error
+        return rows
 
-    return book, [
+    return [
         Sheet(sheet.name, sheet.visible == calamine.SheetVisibleEnum.Visible, partial(values, sheet.name))
         for sheet in book.sheets_metadata
         if sheet.typ == calamine.SheetTypeEnum.WorkSheet
@@ -103,4 +139,4 @@ def _rows(sheet: Sheet, least_width: int = 0) -> Iterator[Row]:
 def _cell(value: object) -> object:
     if value is None:
         return ""
-    return value if type(value) in (int, float) else str(value)
+    return value if type(value) in (int, float) else as_text(value)

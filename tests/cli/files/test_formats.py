@@ -74,7 +74,7 @@ def test_parquet_types(tmp_path):
     )
     path = saved(tmp_path, "parquet", frame)
     table = read_table(path, ["count", "day"], response="died")
-    assert table.frame.to_dict("list") == {"count": [1, 3], "day": ["2024-01-02 00:00:00"] * 2, "died": [1, 0]}
+    assert table.frame.to_dict("list") == {"count": [1, 3], "day": [pd.Timestamp("2024-01-02")] * 2, "died": [1, 0]}
     with pytest.raises(GofError, match="nested"):
         read_table(path, ["nested"])
 
@@ -85,7 +85,7 @@ def test_parquet_types(tmp_path):
         ("parquet", "pyarrow", "parquet"),
         ("sav", "pyreadstat", "spss"),
         ("xpt", "pyreadstat", "sas"),
-        ("xls", "python_calamine", "xls"),
+        ("xls", "xlrd", "xls"),
         ("ods", "python_calamine", "ods"),
     ],
 )

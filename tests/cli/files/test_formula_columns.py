@@ -21,6 +21,10 @@ from glmgof.errors import GofError
         ("yield ~ log(body.size) + `a b`:class + day.dt.year", ["yield", "body.size", "a b", "class", "day"]),
         ("cbind(s, f) ~ . + offset(log(t)) + (1|site) | z", ["s", "f", ".", "t", "z", "site"]),
         ("y ~ poly(T, 2, raw=T) + I(b == TRUE) + sin(pi * x)", ["y", "T", "b", "x"]),
+        (
+            "y ~ x + (1 + log(t) | site/plot) + (0 + z || item:wave)",
+            ["y", "x", "t", "z", "site", "plot", "item", "wave"],
+        ),
         ("x + z", ["x", "z"]),
     ],
 )
@@ -29,7 +33,7 @@ def test_columns(formula, columns):
 
 
 def test_the_roles_of_columns():
-    formula = "`my y` ~ factor(g) * x + C(k) + log(k) + offset(t) + (1|site)"
+    formula = "`my y` ~ factor(g) * x + C(k) + log(k) + offset(t) + (1 + u|site) + (1|k)"
     assert formula_response(formula) == "my y"
     assert term_columns(formula) == ["g", "x", "k"]
     assert formula_factors(formula) == ["g", "site"]

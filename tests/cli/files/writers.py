@@ -11,11 +11,17 @@ import pytest
 
 
 def _xls(frame, path):
-    book = pytest.importorskip("xlwt").Workbook()
+    xlwt = pytest.importorskip("xlwt")
+    book, dated = xlwt.Workbook(), xlwt.easyxf(num_format_str="dd/mm/yyyy")
     sheet = book.add_sheet("data")
     for row, cells in enumerate([frame.columns, *frame.itertuples(index=False)]):
         for column, cell in enumerate(cells):
-            sheet.write(row, column, None if pd.isna(cell) else cell)
+            sheet.write(
+                row,
+                column,
+                None if pd.isna(cell) else cell,
+                dated if isinstance(cell, pd.Timestamp) else xlwt.Style.default_style,
+            )
     book.save(path)
 
 

@@ -34,7 +34,7 @@ def formula_factors(formula: str) -> list[str]:
 
 
 def date_columns(formula: str) -> list[str]:
-    """The columns that are used as dates would be: under as.numeric(), in a difference, with .dt, or in a comparison."""
+    """The columns that are used as dates are: under as.numeric(), in a difference, with .dt, or in a comparison."""
     found = [column for column, _ in compared_texts(formula, ast.Lt | ast.LtE | ast.Gt | ast.GtE)]
     found += [column for column, text in compared_texts(formula) if ISO_DATE.fullmatch(text)]
     for node in _nodes(formula):

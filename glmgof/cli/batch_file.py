@@ -85,6 +85,8 @@ def _toml_advice(text: str, message: str) -> str:
     line = text.rstrip().split("\n")[: int(place[1]) if place else None][-1].strip()
     if "\\" in line:
         return _BACKSLASHES
+    if line.startswith("```"):
+        return "The line is a Markdown fence. Remove it, and the one at the end."
     if "\xa0" in line:
         return "The line has a no-break space, as text copied from a web page may. Retype its spaces."
     if line.startswith("[") and "model" in line:

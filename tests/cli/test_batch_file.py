@@ -43,6 +43,8 @@ def test_a_default_list_can_be_unset(first_model):
         (MODEL + r'data = "raw\new.csv"', "Write paths with /"),
         (MODEL + 'data =\xa0"a.csv"', "no-break space"),
         ('version = "1"\r' + MODEL, "must be a whole number"),
+        (f"```toml\n{MODEL}```", "Markdown fence"),
+        (MODEL + 'data = "a.csv"\nlinks = { mean = 1 }', "links must hold text"),
         (MODEL + "data = a.csv", "straight quotes"),
         (MODEL + 'data = "a.csv"\nheader_row = "1"', "must be a whole number"),
         (MODEL + 'data = "a.csv"\nomit_rows = ["x"]', "whole numbers"),

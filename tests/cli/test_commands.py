@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 from functools import partial
+from types import SimpleNamespace
 
 import psutil
 import pytest
@@ -147,14 +148,29 @@ def _workers_are_busy(process):
     return sum(worker.cpu_times().user > process.cpu_times().user for worker in process.children()) >= 2
 
 
-@pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
-def test_a_schedulers_stop_is_an_interrupt():
-    command = [sys.executable, "-m", "glmgof", "check", "-", "--formula", "y ~ x"]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE) as process:
-        process.stdin.write(b"y,x\n" * 2**20)  # more than a pipe holds, so the command is reading by the end
-        process.terminate()
-        assert b"interrupted" in process.communicate(timeout=60)[1]
-    assert process.returncode == 130
+@pytest.fixture
+def own_handlers():
+    """Handlers that fail the test, unless the command replaces them."""
+    stops = (signal.SIGINT, signal.SIGTERM)
+    before = [signal.signal(each, lambda *_: pytest.fail("The command does not handle this.")) for each in stops]
+    yield
+    for each, handler in zip(stops, before, strict=True):
+        signal.signal(each, handler)
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("disguised", [False, True])
+def test_a_schedulers_stop_is_an_interrupt(own_handlers, monkeypatch, capsys, stop, disguised):
+    def read(size):
+        try:
+            signal.raise_signal(stop)
+        except KeyboardInterrupt as interrupt:
+            raise ImportError("initialization failed") if disguised else interrupt from None
+
+    monkeypatch.setattr(sys, "stdin", SimpleNamespace(isatty=lambda: False, buffer=SimpleNamespace(read=read)))
+    monkeypatch.setattr(sys, "argv", ["glmgof", "check", "-", "--formula", "y ~ x"])
+    assert (main(), capsys.readouterr().err) == (130, "glmgof: interrupted\n")
+    signal.raise_signal(stop)  # a second one is ignored
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
@@ -163,12 +179,14 @@ def test_an_interrupt_stops_the_workers_and_leaves_no_file(file):
     command = [sys.executable, "-m", "glmgof", "check", file, "--formula", "y ~ x", *long_work]
     # A shell starts background jobs with Ctrl-C ignored, and the command would inherit that.
     as_in_a_terminal = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
-    with psutil.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=as_in_a_terminal) as process:
+    with psutil.Popen(
+        command, stderr=subprocess.PIPE, text=True, preexec_fn=as_in_a_terminal, process_group=0
+    ) as process:
         while not _workers_are_busy(process):
             assert process.poll() is None
             time.sleep(0.1)
         workers = process.children(recursive=True)
-        process.send_signal(signal.SIGINT)
+        os.killpg(process.pid, signal.SIGINT)  # a terminal signals the workers too
         error = process.communicate(timeout=60)[1]
     assert process.returncode == 130 and "interrupted" in error and "Traceback" not in error
     assert len(workers) >= 2

@@ -58,6 +58,11 @@ def with_dates(column: pd.Series, uses: Uses, order: str | None, notes: list[str
 
 def require_plain_dates(column: pd.Series, text: str) -> None:
     """A formula compares the column with this text, and pandas would read 01/02/2024 month first."""
+    if column.dtype.kind in "iuf" and ISO_DATE.match(text):
+        raise GofError(
+            f"The formula compares {column.name!r} with a date, but it holds numbers such as {column.iloc[0]}. "
+            "For dates like 20240131, give --dates ymd. In a spreadsheet, give the cells a date's format."
+        )
     if column.dtype.kind == "M" and not ISO_DATE.match(text):
         raise GofError(f"The formula compares the dates in {column.name!r} with {text!r}. Write it as in '2024-01-31'.")
 

@@ -79,6 +79,8 @@ def test_numbers_are_dates_in_a_formula_only_on_request(typed):
     path = typed(day=[20240125, 20240201])
     assert "If 20240125 is a date, give --dates ymd." in read(path, "y ~ as.numeric(day)").notes[0]
     assert read(path, "y ~ as.numeric(day)", dates="ymd").frame.day.tolist() == DAYS[:2].tolist()
+    with pytest.raises(GofError, match="with a date, but it holds numbers such as 45316"):
+        read(typed(day=[45316, 45323]), "y ~ I(day > '2024-01-31')")
 
 
 def test_parquet_keeps_its_time_zone_and_its_dates_among_categories(tmp_path):

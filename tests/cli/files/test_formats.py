@@ -175,11 +175,15 @@ def test_an_ods_that_repeats_a_cell_hugely_is_refused(tmp_path):
         read_table(tmp_path / "huge.ods", ["dose"])
 
 
-def test_a_bomb_is_refused_without_being_kept(tmp_path):
+def test_a_bomb_is_refused_without_being_kept(tmp_path, monkeypatch):
+    assert limits.MAX_EXPANDED_BYTES == 2**30
+    # The limit and the size of a piece shrink together.
+    monkeypatch.setattr(limits, "MAX_EXPANDED_BYTES", 2**26)
+    monkeypatch.setattr(archive, "CHUNK_BYTES", archive.CHUNK_BYTES // 16)
     (tmp_path / "bomb.gz").write_bytes(gzip.compress(b"1\n" * 2**21) * 1000)  # 4 GB in 4 MB
     tracemalloc.start()
     try:
-        with pytest.raises(GofError, match="expands to more than the limit of 1,073,741,824 bytes"):
+        with pytest.raises(GofError, match="expands to more than the limit of 67,108,864 bytes"):
             read_table(tmp_path / "bomb.gz", ["dose"])
         assert tracemalloc.get_traced_memory()[1] < 10 * archive.CHUNK_BYTES
     finally:

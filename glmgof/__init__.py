@@ -48,7 +48,10 @@ if TYPE_CHECKING:
     from glmgof.sources.formulas import from_formula
     from glmgof.sources.samples import from_cells, from_sample
     from glmgof.statistics.base import Statistic, Subject
+    from glmgof.statistics.bases import Rows
     from glmgof.statistics.quadratic import QuadraticStatistic
+    from glmgof.statistics.score_tests import ScoreTest
+    from glmgof.statistics.terms import Observations, Term
 
 __version__ = "0.1.0"
 __all__ = [
@@ -77,6 +80,7 @@ __all__ = [
     "Model",
     "NotApplicableError",
     "Null",
+    "Observations",
     "Panel",
     "Parameter",
     "Parameters",
@@ -90,11 +94,14 @@ __all__ = [
     "Report",
     "Request",
     "ResidualProcess",
+    "Rows",
     "ScipyFamily",
+    "ScoreTest",
     "SimulatedPower",
     "Statement",
     "Statistic",
     "Subject",
+    "Term",
     "UnsupportedModelError",
     "Variable",
     "as_model",
@@ -156,7 +163,10 @@ _HOMES = {
     "sources.formulas": "from_formula",
     "sources.samples": "from_cells from_sample",
     "statistics.base": "Statistic Subject",
+    "statistics.bases": "Rows",
     "statistics.quadratic": "QuadraticStatistic",
+    "statistics.score_tests": "ScoreTest",
+    "statistics.terms": "Observations Term",
 }
 
 

@@ -21,13 +21,17 @@ def adjusted(pvalues: Array, weights: Array) -> Array:
 
 def joined(results: list[GofResult], weights: Array) -> Array:
     """Adjusted p-values. Tests that coincide, as the link's and a lone variable's do, are one with all their weight."""
-    places: dict[tuple[str, str | None, str], int] = {}
-    keys = [(each.name, each.process, f"{each.statistic:.8e}") for each in results]
+    places: dict[tuple[str | None, ...], int] = {}
+    keys = [(each.name, each.process, f"{each.statistic:.8e}", _side(each)) for each in results]
     same = np.array([places.setdefault(key, len(places)) for key in keys])
     pvalues, weights = np.zeros(len(places)), np.bincount(same, weights)
     np.maximum.at(pvalues, same, [each.pvalue for each in results])
     distinct = [results[index] for index in np.unique(same, return_index=True)[1]]
     return _calibrated(adjusted(pvalues, weights), distinct, weights)[same]
+
+
+def _side(result: GofResult) -> str | None:
+    return result._source[0].alternative if result._source else None
 
 
 def _calibrated(pvalues: Array, results: list[GofResult], weights: Array) -> Array:

@@ -11,7 +11,6 @@ from glmgof.arrays import Array
 from glmgof.diagnosis.base import Check, Evidence, PlannedTest, chi_square_like
 from glmgof.diagnosis.simes import joined
 from glmgof.errors import GofError, NotApplicableError, PluginError
-from glmgof.inference import routes
 from glmgof.inference.bootstrap import Bootstrap
 from glmgof.inference.single import GofResult, analytic, bootstrapped, crowding, is_corrected, looks_along, resolve
 from glmgof.model.snapshot import Model
@@ -158,13 +157,15 @@ def run(model: Model, plan: list[PlannedTest], method: str | Bootstrap, rng: np.
             subjects[id(process), variable] = Subject(model, process, variable, randomising)
         ready[index] = statistic, subjects[id(process), variable]
     corrected = is_corrected(model, method)
-    routes.solve((statistic, subject._as(corrected)) for statistic, subject in ready.values())
+    tests = [(statistic, subject._as(corrected)) for statistic, subject in ready.values()]
+    solved = model.structure.solve(tests) if tests else []
 
     waiting: dict[int, tuple[Statistic, Subject, str]] = {}
     for index, (statistic, subject) in ready.items():
         try:
             # A test given for information is not worth a bootstrap of its own.
-            result = analytic(statistic, subject, method, may_bootstrap=bool(plan[index].weight or crowding(model)))
+            worthwhile = bool(plan[index].weight or crowding(model))
+            result = analytic(statistic, subject, method, may_bootstrap=worthwhile, solved=solved[index])
         except GofError as error:
             if plan[index].weight and not isinstance(error, NotApplicableError):
                 raise

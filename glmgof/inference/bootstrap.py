@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -23,7 +22,7 @@ from glmgof.nulls.base import as_extreme
 from glmgof.processes.base import Process
 from glmgof.progress import with_progress
 from glmgof.statistics.base import Statistic, Subject
-from glmgof.statistics.score_tests import solve_together
+from glmgof.statistics.score_tests import values_of
 from glmgof.statistics.together import values_together
 from glmgof.tables.groups import fine_groups
 from glmgof.tables.probabilities import listed_tables, windows
@@ -225,11 +224,8 @@ def _values_of_many(refits: Refits, recipes: list[Recipe], rngs: list[np.random.
 
 
 def _values_of_one(refit: Model, recipes: list[Recipe], rng: np.random.Generator) -> Array:
-    values = np.full(len(recipes), np.nan)
     subjects = {(id(process), variable): Subject(refit, process, variable, rng) for _, process, variable in recipes}
-    solve_together((statistic, subjects[id(process), variable]) for statistic, process, variable in recipes)
-    for column, (statistic, process, variable) in enumerate(recipes):
-        with suppress(NotApplicableError):
-            values[column] = statistic.value(subjects[id(process), variable])
+    found = values_of([(statistic, subjects[id(process), variable]) for statistic, process, variable in recipes])
+    values = np.array([np.nan if isinstance(each, NotApplicableError) else each for each in found])
     refit._cache.clear()  # it refers back to the model, and would wait for the garbage collector
     return values

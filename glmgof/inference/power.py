@@ -12,7 +12,7 @@ from glmgof.errors import GofError, NotApplicableError, UnsupportedModelError
 from glmgof.families.parameters import Parameters
 from glmgof.inference.bootstrap import MOST_RESAMPLES, Bootstrap
 from glmgof.inference.parallel import check_jobs, in_parallel
-from glmgof.inference.single import gof_test, prepare
+from glmgof.inference.single import gof_test, prepare, solve
 from glmgof.nulls.mixture import ChiSquareMixture
 from glmgof.processes.base import Process
 from glmgof.sources.fits import as_model
@@ -46,7 +46,7 @@ def critical_values(
 ) -> Any:
     """The asymptotic upper `alpha` points of a statistic. The responses play no part."""
     chosen, subject = prepare(as_model(fit), statistic, process, by, 0)
-    null = chosen.null(subject)
+    null = solve(chosen, subject).null if subject.model.structure.method else chosen.null(subject)
     if null is None:
         raise NotApplicableError(f"{chosen.name} has no large-sample law here. {chosen.doubt(subject)}".rstrip())
     return null.isf(alpha)

@@ -9,7 +9,6 @@ import pandas as pd
 
 from glmgof.arrays import Array, Seed, generator, quietly
 from glmgof.errors import GofError, NotApplicableError, PluginError, warn
-from glmgof.inference import routes
 from glmgof.inference.bootstrap import Bootstrap, Observed, resample, resample_until_plain
 from glmgof.model.columns import LINEAR_PREDICTOR, with_variable
 from glmgof.model.options import with_each_given, with_options
@@ -18,8 +17,10 @@ from glmgof.nulls.base import Null, Simulated, check_alternative
 from glmgof.processes.base import Process
 from glmgof.registry.loading import registry
 from glmgof.sources.fits import as_model
-from glmgof.statistics.base import Statistic, Subject, require_spare_rows
+from glmgof.statistics.base import Solved, Statistic, Subject, require_spare_rows
 from glmgof.statistics.quadratic import QuadraticStatistic
+from glmgof.statistics.score_tests import values_of
+from glmgof.structures.results import Outcome, or_raise
 
 METHODS = ("auto", "asymptotic", "corrected", "finite", "bootstrap")
 # The rule of `auto`; benchmarks/methods.py has the simulations behind it.
@@ -130,8 +131,21 @@ def prepare(
     """The statistic and its subject, whose curve is ready to be read."""
     chosen, subject = _prepared(model, statistic, process, by, rng)
     if model.structure.method:
-        routes.solved(chosen, subject)
+        subject = solve(chosen, subject).subject or subject
     return chosen, subject
+
+
+def solve(statistic: Statistic, subject: Subject) -> Solved:
+    """The value and large-sample law of one test, under its model's structure."""
+    (found,) = subject.model.structure.solve([(statistic, subject)])
+    return _by_itself(statistic, subject) if found is None else or_raise(found)
+
+
+def _by_itself(statistic: Statistic, subject: Subject) -> Solved:
+    null = statistic.null(subject)
+    if not isinstance(null, Null | None):
+        raise PluginError(f"The null of {statistic.name} must be a glmgof.Null, such as ChiSquare, or None.")
+    return Solved(statistic.value(subject), null, statistic.doubt(subject))
 
 
 def _prepared(
@@ -198,24 +212,29 @@ def analytic(
     alternative: str | None = None,
     *,
     may_bootstrap: bool = True,
+    solved: Outcome | None = None,
 ) -> GofResult | str:
-    """The result without simulation or, if it needs a bootstrap, the reason for one."""
+    """The result without simulation or, if it needs a bootstrap, the reason for one.
+
+    `solved` is what the structure gave for this test, if it was solved along with others.
+    """
     model = subject.model
     require_spare_rows(model)
     if (structure := model.structure).method:
         if isinstance(method, Bootstrap) or method in ("bootstrap", "finite"):
             raise NotApplicableError(f"That method is not available for {structure.words}. Use method='auto'.")
-        value, law = routes.solved(statistic, subject)
-        return _result(statistic, subject, law, structure.method, alternative, value=value)
+        found = or_raise(solved) if solved else solve(statistic, subject)
+        return _result(statistic, found.subject or subject, found.value, found.null, structure.method, alternative)
     if method in ("auto", "finite") and (null := statistic.small_sample_null(subject)):
-        return _result(statistic, subject, null, "finite", alternative)
+        return _result(statistic, subject, statistic.value(subject), null, "finite", alternative)
     if method == "finite":
         raise NotApplicableError(
             "The finite-sample law is for W2 and U2 with nothing estimated, "
             "on a continuous family or the random process."
         )
     if not statistic._resampled:
-        return _result(statistic, subject, statistic.null(subject), "asymptotic", alternative)
+        found = solve(statistic, subject)
+        return _result(statistic, subject, found.value, found.null, "asymptotic", alternative)
     corrected = is_corrected(model, method)
     if corrected and subject.process and subject._as(True).curve.drift is None:
         if method == "corrected":
@@ -224,36 +243,36 @@ def analytic(
             )
         corrected = False
     seen = subject._as(corrected)
-    null = statistic.null(seen)  # it also tells, before any bootstrap, whether there is anything to test
-    if not isinstance(null, Null | None):
-        raise PluginError(f"The null of {statistic.name} must be a glmgof.Null, such as ChiSquare, or None.")
+    # This also tells, before any bootstrap, whether there is anything to test.
+    value, null, own_doubt, _ = or_raise(solved) if solved else solve(statistic, seen)
     if isinstance(method, Bootstrap) or method == "bootstrap":
-        statistic.value(subject)  # a statistic may decline only here
         return ""
-    doubt = statistic.doubt(seen) or (f"{statistic.name} has no known large-sample law." if null is None else "")
+    doubt = own_doubt or (f"{statistic.name} has no known large-sample law." if null is None else "")
     if method == "auto":
         doubt = doubt or crowding(model) or (subject.process.doubt(model) if subject.process else "")
-        affordable = len(model.response) <= MOST_ROWS_TO_BOOTSTRAP or (null is None and not statistic.doubt(seen))
+        affordable = len(model.response) <= MOST_ROWS_TO_BOOTSTRAP or (null is None and not own_doubt)
         if doubt and may_bootstrap and affordable:
             return doubt
-    elif null is None and not statistic.doubt(seen):
+    elif null is None and not own_doubt:
         raise NotApplicableError(f"{doubt} Use the bootstrap.")
     doubtful = null is None or bool(doubt and method == "auto")
     lead = "No p-value. " if null is None else "The p-value may be inaccurate. " * doubtful
-    result = _result(statistic, seen, null, "corrected" if corrected else "asymptotic", alternative, lead + doubt)
+    result = _result(
+        statistic, seen, value, null, "corrected" if corrected else "asymptotic", alternative, lead + doubt
+    )
     return replace(result, _doubtful=True) if doubtful else result
 
 
 def _result(
     statistic: Statistic,
     subject: Subject,
+    value: float,
     null: Null | None,
     method: str,
     alternative: str | None,
     note: str = "",
-    value: float | None = None,
 ) -> GofResult:
-    value, process = float(statistic.value(subject) if value is None else value), subject.process
+    process = subject.process
     if np.isnan(value):
         raise GofError(f"{statistic.name} could not be computed for this model: the result is not a number.")
     value = float(np.clip(value, -1e300, 1e300))
@@ -283,18 +302,27 @@ def bootstrapped(
     With `stop_early`, a test draws only until its p-value is plainly not small.
     """
     # A random process takes its draws before the resamples do.
-    observed = [Observed(each.value(subject), alternative or each.alternative) for each, subject, _ in tests]
+    seen = [or_raise(each) for each in values_of([test[:2] for test in tests])]
+    observed = [Observed(value, alternative or test[0].alternative) for test, value in zip(tests, seen, strict=True)]
     model, recipes = tests[0][1].model, [(each, subject.process, subject.variable) for each, subject, _ in tests]
     if stop_early:
         draws, causes = resample_until_plain(model, recipes, observed, rng)
     else:
         values, causes = resample(model, recipes, method if isinstance(method, Bootstrap) else Bootstrap(), rng)
         draws = list(values.T)
-    return [_from_draws(*test, own, causes, alternative) for test, own in zip(tests, draws, strict=True)]
+    return [
+        _from_draws(*test, value, own, causes, alternative) for test, value, own in zip(tests, seen, draws, strict=True)
+    ]
 
 
 def _from_draws(
-    statistic: Statistic, subject: Subject, reason: str, draws: Array, causes: Counter[str], alternative: str | None
+    statistic: Statistic,
+    subject: Subject,
+    reason: str,
+    value: float,
+    draws: Array,
+    causes: Counter[str],
+    alternative: str | None,
 ) -> GofResult:
     sample = draws[~np.isnan(draws)]
     failed, notes = len(draws) - len(sample), [f"Bootstrapped: {reason}"] if reason else []
@@ -305,7 +333,7 @@ def _from_draws(
         raise GofError(notes[-1])
     if failed > 0.1 * len(draws):
         warn(notes[-1])
-    result = _result(statistic, subject, Simulated(sample), "bootstrap", alternative, " ".join(notes))
+    result = _result(statistic, subject, value, Simulated(sample), "bootstrap", alternative, " ".join(notes))
     sides = 2 if (alternative or statistic.alternative) == "two-sided" else 1
     error = np.sqrt(result.pvalue * (sides - result.pvalue) / len(sample))
     return replace(result, monte_carlo_error=float(error), n_resamples=len(draws), n_failed=failed)

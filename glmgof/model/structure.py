@@ -1,6 +1,6 @@
 """What a structure is: how a model's rows depend on each other. The kinds are in `structures/`."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from glmgof.arrays import Array
@@ -72,6 +72,9 @@ class Structure:
         """Fit `start`, a change to `self.fixed(model)`, with this structure."""
         raise NotImplementedError
 
-    def solve(self, tests: list[Any]) -> list[Any]:
-        """For each statistic and subject, its value and law, or the reason why it does not apply."""
+    def solve(self, tests: list[Any]) -> Sequence[Any]:
+        """For each statistic and subject: a `Solved`, or the NotApplicableError that says why there is none.
+
+        Independent rows give None for a statistic that shares no work, and is left to its own `value` and `null`.
+        """
         raise NotImplementedError

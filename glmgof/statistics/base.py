@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,8 @@ class Subject:
     rng: np.random.Generator
     #: Whether to allow for leverage.
     corrected: bool = False
+    #: The curve, where the model's structure has computed it in place of the process.
+    _curve: Curve | None = field(default=None, kw_only=True)
     _cache: dict[object, Any] = field(default_factory=dict, init=False)
 
     @property
@@ -36,14 +38,12 @@ class Subject:
 
     @cached_property
     def curve(self) -> Curve:
+        if self._curve is not None:
+            return self._curve
         if self.process is None:
             raise NotApplicableError("This statistic was not given a process.")
         curve = self.process.curve(self.model, Request(self.rng, self.by))
         return curve.corrected(self.model) if self.corrected else curve
-
-    def _set_curve(self, curve: Curve) -> None:
-        """For a model whose curves are not those that the process itself would compute."""
-        vars(self)["curve"] = curve
 
     @property
     def _inflation(self) -> float:
@@ -53,7 +53,7 @@ class Subject:
 
     @remembered
     def _as(self, corrected: bool) -> "Subject":
-        return self if corrected == self.corrected else replace(self, corrected=corrected)
+        return self if corrected == self.corrected or self._curve is not None else replace(self, corrected=corrected)
 
 
 class Statistic:
@@ -98,6 +98,20 @@ class Statistic:
 
     def __repr__(self) -> str:
         return f"<statistic {self.name}>"
+
+
+Test = tuple[Statistic, Subject]
+
+
+class Solved(NamedTuple):
+    """A test's value and law."""
+
+    value: float
+    null: Null | None
+    #: Why the law is poor or absent, if it is.
+    doubt: str = ""
+    #: The subject with the curve that the value is of, if a structure computed one.
+    subject: Subject | None = None
 
 
 def require_spare_rows(model: Model) -> None:

@@ -73,12 +73,31 @@ class Bases:
 
 @dataclass(eq=False)
 class Rows:
-    """The bases on a run of rows. Each has a row for each of its functions, and is computed once for all tests."""
+    """A run of a model's rows, as a term's direction sees them.
+
+    `values(name)` gives a variable as it is, with a factor's levels numbered from 0. `scaled(name)` gives it less its
+    mean, in standard deviations. The name None stands for the linear predictor. A direction may be called on one run
+    after another, so any centre or scale must come from `scaled`, which takes them from the whole data.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> def season(rows):
+    ...     angle = 2 * np.pi * rows.values("month") / 12
+    ...     return np.array([np.sin(angle), np.cos(angle)])
+    """
 
     bases: Bases
     rows: slice
     _cache: dict[object, object] = field(default_factory=dict)
 
+    def __len__(self) -> int:
+        return len(self.bases.model.response[self.rows])
+
+    def values(self, name: str | None) -> Array:
+        return self.bases.values(name, rows=self.rows)
+
+    # Each basis has a row for each of its functions, and is computed once for all tests.
     @remembered
     def scaled(self, name: str | None, log: bool = False) -> Array:
         centre, spread = self.bases.scale(name, log)

@@ -8,7 +8,6 @@ from glmgof.model.snapshot import Model, is_binary, moments, remembered
 from glmgof.nulls.base import ChiSquare, Null
 from glmgof.statistics.base import Statistic, Subject
 from glmgof.statistics.moments import cumulants
-from glmgof.tables.groups import table_groups
 
 
 @dataclass(repr=False)
@@ -41,8 +40,8 @@ def _doubt(model: Model, deviance: bool) -> str:
     """Compare the first three cumulants of the sum, under the fitted model, with the chi-square's."""
     if is_binary(model):
         return "For a 0/1 response it has no chi-square law."
-    at, rows = table_groups(model).at, model.n_observations
-    found = cumulants(model, lambda y, z, group: model.family.deviance(y, at[group]) if deviance else z * z)
+    rows = model.n_observations
+    found = cumulants(model, lambda each: each.family.deviance(each.y, each.at) if deviance else each.z**2)
     if not found.share_left > 0.9:
         return "The fitted dispersion all but fixes its value."
     spread = np.sqrt(2 * rows)

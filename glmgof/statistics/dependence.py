@@ -62,9 +62,7 @@ class PairTest(Statistic):
         return [subject.model.variables[name] for name in (subject.variable, *self.further)]
 
     def _standardized(self, subject: Subject) -> Standardized:
-        if self not in subject._cache:
-            subject._cache[self] = _standardized(subject.model, self.kernel(subject))
-        return subject._cache[self]
+        return _of_subject(subject, self)
 
     def value(self, subject: Subject) -> float:
         return self._standardized(subject).value
@@ -75,6 +73,11 @@ class PairTest(Statistic):
     def correlation(self, subject: Subject) -> float:
         """Between the residuals of the pairs that the kernel weighs."""
         return correlation(subject.model, self.kernel(subject))
+
+
+@remembered
+def _of_subject(subject: Subject, test: PairTest) -> Standardized:
+    return _standardized(subject.model, test.kernel(subject))
 
 
 class Clustering(PairTest):
@@ -94,6 +97,8 @@ class SerialDependence(PairTest):
     """K falls by a factor e over `reach` median gaps. With groups, only their own rows are compared."""
 
     reach: float = 3.0
+    #: With "less" it looks for neighbours that are unlike.
+    alternative: str = "greater"
 
     name, example = "serial_dependence", "the times and any groups, as in by='week' or by=('week', 'site')"
     most = 2
@@ -102,7 +107,8 @@ class SerialDependence(PairTest):
         return [dependence.time, *filter(None, [dependence.groups])] if dependence.time else None
 
     def _label(self, subject: Subject) -> str:
-        return " within ".join(variable.name for variable in self.along(subject)) + f", reach {self.reach:g}"
+        label = " within ".join(variable.name for variable in self.along(subject)) + f", reach {self.reach:g}"
+        return f"{label}, negative" if self.alternative == "less" else label
 
     def gaps(self, subject: Subject) -> tuple[Array, Array]:
         time, *groups = self.along(subject)
@@ -134,7 +140,7 @@ class SpatialDependence(PairTest):
         return list(dependence.coordinates) or None
 
     def _label(self, subject: Subject) -> str:
-        return super()._label(subject) + ", in blocks" * self.blocks
+        return super()._label(subject) + (", in blocks" if self.blocks else "")
 
     def kernel(self, subject: Subject) -> kernels.Kernel:
         variables = self.along(subject)

@@ -1,17 +1,18 @@
 """The score tests that look along variables. Each is a score and a direction, and nothing else."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from glmgof.arrays import Array
 from glmgof.errors import GofError, NotApplicableError
 from glmgof.model.snapshot import Model
-from glmgof.nulls.base import Normal, Null
 from glmgof.statistics.base import Statistic, Subject
 from glmgof.statistics.bases import Rows
-from glmgof.statistics.row_scores import RowScore, combined_score, parameter_score, spread_score
+from glmgof.statistics.dispersion import spread_score
 from glmgof.statistics.score_tests import ScoreTest
+from glmgof.statistics.terms import MEAN_SCORE, EtaScore, Score, Term
 from glmgof.tables.perturbations import hat_values
 
 # A factor's smallest levels are merged down to these numbers, alone and in a product.
@@ -22,14 +23,29 @@ ROWS_PER_COSINE = 4
 HIGH_LEVERAGE = 0.5
 
 
+class Directed(ScoreTest):
+    """Subclasses give `direction`, and `score` unless it is the first parameter's."""
+
+    takes_by = True
+
+    def score(self, model: Model) -> Score:
+        return MEAN_SCORE
+
+    def direction(self, rows: Rows, variable: str | None) -> Array:
+        raise NotImplementedError
+
+    def term(self, model: Model, variable: str | None) -> Term:
+        return Term(self.score(model), partial(self.direction, variable=variable))
+
+
 @dataclass(repr=False, eq=False)
-class _OfParameter(ScoreTest):
+class _OfParameter(Directed):
     """A test of the formula of one of the family's parameters, given by its place."""
 
     parameter: int = 0
 
-    def score(self, model: Model) -> RowScore:
-        return parameter_score(model, self.parameter)
+    def score(self, model: Model) -> Score:
+        return EtaScore.of_parameter(self.parameter)
 
     def _label(self, subject: Subject) -> str:
         where = f" in {subject.model.family.parameters[self.parameter].name}" if self.parameter else ""
@@ -40,16 +56,10 @@ class Curvature(_OfParameter):
     """A missing square. Along the linear predictor it is a test of the link. Its sign is the square's."""
 
     name, feature, alternative = "curvature", "square", "two-sided"
-    _needs_variables = False
+    signed, _needs_variables = True, False
 
     def direction(self, rows: Rows, variable: str | None) -> Array:
         return rows.capped(variable) ** 2 - 1
-
-    def value(self, subject: Subject) -> float:
-        return float(self.solution(subject).parts[0])
-
-    def null(self, subject: Subject) -> Null:
-        return Normal(self.solution(subject).skewness)
 
 
 class Waves(_OfParameter):
@@ -82,14 +92,14 @@ class AddedVariable(_OfParameter):
         return rows.linear(variable, MOST_LEVELS)
 
 
-class Calibration(ScoreTest):
+class Calibration(Directed):
     """An intercept and a slope for the linear predictor (Cox 1958), for predictions that were not fitted here."""
 
     name, feature = "calibration", "line"
     takes_by = _needs_variables = False
 
     def direction(self, rows: Rows, variable: str | None) -> Array:
-        eta = rows.bases.values(None, rows=rows.rows)
+        eta = rows.values(None)
         try:
             return np.vstack([np.ones_like(eta), rows.capped(None)])
         except NotApplicableError:
@@ -97,7 +107,7 @@ class Calibration(ScoreTest):
 
 
 @dataclass(repr=False, eq=False)
-class Interaction(ScoreTest):
+class Interaction(Directed):
     """The product of the variable and `second`. With `trend`, an ordered factor counts as a number."""
 
     second: str | None = None
@@ -124,12 +134,12 @@ class Interaction(ScoreTest):
         return (first[:, None] * second).reshape(-1, first.shape[1])
 
 
-class UnequalSpread(ScoreTest):
+class UnequalSpread(Directed):
     """A spread that differs between levels, or that rises or falls with the variable's rank."""
 
     name, feature = "unequal_spread", "change in the spread"
 
-    def score(self, model: Model) -> RowScore:
+    def score(self, model: Model) -> Score:
         return spread_score(model)
 
     def direction(self, rows: Rows, variable: str | None) -> Array:
@@ -137,7 +147,7 @@ class UnequalSpread(ScoreTest):
 
 
 @dataclass(repr=False, eq=False)
-class NonProportionalOdds(ScoreTest):
+class NonProportionalOdds(Directed):
     """Gaps between the cuts of an ordinal model that change with the variable.
 
     Of `degree` 0 they all change alike, and of degree 1 the low ones widen as the high ones narrow.
@@ -146,23 +156,27 @@ class NonProportionalOdds(ScoreTest):
     degree: int = 0
     name, feature = "non_proportional_odds", "change in the cuts"
 
-    def score(self, model: Model) -> RowScore:
+    def score(self, model: Model) -> Score:
         gaps = len(model.predictors) - 1
         if not model.family.categorical or gaps <= self.degree or not model.predictors[-1].design.size:
             raise NotApplicableError("Proportional odds concern an ordinal model with three levels or more.")
-        return combined_score(model, (0.0, *np.linspace(-1, 1, gaps) ** self.degree))
+        return EtaScore((0.0, *np.linspace(-1, 1, gaps) ** self.degree))
 
     def direction(self, rows: Rows, variable: str | None) -> Array:
         return rows.linear(variable, MOST_LEVELS)
 
 
-class Influence(ScoreTest):
+class Influence(Directed):
     """The row of highest leverage against the fit to the others, if it pulls the fit far enough to hide itself."""
 
     name, feature = "influence", "row's own term"
     takes_by = _needs_variables = False
     # Little is left of such a row by its nature, and what is left is spread over all the others.
-    least_share_left = 1e-9
+    _least_share = 1e-9
+
+    def term(self, model: Model, variable: str | None) -> Term:
+        """A single residual tells nothing of its own spread, so the distribution must."""
+        return replace(super().term(model, variable), scope="distribution")
 
     def direction(self, rows: Rows, variable: str | None) -> Array:
         model = rows.bases.model

@@ -4,14 +4,57 @@ from functools import partial
 
 import numpy as np
 
-from glmgof.arrays import rank_with_ties
+from glmgof.arrays import Array, rank_with_ties
 from glmgof.errors import NotApplicableError
-from glmgof.model.snapshot import Model, estimated
+from glmgof.families.base import Family
+from glmgof.families.parameters import Parameters
+from glmgof.model.snapshot import Model, is_binary
 from glmgof.processes.cumulative import mean_slopes
-from glmgof.statistics import moments
-from glmgof.statistics.moments import MomentTest, Term, squares, usable_squares
+from glmgof.statistics.moments import MomentTest
+from glmgof.statistics.tabulated import observed_sum
+from glmgof.statistics.terms import EtaScore, Observations, Score
 from glmgof.tables import information
 from glmgof.tables.groups import table_groups
+
+
+def _second_polynomial(observations: Observations) -> Array:
+    """z^2 - 1, less its part along z."""
+    z = observations.z
+    return np.where(observations._has_spread, z * (z - observations._skewness) - 1, 0)
+
+
+def _even_weight(observations: Observations) -> Array:
+    """Near 1, but fading on very skewed rows, whose rare large squares would drown the rest."""
+    return 1 / (1 + observations._skewness**2)
+
+
+def _excess_variance(family: Family, at: Parameters) -> Array:
+    return family.dispersion_weight(at) * family.variance(at)
+
+
+def _overdispersion_weight(observations: Observations) -> Array:
+    return observations._of_distribution(_excess_variance)
+
+
+def even_squares(observations: Observations) -> Array:
+    return _even_weight(observations) * _second_polynomial(observations)
+
+
+def weighted_squares(observations: Observations) -> Array:
+    return _overdispersion_weight(observations) * _second_polynomial(observations)
+
+
+def _deans_squares(observations: Observations) -> Array:
+    """Dean leaves the part linear in y to the projection."""
+    return _overdispersion_weight(observations) * (observations.z**2 - 1)
+
+
+def spread_score(model: Model) -> Score:
+    """The score for the family's dispersion or, if it has none, the second orthogonal polynomial of the response."""
+    if is_binary(model):
+        raise NotApplicableError("For a 0/1 response the mean fixes the spread, so there is nothing to test.")
+    names = [parameter.name for parameter in model.family.parameters]
+    return EtaScore.of_parameter(names.index(model.family.dispersion)) if model.family.dispersion else even_squares
 
 
 def weighted_dispersion(model: Model, over: bool) -> float:
@@ -21,9 +64,8 @@ def weighted_dispersion(model: Model, over: bool) -> float:
 
 
 def _weighted_squares(model: Model, over: bool) -> tuple[float, float]:
-    groups = table_groups(model)
-    weight = model.family.dispersion_weight(groups.at) * groups.sd**2 if over else usable_squares(model)
-    return moments.observed_sum(model, squares(model, weight)), float(groups.count @ weight)
+    score, weight = (weighted_squares, _overdispersion_weight) if over else (even_squares, _even_weight)
+    return observed_sum(model, score), observed_sum(model, weight)
 
 
 class Dispersion(MomentTest):
@@ -31,15 +73,14 @@ class Dispersion(MomentTest):
 
     feature = "dispersion"
 
-    def term(self, model: Model) -> Term:
-        groups = table_groups(model)
-        weight = model.family.dispersion_weight(groups.at) * groups.sd**2
-        if self.plain and estimated(model) == [0]:  # Dean leaves the part linear in y to the projection
-            return lambda y, z, group: weight[group] * (z * z - 1)
-        return squares(model, weight)
+    def _is_deans(self, model: Model) -> bool:
+        return self.plain and model.n_estimated == model.predictors[0].design.shape[1] > 0
+
+    def score(self, model: Model) -> Score:
+        return _deans_squares if self._is_deans(model) else weighted_squares
 
     def _bias(self, model: Model) -> float:
-        if not self.plain or estimated(model) != [0]:
+        if not self._is_deans(model):
             return super()._bias(model)
         # Dean's correction: each squared residual falls short by the variance of its fitted mean.
         error = mean_slopes(model)[0] ** 2 * information.eta_covariance(model)[:, 0, 0]
@@ -51,8 +92,8 @@ class EvenDispersion(MomentTest):
 
     feature = "dispersion"
 
-    def term(self, model: Model) -> Term:
-        return squares(model, usable_squares(model))
+    def score(self, model: Model) -> Score:
+        return even_squares
 
 
 class VarianceTrend(MomentTest):
@@ -60,11 +101,12 @@ class VarianceTrend(MomentTest):
 
     feature = "variance along the linear predictor"
 
-    def term(self, model: Model) -> Term:
+    def score(self, model: Model) -> Score:
         groups = table_groups(model)
         ranks = rank_with_ties(groups.etas[0])
         count = np.bincount(ranks, groups.count)
         if len(count) == 1:
             raise NotApplicableError("The linear predictor is constant.")
-        place = ((np.cumsum(count) - count / 2) / count.sum() - 0.5)[ranks]
-        return squares(model, place * usable_squares(model))
+        etas, first = np.unique(groups.etas[0], return_index=True)
+        places = ((np.cumsum(count) - count / 2) / count.sum() - 0.5)[ranks[first]]
+        return lambda observations: np.interp(observations._eta, etas, places) * even_squares(observations)

@@ -3,7 +3,6 @@
 They are one-sided, and allow exactly for the skewness that is left after estimation.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,18 +11,17 @@ from glmgof.arrays import Array
 from glmgof.errors import NotApplicableError
 from glmgof.model.snapshot import Model, coefficient_slices, estimated, is_binary, remembered
 from glmgof.nulls.base import Normal, Null
-from glmgof.statistics.base import Statistic, Subject
+from glmgof.statistics.base import Subject
+from glmgof.statistics.score_tests import ScoreTest
+from glmgof.statistics.tabulated import observed_sum, on_table
+from glmgof.statistics.terms import Score, Term
 from glmgof.tables import information
-from glmgof.tables.groups import fine_groups, table_groups
-from glmgof.tables.observed import outcomes
+from glmgof.tables.groups import table_groups
 from glmgof.tables.perturbations import hat_values, leverage
-from glmgof.tables.probabilities import Table, node_tables
+from glmgof.tables.probabilities import node_tables
 
 # With less of the variance left than this, terms of higher order swamp the normal limit.
 LEAST_SHARE_LEFT = 0.3
-
-#: A function of the response y and its standardized residual z, in the table groups given last.
-Term = Callable[[Array, Array, Array], Array]
 
 
 @dataclass(frozen=True)
@@ -43,39 +41,20 @@ class Cumulants:
         return self.third / self.variance**1.5
 
 
-@remembered
-def standardized_outcomes(model: Model) -> tuple[Array, Array]:
-    """Each outcome's standardized residual, and its table group."""
-    fine, seen = fine_groups(model), outcomes(model)
-    if not np.isfinite(fine.sd).all():
-        raise NotApplicableError("The fitted distribution has no finite variance.")
-    table_group = np.empty(len(fine), dtype=np.intp)
-    table_group[fine.of_row] = table_groups(model).of_row
-    return (seen.y - fine.mean[seen.group]) / fine.sd[seen.group], table_group[seen.group]
-
-
-def observed_sum(model: Model, term: Term) -> float:
-    return float(outcomes(model).count @ term(outcomes(model).y, *standardized_outcomes(model)))
-
-
-def tabulated(table: Table, term: Term) -> Array:
-    return np.where(table.mass > 0, term(table.y, table.z, table.members[:, None]), 0)
-
-
-def leverage_bias(model: Model, term: Term) -> float:
+def leverage_bias(model: Model, score: Score) -> float:
     tilt = leverage(model)
     return sum(
-        float((table.count * tilt(table) * tabulated(table, term)).sum()) for table in node_tables(table_groups(model))
+        float((table.count * tilt(table) * on_table(table, score)).sum()) for table in node_tables(table_groups(model))
     )
 
 
-def cumulants(model: Model, term: Term) -> Cumulants:
+def cumulants(model: Model, score: Score) -> Cumulants:
     groups, places = table_groups(model), coefficient_slices(model)
     mean = known = third = 0.0
     shares = np.empty(len(groups))
     gradient = np.zeros(model.n_parameters)
     for table in node_tables(groups):
-        values, count = tabulated(table, term), table.count[:, 0]
+        values, count = on_table(table, score), table.count[:, 0]
         centre = table.expect(values)
         square = table.expect((values - centre[:, None]) ** 2)
         mean, known = mean + count @ centre, known + count @ square
@@ -89,7 +68,7 @@ def cumulants(model: Model, term: Term) -> Cumulants:
     root = information.whitener(model)
     variance, absorbed = known - np.sum((gradient @ root) ** 2), root @ (gradient @ root)
     for table in node_tables(groups):
-        values = tabulated(table, term)
+        values = on_table(table, score)
         values = values - table.expect(values)[:, None]
         for index in estimated(model):
             step = groups.design_sums[index][table.members] @ absorbed[places[index]]
@@ -120,47 +99,22 @@ def shrinkage(model: Model, shares: Array) -> float:
     return float(np.clip(1 - (2 * (model.repeats * squares) @ hat_values(model) - returned) / total, 0.1, 1))
 
 
-@remembered
-def _moments_of_z(model: Model) -> Array:
-    """E[z^2] and E[z^3] in each group's table."""
-    groups = table_groups(model)
-    found = np.empty((2, len(groups)))
-    for table in node_tables(groups):
-        square = table.z * table.z
-        found[:, table.members] = table.expect(square), table.expect(square * table.z)
-    return found
-
-
-def skewness(model: Model) -> Array:
-    """The skewness of each table group's distribution."""
-    return _moments_of_z(model)[1]
-
-
-def squares(model: Model, weight: Array) -> Term:
-    """The weighted second orthogonal polynomial of the response."""
-    variance, skew = _moments_of_z(model)
-    # A row fitted with certainty has its variance in values too rare for its table, and would add -1 for nothing.
-    weight = np.where(np.abs(variance - 1) < 0.5, weight, 0)
-    return lambda y, z, group: weight[group] * (z * (z - skew[group]) - 1)
-
-
-def usable_squares(model: Model) -> Array:
-    """Weights near 1 that fade on very skewed rows, whose rare large squares would drown the rest."""
-    return 1 / (1 + skewness(model) ** 2)
-
-
 @dataclass(repr=False, eq=False)
-class MomentTest(Statistic):
+class MomentTest(ScoreTest):
     """A standardized sum. Unless `plain`, its null allows for skewness and shrinkage."""
 
     name: str
     alternative: str
     plain: bool = False
-    processes = ()
-    feature = ""
 
-    def term(self, model: Model) -> Term:
+    def score(self, model: Model) -> Score:
         raise NotImplementedError
+
+    def term(self, model: Model, variable: str | None) -> Term:
+        return Term(self.score(model))
+
+    def doubt(self, subject: Subject) -> str:
+        return ""
 
     def _adjusted(self, model: Model, found: Cumulants) -> Cumulants:
         return found
@@ -172,7 +126,7 @@ class MomentTest(Statistic):
         return _checked_cumulants(model, self)
 
     def _bias(self, model: Model) -> float:
-        return leverage_bias(model, self.term(model))
+        return leverage_bias(model, self.score(model))
 
     def _shrinkage(self, subject: Subject) -> float:
         shrink = subject.corrected and not self.plain and subject.model.n_parameters
@@ -182,7 +136,7 @@ class MomentTest(Statistic):
         model = subject.model
         variance = self._cumulants(model).variance * self._shrinkage(subject)
         bias = self._bias(model) if subject.corrected and model.n_parameters else 0
-        return float((observed_sum(model, self.term(model)) - bias) / np.sqrt(variance))
+        return float((observed_sum(model, self.score(model)) - bias) / np.sqrt(variance))
 
     def null(self, subject: Subject) -> Null:
         if self.plain:
@@ -196,7 +150,7 @@ def _checked_cumulants(model: Model, statistic: MomentTest) -> Cumulants:
         raise NotApplicableError(
             f"For a 0/1 response the mean fixes the {statistic.feature}, so there is nothing to test."
         )
-    found = statistic._adjusted(model, cumulants(model, statistic.term(model)))
+    found = statistic._adjusted(model, cumulants(model, statistic.score(model)))
     if not (found.share_left > statistic._least_share_left(model) and found.variance > 0):
         raise NotApplicableError(f"The model already fits the {statistic.feature}, so there is nothing to test.")
     return found

@@ -1,16 +1,16 @@
-"""Scores: functions of a row's response that have mean zero under the model, with the moments that a test needs."""
+"""The moments of a score on each independent row, which the tests of a score times a direction need."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import combinations_with_replacement
 
 import numpy as np
 
 from glmgof.arrays import Array, ratio
-from glmgof.errors import NotApplicableError
-from glmgof.model.snapshot import Model, estimated, is_binary, remembered, scores
-from glmgof.statistics import moments
+from glmgof.model.snapshot import Model, estimated, remembered, scores
+from glmgof.statistics.tabulated import on_outcomes, on_table
+from glmgof.statistics.terms import EtaScore, Score
 from glmgof.tables import information
 from glmgof.tables.groups import table_groups
 from glmgof.tables.observed import outcomes
@@ -34,8 +34,6 @@ class RowScore:
     covariance: Array
     #: s at each value in a table of probabilities.
     tabulated: Callable[[Table], Array]
-    #: If s is a weighted sum of the scores u, the weights.
-    weights: tuple[float, ...] | None = None
 
     @cached_property
     def _standardized_cumulants(self) -> Array:
@@ -92,47 +90,19 @@ def _second_derivative(table: Table, a: int, b: int) -> Array:
 
 def parameter_score(model: Model, index: int) -> RowScore:
     """The derivative of each row's log-likelihood in one parameter's eta."""
-    return combined_score(model, tuple(float(place == index) for place in range(len(model.predictors))))
+    return row_score(model, EtaScore.of_parameter(index))
 
 
 @remembered
-def combined_score(model: Model, weights: tuple[float, ...]) -> RowScore:
-    """The same for several etas that move together, each by its weight."""
-
-    def combined(each: list[Array]) -> Array:
-        first, *rest = (
-            score if weight == 1 else weight * score for weight, score in zip(weights, each, strict=True) if weight
-        )
-        return sum(rest, first)
-
-    covariance = combined(list(information.row_information(model).transpose(1, 0, 2)))
-    return RowScore(
-        model,
-        combined(scores(model)),
-        combined(list(covariance.T)),
-        covariance,
-        lambda table: combined(table.scores),
-        weights,
-    )
-
-
-@remembered
-def spread_score(model: Model) -> RowScore:
-    """The score for the family's dispersion or, if it has none, the second orthogonal polynomial of the response."""
-    if is_binary(model):
-        raise NotApplicableError("For a 0/1 response the mean fixes the spread, so there is nothing to test.")
-    names = [parameter.name for parameter in model.family.parameters]
-    if model.family.dispersion:
-        return parameter_score(model, names.index(model.family.dispersion))
-    term, groups = moments.squares(model, moments.usable_squares(model)), table_groups(model)
-
-    def tabulated(table: Table) -> Array:
-        return moments.tabulated(table, term)
-
-    variance, covariance = np.empty(len(groups)), np.empty((len(groups), len(names)))
+def row_score(model: Model, score: Score) -> RowScore:
+    if isinstance(score, EtaScore):
+        covariance = score.combine(list(information.row_information(model).transpose(1, 0, 2)))
+        variance = score.combine(list(covariance.T))
+        return RowScore(model, score.combine(scores(model)), variance, covariance, lambda t: score.combine(t.scores))
+    groups, observed = table_groups(model), on_outcomes(model, score)[outcomes(model).of_row]
+    variance, covariance = np.empty(len(groups)), np.empty((len(groups), len(model.predictors)))
     for table in node_tables(groups):
-        s = tabulated(table)
+        s = on_table(table, score)
         variance[table.members] = table.expect(s * s)
         covariance[table.members] = np.transpose([table.expect(s * u) for u in table.scores])
-    observed = term(outcomes(model).y, *moments.standardized_outcomes(model))[outcomes(model).of_row]
-    return RowScore(model, observed, variance[groups.of_row], covariance[groups.of_row], tabulated)
+    return RowScore(model, observed, variance[groups.of_row], covariance[groups.of_row], partial(on_table, score=score))

@@ -10,19 +10,21 @@ one width are solved as one array.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from glmgof.arrays import Array, ratio, row_slices
-from glmgof.errors import NotApplicableError
+from glmgof.errors import NotApplicableError, PluginError
 from glmgof.model.snapshot import Model, coefficient_slices, estimated
-from glmgof.nulls.base import ChiSquare, Null
+from glmgof.nulls.base import ChiSquare, Normal, Null
 from glmgof.nulls.squares import SumOfSquares
-from glmgof.statistics.base import Statistic, Subject
+from glmgof.statistics.base import Solved, Statistic, Subject, Test
 from glmgof.statistics.bases import MOST_ROWS_TO_SORT, Bases, Rows
-from glmgof.statistics.row_scores import RowScore, parameter_score
+from glmgof.statistics.row_scores import RowScore, parameter_score, row_score
+from glmgof.statistics.terms import MEAN_SCORE, Term
 from glmgof.tables import information
 from glmgof.tables.perturbations import variance_factor
 
@@ -41,92 +43,166 @@ TAIL = 0.1
 NEGLIGIBLE_KURTOSIS = 1e-3
 MOST_NUMBERS_KEPT = 3_000_000
 
-Direction = Callable[[Rows], Array]
-
 
 @dataclass(frozen=True)
 class Solution:
+    """A term's sums over the rows, with estimation allowed for. Every structure gives one."""
+
     #: The components of U, uncorrelated and of unit variance. Q is the sum of their squares.
     parts: Array
-    law: SumOfSquares
-    #: The skewness of the first part, which a signed test uses.
-    skewness: float = 0.0
+    #: The laws of Q, and of the first part alone.
+    law: Null
+    signed_law: Null
     #: The combinations of the direction's numbers that the parts are of, with a row for each.
     axes: Array | None = None
     #: How far the correction moved the parts.
     shift: float = 0.0
 
+    def solved(self, signed: bool) -> Solved:
+        if signed:
+            return Solved(float(self.parts[0]), self.signed_law)
+        return Solved(float(self.parts @ self.parts), self.law)
+
 
 class ScoreTest(Statistic):
-    """A score times a direction. Subclasses give `direction`, and `score` unless it is the first parameter's."""
+    """A statistic that adds up a `Term` over the rows. Subclasses give `name` and `term`.
+
+    It runs on independent, clustered, mixed and partitioned models, each of which allows for estimation and supplies
+    the law. A term with no direction gives its standardized sum, and `alternative` says which side counts. A term with
+    a direction gives a chi-square. If a subclass gives `value` and `null` too, they serve on independent rows.
+
+    Attributes
+    ----------
+    takes_by : bool
+        Whether `term` looks along the variable that `by=` names.
+    signed : bool
+        Whether a direction of one number gives the standardized sum in place of its square.
+
+    Examples
+    --------
+    >>> import glmgof
+    >>> class Cube(glmgof.ScoreTest):
+    ...     name, takes_by = "cube", True
+    ...
+    ...     def term(self, model, variable):
+    ...         return glmgof.Term(direction=lambda rows: rows.scaled(variable) ** 3)
+    >>> model = glmgof.from_formula("survived ~ age", glmgof.datasets.titanic(), "binomial")
+    >>> glmgof.gof_test(model, Cube(), by="age").null.df
+    1
+    """
 
     processes = ()
-    takes_by = True
-    _needs_variables = True
-    #: What the direction is, for the message that the model holds it already.
+    signed = False
+    #: What it looks for, for the message that the model holds it already.
     feature = "term"
-    least_share_left: float | None = None
+    _needs_variables = True
+    #: In place of the usual least share of a part's variance that estimation must leave.
+    _least_share: float | None = None
 
-    def score(self, model: Model) -> RowScore:
-        return parameter_score(model, 0)
-
-    def direction(self, rows: Rows, variable: str | None) -> Array:
-        """z, with a row for each of its q numbers and a column for each of `rows`."""
+    def term(self, model: Model, variable: str | None) -> Term:
+        """What to add up, or a NotApplicableError. `variable` is None for the linear predictor."""
         raise NotImplementedError
 
     def value(self, subject: Subject) -> float:
-        return float(np.sum(self.solution(subject).parts ** 2))
+        return _alone(self, subject).value
 
-    def null(self, subject: Subject) -> Null:
-        return self.solution(subject).law
-
-    def doubt(self, subject: Subject) -> str:
-        of_the_mean = self.score(subject.model) is parameter_score(subject.model, 0)
-        large = of_the_mean and self.solution(subject).shift > LARGEST_SHIFT
-        return "The estimates are too uncertain for the leverage correction." if large else ""
-
-    def solution(self, subject: Subject) -> Solution:
-        if self not in subject._cache:
-            solve_together([(self, subject)])
-        found = subject._cache[self]
-        if isinstance(found, NotApplicableError):
-            raise NotApplicableError(*found.args)
-        assert isinstance(found, Solution)
-        return found
+    def null(self, subject: Subject) -> Null | None:
+        return _alone(self, subject).null
 
 
-def solve_together(tests: Iterable[tuple[Statistic, Subject]]) -> None:
-    """Solve the score tests among these, which are of one model, and keep each solution with its subject."""
+def conclude(test: ScoreTest, subject: Subject, solution: Solution) -> Solved:
+    """From the sums to a value and its law."""
+    term = test.term(subject.model, subject.variable)
+    if test.signed and len(solution.parts) > 1:
+        raise PluginError(f"{test.name} is signed, so its direction must have one number for each row.")
+    solved = solution.solved(test.signed or term.direction is None)
+    if term.score == MEAN_SCORE and solution.shift > LARGEST_SHIFT:
+        return solved._replace(doubt="The estimates are too uncertain for the leverage correction.")
+    return solved
+
+
+def _alone(test: ScoreTest, subject: Subject) -> Solved:
+    found = _solve({0: (test, subject)}, undirected=True)[0]
+    if isinstance(found, NotApplicableError):
+        raise found
+    return conclude(test, subject, found)
+
+
+def solve_together(tests: Sequence[Test]) -> list[Solved | NotApplicableError | None]:
+    """The score tests among these tests of one model, and None for any statistic that has a value or law of its own."""
+    wanted = {
+        place: (test, subject)
+        for place, (test, subject) in enumerate(tests)
+        if isinstance(test, ScoreTest) and (type(test).value, type(test).null) == (ScoreTest.value, ScoreTest.null)
+    }
+    found = {
+        place: conclude(*wanted[place], each) if isinstance(each, Solution) else each
+        for place, each in _solve(wanted, undirected=True).items()
+    }
+    return [found.get(place) for place in range(len(tests))]
+
+
+def values_of(tests: Sequence[Test]) -> list[float | NotApplicableError]:
+    """The value of each test of one model of independent rows, or why it has none."""
+    values: list[float | NotApplicableError] = []
+    for (statistic, subject), solved in zip(tests, solve_together(tests), strict=True):
+        try:
+            values.append(solved.value if isinstance(solved, Solved) else solved or statistic.value(subject))
+        except NotApplicableError as error:
+            values.append(error)
+    return values
+
+
+def solutions(tests: Sequence[Test]) -> list[Solution | NotApplicableError | None]:
+    """For each term that has a direction, its sums on independent rows. They show which of its parts can be tested."""
+    wanted = {place: (test, subject) for place, (test, subject) in enumerate(tests) if isinstance(test, ScoreTest)}
+    found = _solve(wanted, undirected=False)
+    return [found.get(place) for place in range(len(tests))]
+
+
+class _Entry(NamedTuple):
+    place: int
+    test: ScoreTest
+    term: Term
+
+
+def _solve(tests: dict[int, tuple[ScoreTest, Subject]], undirected: bool) -> dict[int, Solution | NotApplicableError]:
+    found: dict[int, Solution | NotApplicableError] = {}
     batches, bases = defaultdict(list), None
-    for test, subject in tests:
-        if isinstance(test, ScoreTest) and test not in subject._cache:
-            bases = bases or Bases(subject.model)
-            try:
-                batches[test.score(subject.model), subject.corrected].append((test, subject))
-            except NotApplicableError as error:
-                subject._cache[test] = error
+    for place, (test, subject) in tests.items():
+        bases = bases or Bases(subject.model)
+        try:
+            term = test.term(subject.model, subject.variable)
+            if not isinstance(term, Term):
+                raise PluginError(f"The term of {test.name} must be a glmgof.Term, not {type(term).__name__}.")
+            if undirected or term.direction is not None:
+                batches[row_score(subject.model, term.score), subject.corrected].append(_Entry(place, test, term))
+        except NotApplicableError as error:
+            found[place] = error
     for (score, corrected), batch in batches.items():
         assert bases is not None
-        _Batch(score, corrected, bases, batch).solve()
+        found |= _Batch(score, corrected, bases, batch).solve()
+    return found
 
 
 class _Batch:
     """Tests of one score. Arrays run over tests, then the numbers of a direction, then rows."""
 
-    def __init__(self, score: RowScore, corrected: bool, bases: Bases, tests: list[tuple[ScoreTest, Subject]]):
+    def __init__(self, score: RowScore, corrected: bool, bases: Bases, tests: list[_Entry]):
         self.score, self.model, self.corrected, self.bases = score, score.model, corrected, bases
-        self.by_width: dict[int, list[tuple[ScoreTest, Subject]]] = defaultdict(list)
+        self.by_width: dict[int, list[_Entry]] = defaultdict(list)
+        self.found: dict[int, Solution | NotApplicableError] = {}
         # Chunks are long, since each costs a call for every direction.
         self.chunks = list(row_slices(len(self.model.response), 16))
         self.first = Rows(bases, self.chunks[0])
         self.first_directions: dict[int, list[Array]] = defaultdict(list)
-        for test, subject in tests:
+        for entry in tests:
             try:
-                z = test.direction(self.first, subject.variable)
+                z = entry.term._direction_on(self.first)
             except NotApplicableError as error:
-                subject._cache[test] = error
+                self.found[entry.place] = error
                 continue
-            self.by_width[len(z)].append((test, subject))
+            self.by_width[len(z)].append(entry)
             self.first_directions[len(z)].append(z)
 
     def _passing(self, wanted: dict[int, Array]) -> Iterator[tuple[slice, Array, Array, dict[int, Array]]]:
@@ -146,12 +222,12 @@ class _Batch:
             directions = {width: np.empty((len(chosen), width, len(weight))) for width, chosen in wanted.items()}
             for width, chosen in wanted.items():
                 for z, index in zip(directions[width], chosen, strict=True):
-                    test, subject = self.by_width[width][index]
-                    plain = test.direction(rows, subject.variable) if number else self.first_directions[width][index]
+                    term = self.by_width[width][index].term
+                    plain = term._direction_on(rows) if number else self.first_directions[width][index]
                     np.multiply(plain, weight, out=z)
             yield chunk, weight, shared, directions
 
-    def solve(self) -> None:
+    def solve(self) -> dict[int, Solution | NotApplicableError]:
         model, score = self.model, self.score
         # The score and any bias go side by side. The bias is projected too, or it would not vanish with the direction.
         terms, pulls, inflation = [score.observed], [information.standardized_score(model)], 1.0
@@ -177,16 +253,17 @@ class _Batch:
             shift = standard[:, :, 1:].sum(axis=2)
             parts = standard[:, :, 0] - shift  # Q is the sum of their squares
             self._finish(width, parts, shift, root, root @ c)
+        return self.found
 
     def _least_shares(self, width: int) -> Array:
         usual = LEAST_SHARE_LEFT_IF_CORRECTED if self.corrected else LEAST_SHARE_LEFT
-        return np.array([test.least_share_left or usual for test, _ in self.by_width[width]])
+        return np.array([entry.test._least_share or usual for entry in self.by_width[width]])
 
     def _finish(self, width: int, parts: Array, shift: Array, root: Array, c: Array) -> None:
         """Drop the parts that rest on a few rows, and give the rest their law."""
         alive = np.abs(root).sum(axis=2) > 0
         solutions: list[Solution | None] = [
-            Solution(part[kept], SumOfSquares(int(kept.sum())), axes=axes[kept])
+            Solution(part[kept], SumOfSquares(int(kept.sum())), Normal(), axes[kept])
             for part, axes, kept in zip(parts, root, alive, strict=True)
         ]
         chosen = np.flatnonzero(alive.any(axis=1))
@@ -195,13 +272,14 @@ class _Batch:
         if len(chosen):
             for index, solution in zip(chosen, self._refined(width, chosen, parts, root, c, alive), strict=True):
                 solutions[index] = solution
-        for (test, subject), solution, moved in zip(self.by_width[width], solutions, np.abs(shift), strict=True):
+        for (place, test, _), solution, moved in zip(self.by_width[width], solutions, np.abs(shift), strict=True):
             if solution is None:
                 why = f"What the model lacks of this {test.feature} rests on too few rows to be tested."
             else:
                 why = f"The model already holds this {test.feature}, so there is nothing to test."
-            found = replace(solution, shift=moved.max()) if solution and solution.law.df else NotApplicableError(why)
-            subject._cache[test] = found
+            self.found[place] = (
+                replace(solution, shift=moved.max()) if solution and solution.parts.size else NotApplicableError(why)
+            )
 
     def _projected(self, width: int, chosen: Array, root: Array, c: Array) -> Iterator[tuple[Array, Array]]:
         """e, such that the parts are close to sum e s, with each row's cumulants times its repeats."""
@@ -239,7 +317,7 @@ class _Batch:
         for i, parts_kept in enumerate(alive):
             law = SumOfSquares(int(parts_kept.sum()), float(fourth[i]), float(excess[i]))
             axes = (turn[i] @ root[i])[parts_kept]
-            yield Solution(turned[i, parts_kept], law, float(third[i, 0, 0, 0]), axes) if law.df else None
+            yield Solution(turned[i, parts_kept], law, Normal(float(third[i, 0, 0, 0])), axes) if law.df else None
 
 
 def _times(stack: Array, matrix: Array) -> Array:

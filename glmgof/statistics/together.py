@@ -25,6 +25,8 @@ from glmgof.statistics.base import Statistic
 from glmgof.statistics.bases import Bases, Rows
 from glmgof.statistics.outliers import Outlier, two_sided_tails
 from glmgof.statistics.quadratic import CramerVonMises
+from glmgof.statistics.row_scores import row_score
+from glmgof.statistics.tabulated import on_outcomes, on_table
 from glmgof.tables.groups import fine_groups
 from glmgof.tables.information import row_information
 from glmgof.tables.observed import columns_observed, tail_to_tabulate
@@ -89,10 +91,10 @@ def _steps(refits: Refits, process: Transformed) -> tuple[Array, Array, Array] |
 
 
 def _moment_test(refits: Refits, test: moments.MomentTest, *_: Any) -> Array:
-    pooled, term = refits.pooled, test.term(refits.pooled)
+    pooled, own = refits.pooled, test.score(refits.pooled)
     variance, covariance = np.empty(len(pooled.response)), np.empty((len(pooled.response), len(pooled.predictors)))
     for table in node_tables(fine_groups(pooled)):
-        values = moments.tabulated(table, term)
+        values = on_table(table, own)
         variance[table.members] = table.expect((values - table.expect(values)[:, None]) ** 2)
         covariance[table.members] = np.transpose([table.expect(values * score) for score in table.scores])
     explained = refits.through_designs(covariance).sum(axis=1)[:, None] @ refits.whitener
@@ -104,18 +106,18 @@ def _moment_test(refits: Refits, test: moments.MomentTest, *_: Any) -> Array:
         rare = refits.split(zeros.chance_of_end(pooled, test.highest) < zeros.RAREST)
         left = left + zeros.RAREST * (rare * refits.split(test._weights(pooled)) ** 2).sum(axis=1)
         enough |= rare.all(axis=1)
-    total = refits.split(term(pooled.response, *moments.standardized_outcomes(pooled))).sum(axis=1)
+    total = refits.split(on_outcomes(pooled, own)).sum(axis=1)
     return np.where(enough & (left > 0), total / np.sqrt(left), np.nan)
 
 
 def _score_test(refits: Refits, test: score_tests.ScoreTest, _: Any, variable: str | None) -> Array:
-    score = test.score(refits.pooled)
-    z = refits.split(test.direction(_rows(refits), variable).T).mT
+    term = test.term(refits.pooled, variable)
+    score, z = row_score(refits.pooled, term.score), refits.split(term._direction_on(_rows(refits)).T).mT
     variance, fourth = refits.split(score.variance)[:, None], refits.split(np.maximum(score.cumulants()[1], 0))[:, None]
     shared = refits.through_designs(score.covariance) @ refits.whitener
     c, known = z @ shared, (z * variance) @ z.mT
     total = z @ refits.split(score.observed)[:, :, None] - c @ refits.whitener.mT @ refits.score[:, :, None]
-    least = np.full(len(refits), test.least_share_left or score_tests.LEAST_SHARE_LEFT)
+    least = np.full(len(refits), test._least_share or score_tests.LEAST_SHARE_LEFT)
     root = score_tests.root_of_what_is_left(known, known - c @ c.mT, least)
     # As there, the parts that rest on a few rows are dropped.
     e = root @ (z - c @ ratio(shared.mT, variance))
@@ -123,7 +125,7 @@ def _score_test(refits: Refits, test: score_tests.ScoreTest, _: Any, variable: s
     sizes, axes = np.linalg.eigh(np.nan_to_num(kurtosis) - np.eye(z.shape[1]) * ~np.any(root, axis=2, keepdims=True).mT)
     alive = (sizes > -0.5) & (sizes <= score_tests.MOST_KURTOSIS)
     parts = (axes.mT @ root @ total)[:, :, 0] * alive
-    value = parts[:, 0] if isinstance(test, directions.Curvature) else (parts**2).sum(axis=1)
+    value = parts[:, 0] if test.signed else (parts**2).sum(axis=1)
     return np.where(alive.any(axis=1), value, np.nan)
 
 

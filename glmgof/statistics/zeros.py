@@ -6,9 +6,13 @@ import numpy as np
 
 from glmgof.arrays import Array
 from glmgof.errors import NotApplicableError
-from glmgof.model.snapshot import Model, remembered
+from glmgof.families.base import Family
+from glmgof.families.parameters import Parameters
+from glmgof.model.snapshot import Model
 from glmgof.statistics.base import Subject
-from glmgof.statistics.moments import Cumulants, MomentTest, Term
+from glmgof.statistics.moments import Cumulants, MomentTest
+from glmgof.statistics.tabulated import on_groups
+from glmgof.statistics.terms import Observations, Score
 from glmgof.tables.groups import table_groups
 
 # The tables leave out values less likely than this.
@@ -30,17 +34,22 @@ class Zeros(MomentTest):
     feature = "share of zeros"
 
     def _weights(self, model: Model) -> Array:
-        return self.weight_of(chance_of_end(model, self.highest), model.n_observations)
+        return self._weight_of(chance_of_end(model, self.highest), model.n_observations)
 
-    def weight_of(self, chance: Array, rows: int) -> Array:
+    def _weight_of(self, chance: Array, rows: int) -> Array:
         chance = np.maximum(chance, RAREST)
         if self.plain:
             return 1 / chance
         return np.ones_like(chance) if self.alternative == "less" else np.log1p(rows**-0.5 / chance)
 
-    def term(self, model: Model) -> Term:
-        weight, chance, end = self._weights(model), chance_of_end(model, self.highest), _end(model, self.highest)
-        return lambda y, z, group: weight[group] * ((y == end[group]) - chance[group])
+    def score(self, model: Model) -> Score:
+        _require_an_end(model, self.highest)
+
+        def excess(observations: Observations) -> Array:
+            end, chance = (observations._of_distribution(each, self.highest) for each in (_end, _chance))
+            return self._weight_of(chance, model.n_observations) * ((observations.y == end) - chance)
+
+        return excess
 
     def _least_share_left(self, model: Model) -> float:
         further = {parameter.name for parameter in model.family.parameters[1:]}
@@ -64,19 +73,24 @@ class Zeros(MomentTest):
         return "A few rows on which a zero is improbable dominate the score." if skewed else ""
 
 
-def _end(model: Model, highest: bool) -> Array:
-    family, groups = model.family, table_groups(model)
-    end = np.broadcast_to(family.support(groups.at)[highest], len(groups)).astype(float)
+def _require_an_end(model: Model, highest: bool) -> None:
+    family, end = model.family, on_groups(model, _end, highest)
     if highest and not (family.discrete and np.isfinite(end).all()):
         raise NotApplicableError(f"The {family.name} family has no highest count.")
     if not highest and (not (family.discrete or family.atom) or end.any()):
         raise NotApplicableError(
             f"Zero is not the lowest value of the {family.name} family, with a probability of its own."
         )
-    return end
 
 
-@remembered
+def _end(family: Family, at: Parameters, highest: bool) -> Array:
+    return family.support(at)[highest] + np.zeros_like(getattr(at, family.parameters[0].name), dtype=float)
+
+
+def _chance(family: Family, at: Parameters, highest: bool) -> Array:
+    return np.exp(family.logpdf(_end(family, at, highest), at))
+
+
 def chance_of_end(model: Model, highest: bool) -> Array:
     """The probability of a zero, or of the highest count, in each table group."""
-    return np.exp(model.family.logpdf(_end(model, highest), table_groups(model).at))
+    return on_groups(model, _chance, highest)

@@ -1,5 +1,6 @@
 """Rows that are independent draws from their distributions."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -7,6 +8,9 @@ import numpy as np
 from glmgof.fitting import newton
 from glmgof.model.snapshot import Model
 from glmgof.model.structure import Structure
+from glmgof.statistics.base import Test
+from glmgof.statistics.score_tests import solve_together
+from glmgof.structures.results import Outcome
 
 # A refit gives up after this many halvings of its steps, which come over and over near a boundary.
 MOST_HALVINGS = 30
@@ -19,3 +23,6 @@ class Independent(Structure):
 
     def refit(self, model: Model, start: Model) -> Model:
         return newton.maximise(start, REFIT_TOLERANCE, MOST_HALVINGS)
+
+    def solve(self, tests: list[Test]) -> Sequence[Outcome | None]:
+        return solve_together(tests)

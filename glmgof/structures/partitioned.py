@@ -4,7 +4,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -20,7 +20,9 @@ from glmgof.statistics.base import Statistic, Subject
 from glmgof.statistics.bases import Bases, Rows
 from glmgof.statistics.directions import MOST_LEVELS
 from glmgof.statistics.outliers import Outlier
-from glmgof.statistics.score_tests import ScoreTest, solve_together
+from glmgof.statistics.row_scores import row_score
+from glmgof.statistics.score_tests import ScoreTest, Solution, conclude, solutions
+from glmgof.statistics.tabulated import observed_sum
 from glmgof.structures.independent import Independent
 from glmgof.structures.results import Solved, Test, by_own_law, each_or_why_not
 from glmgof.tables.observed import outcomes, tails
@@ -107,22 +109,22 @@ def solve(tests: list[Test]) -> list[Solved | NotApplicableError]:
     model = tests[0][1].model
     sample = replace(model, structure=Independent(), repeats=model.repeats * model.n_observations / model.repeats.sum())
     on_sample = [Subject(sample, None, subject.variable, subject.rng) for _, subject in tests]
-    solve_together((statistic, subject) for (statistic, _), subject in zip(tests, on_sample, strict=True))
-    planned = each_or_why_not(_plan, [(*test, own) for test, own in zip(tests, on_sample, strict=True)])
+    found = solutions([(statistic, subject) for (statistic, _), subject in zip(tests, on_sample, strict=True)])
+    planned = each_or_why_not(_plan, [(*test, *own) for test, *own in zip(tests, on_sample, found, strict=True)])
     wanted = {place: each for place, each in enumerate(planned) if callable(each)}
     sums = model._summed(partial(_sums, wanted, Fixed.of(Bases(sample)))) if wanted else {}
-    finished = [(*test, on_sample[place], sums.get(place, planned[place])) for place, test in enumerate(tests)]
+    finished = [(*test, found[place], sums.get(place, planned[place])) for place, test in enumerate(tests)]
     return each_or_why_not(_finish, finished)
 
 
-def _plan(statistic: Statistic, subject: Subject, on_sample: Subject) -> Sums | None:
+def _plan(statistic: Statistic, subject: Subject, on_sample: Subject, solution: Solution | None) -> Sums | None:
     if isinstance(statistic, Outlier):  # the least probable rows are in the sample
         return None
+    if solution is not None:
+        return partial(_score_sums, cast(ScoreTest, statistic), subject.variable, np.asarray(solution.axes))
     if isinstance(statistic, ScoreTest):
-        return partial(_score_sums, statistic, subject.variable, np.asarray(statistic.solution(on_sample).axes))
-    if isinstance(statistic, moments.MomentTest) and not statistic.takes_by:
-        statistic.null(on_sample)
-        return partial(_moment_sums, statistic)
+        statistic.null(on_sample)  # it tells whether there is anything to test
+        return partial(_moment_sums, statistic, subject.variable)
     if type(subject.process) is Pit:
         return _pit_sums
     raise NotApplicableError(f"{statistic.name} needs all the rows at once, and these are held in parts.")
@@ -137,9 +139,10 @@ def _sums(wanted: dict[int, Sums], fixed: Fixed, part: Model) -> dict[int, Any]:
 
 def _score_sums(test: ScoreTest, variable: str | None, axes: Array, part: Model, bases: Bases) -> tuple[Array, Array]:
     """U and V."""
-    score, total, variance = test.score(part), 0.0, 0.0
+    term = test.term(part, variable)
+    score, total, variance = row_score(part, term.score), 0.0, 0.0
     for chunk in row_slices(len(part.response), 8):
-        z = test.direction(_rows(bases, chunk.start, chunk.stop), variable)
+        z = term._direction_on(_rows(bases, chunk.start, chunk.stop))
         weighted = z * part.repeats[chunk]
         total, variance = total + weighted @ score.observed[chunk], variance + (weighted * score.variance[chunk]) @ z.T
     return axes @ total, axes @ variance @ axes.T
@@ -150,10 +153,12 @@ def _rows(bases: Bases, start: int, stop: int) -> Rows:
     return Rows(bases, slice(start, stop))
 
 
-def _moment_sums(test: moments.MomentTest, part: Model, _: Bases) -> tuple[float, float, float]:
-    term = test.term(part)
-    found = test._adjusted(part, moments.cumulants(part, term))
-    return moments.observed_sum(part, term), found.variance, found.third
+def _moment_sums(test: ScoreTest, variable: str | None, part: Model, _: Bases) -> tuple[float, float, float]:
+    score = test.term(part, variable).score
+    found = moments.cumulants(part, score)
+    if isinstance(test, moments.MomentTest):
+        found = test._adjusted(part, found)
+    return observed_sum(part, score), found.variance, found.third
 
 
 def _pit_sums(part: Model, _: Bases) -> tuple[Array, Array]:
@@ -167,16 +172,16 @@ def _pit_sums(part: Model, _: Bases) -> tuple[Array, Array]:
     return total, squares
 
 
-def _finish(statistic: Statistic, subject: Subject, on_sample: Subject, sums: Any) -> Solved:
-    rows = subject.model.n_observations
-    if isinstance(statistic, ScoreTest):
+def _finish(statistic: Statistic, subject: Subject, on_sample: Solution | None, sums: Any) -> Solved:
+    if on_sample is not None:
         sizes, axes = np.linalg.eigh(sums[1])
         parts = axes @ (axes.T @ sums[0] / np.sqrt(sizes))
-        subject._cache[statistic] = replace(statistic.solution(on_sample), parts=parts)
-    elif isinstance(statistic, moments.MomentTest):
+        return conclude(cast(ScoreTest, statistic), subject, replace(on_sample, parts=parts))
+    if isinstance(statistic, ScoreTest):
         total, variance, third = sums
         return Solved(total / np.sqrt(variance), Normal(third / variance**1.5))
-    elif sums is not None:
-        t, covariance = grid.PROBABILITIES, GivenCovariance(sums[1] / rows, np.zeros((grid.POINTS, 0)))
-        subject._set_curve(grid.grid_curve(t, t, sums[0] / np.sqrt(rows), rows, covariance, t))
+    if sums is not None:
+        rows, t = subject.model.n_observations, grid.PROBABILITIES
+        covariance = GivenCovariance(sums[1] / rows, np.zeros((grid.POINTS, 0)))
+        subject = replace(subject, _curve=grid.grid_curve(t, t, sums[0] / np.sqrt(rows), rows, covariance, t))
     return by_own_law(statistic, subject)

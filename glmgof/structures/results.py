@@ -1,27 +1,23 @@
-"""What a route to p-values gives for each test. `routes.py` lists them."""
+"""What a structure's `solve` gives for each test."""
 
 from collections.abc import Callable, Iterable
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 from glmgof.errors import NotApplicableError
-from glmgof.nulls.base import Null
-from glmgof.statistics.base import Statistic, Subject
+from glmgof.statistics.base import Solved, Statistic, Subject, Test
 
-Test = tuple[Statistic, Subject]
+__all__ = ["Outcome", "Solved", "Test", "by_own_law", "each_or_why_not", "or_raise"]
+
+Outcome = Solved | NotApplicableError
 Result = TypeVar("Result")
 
 
-class Solved(NamedTuple):
-    value: float
-    null: Null
-
-
 def by_own_law(statistic: Statistic, subject: Subject) -> Solved:
-    """For a statistic whose subject already holds its curve or solution."""
+    """For a statistic of single rows, or of the curve that the subject was given."""
     null = statistic.null(subject)
     if null is None:
         raise NotApplicableError(f"{statistic.name} needs the bootstrap, which is for models of independent rows.")
-    return Solved(statistic.value(subject), null)
+    return Solved(statistic.value(subject), null, subject=subject)
 
 
 def each_or_why_not(work: Callable[..., Result], tests: Iterable[tuple]) -> list[Result | NotApplicableError]:
@@ -32,4 +28,10 @@ def each_or_why_not(work: Callable[..., Result], tests: Iterable[tuple]) -> list
             found.append(test[-1] if isinstance(test[-1], NotApplicableError) else work(*test))
         except NotApplicableError as error:
             found.append(error)
+    return found
+
+
+def or_raise(found: Result | NotApplicableError) -> Result:
+    if isinstance(found, NotApplicableError):
+        raise NotApplicableError(*found.args)
     return found

@@ -2,6 +2,7 @@
 
 import pickle
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -10,11 +11,13 @@ import numpy as np
 from glmgof.adapters.base import Adapter, Declarations
 from glmgof.inference.bootstrap import Bootstrap
 from glmgof.inference.curves import residual_process
-from glmgof.inference.single import gof_test, prepare
+from glmgof.inference.single import gof_test, prepare, solve
 from glmgof.model.snapshot import Model
 from glmgof.processes.base import Process
 from glmgof.registry.loading import lookup
 from glmgof.statistics.base import Statistic
+from glmgof.statistics.score_tests import ScoreTest
+from glmgof.statistics.terms import Observations
 from glmgof.tables.information import standardized_score
 from glmgof.testing.families import FamilyAt
 from glmgof.testing.promises import holds_level, keep, require, require_close
@@ -87,13 +90,23 @@ def check_statistic(
     example = cache(lambda: sampler(np.random.default_rng(1)))
 
     def pvalue(model: Model) -> float:
-        analytic = chosen.null(prepare(model, chosen, None, None, 0)[1]) is not None
+        analytic = solve(*prepare(model, chosen, None, None, 0)).null is not None
         return gof_test(model, chosen, method="corrected" if analytic else Bootstrap(n_resamples=19), rng=0).pvalue
 
-    promises = invariances(example, lambda model: chosen.value(prepare(model, chosen, None, None, 0)[1]))
+    promises = invariances(example, lambda model: solve(*prepare(model, chosen, None, None, 0)).value)
+    if isinstance(chosen, ScoreTest):
+        promises["its score has mean zero"] = lambda: _has_mean_zero(chosen, example())
     promises["p-values lie in [0, 1]"] = lambda: require(0 <= pvalue(example()) <= 1, "one does not")
     level = {"the test holds its level": lambda: holds_level(sampler, pvalue, simulations, conservative)}
     return keep(chosen, promises, level if simulations else {})
+
+
+def _has_mean_zero(test: ScoreTest, model: Model) -> None:
+    """On responses drawn from the rows' distributions, some 100,000 in all."""
+    score, rng = test.term(model, None).score, np.random.default_rng(0)
+    drawn = (model.family.sample(model.at, rng).astype(float) for _ in range(100_000 // len(model.response) + 1))
+    values = np.concatenate([score(Observations(replace(model, response=y))) for y in drawn])
+    require(abs(values.mean()) <= 5 * values.std() / len(values) ** 0.5, f"its mean is {values.mean():.3g}")
 
 
 def check_adapter(

@@ -114,7 +114,7 @@ class Equations:
         )
         solved = np.hstack([run.decorrelated(gradient[:, run.rows], self.working) for run in self.runs])
         root = inverse_root((gradient * self.count) @ solved.T)
-        self.gradient, self.solved = root @ gradient, root @ solved
+        self.root, self.gradient, self.solved = root, root @ gradient, root @ solved
         # One step onto the solution, for estimates that came from other equations.
         self.residual = residual - (self.solved @ (self.count * residual)) @ self.gradient
         self.restored = np.concatenate([self._restored(run) for run in self.runs])
@@ -149,6 +149,15 @@ class Equations:
         # The flips are of the residuals as they are, whose sum is the one observed, with the lost variance added.
         squares = (flipped**2).sum(axis=0) * ratio(np.trace(whole), np.trace(covariance)) if flipped.size else None
         return Sums(values, whole, SignFlips.of(whole, fourth, float(sixth), squares))
+
+    def sums_of_terms(self, terms: Array) -> Sums:
+        """The same for terms that are given on every row, with estimation already allowed for."""
+        terms = np.hstack([run.totals(terms[:, run.rows]) for run in self.runs])
+        count = np.concatenate([self.count[run.rows][run.starts] for run in self.runs])
+        length, covariance = (terms**2).sum(axis=0), (terms * count) @ terms.T
+        squares = ((terms @ self.signs) ** 2).sum(axis=0) if self.signs.size else None
+        law = SignFlips.of(covariance, (terms * (count * length)) @ terms.T, float(count @ length**3), squares)
+        return Sums(terms @ count, covariance, law)
 
     @cached_property
     def signs(self) -> Array:

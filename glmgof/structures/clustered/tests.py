@@ -10,24 +10,24 @@ import numpy as np
 
 from glmgof.arrays import Array, rank_with_ties, renumber, total
 from glmgof.errors import NotApplicableError
-from glmgof.model.snapshot import Model, require_distribution
-from glmgof.nulls.base import Null
+from glmgof.fitting.newton import with_etas
+from glmgof.model.snapshot import Model, moments, remembered, require_distribution
 from glmgof.nulls.flips import SignFlips
-from glmgof.nulls.squares import SumOfSquares
 from glmgof.processes.base import Covariance, Curve, Request
-from glmgof.processes.cumulative import Cumulative
+from glmgof.processes.cumulative import Cumulative, mean_slopes
 from glmgof.processes.shortcuts.blocks import Blocks, Projection
 from glmgof.statistics.base import Statistic, Subject
 from glmgof.statistics.bases import Bases, Rows
-from glmgof.statistics.directions import Influence
 from glmgof.statistics.quadratic import QuadraticStatistic
-from glmgof.statistics.row_scores import parameter_score
-from glmgof.statistics.score_tests import LEAST_SHARE_LEFT, ScoreTest, Solution
+from glmgof.statistics.score_tests import LEAST_SHARE_LEFT, ScoreTest, Solution, conclude, root_of_what_is_left
+from glmgof.statistics.terms import MEAN_SCORE, Observations, Score, Term
 from glmgof.structures.clustered.sandwich import Equations, Run, Sums, equations, inverse_root
 from glmgof.structures.results import Solved, Test, by_own_law, each_or_why_not
 
 # The cumulative sum is taken at this many quantiles. Its covariance costs their square for every cluster.
 POINTS = 64
+# The step in an eta of a central difference.
+STEP = 1e-5
 
 
 class ClusteredCumulative(Cumulative):
@@ -75,48 +75,45 @@ def solve(tests: list[Test]) -> list[Solved | NotApplicableError]:
 
 
 def _solved(statistic: Statistic, subject: Subject) -> Solved:
-    if subject.process is not None and "curve" not in vars(subject):
-        if type(subject.process) is not Cumulative:
-            require_distribution(subject.model, f"The {subject.process.name} process")
-        subject._set_curve(ClusteredCumulative().curve(subject.model, Request(subject.rng, subject.by)))
-    null = _null(statistic, subject)
-    return Solved(statistic.value(subject), null)
-
-
-def _null(statistic: Statistic, subject: Subject) -> Null:
-    """The statistic's law. A score test is solved here too, so that its value is on the scale of this law."""
     if subject.process is not None:
-        null = by_own_law(statistic, subject).null  # it also tells whether there is anything to test
-        if not isinstance(statistic, QuadraticStatistic):
-            return null
-        walk = cast(ClusteredWalk, subject.curve.covariance)
-        return walk.law_of_squares(np.asarray(statistic.weights(subject), dtype=float), statistic.centred)
-    if not _is_of_the_mean(statistic, subject.model):
+        return _of_curve(statistic, _with_curve(subject))
+    term = statistic.term(subject.model, subject.variable) if isinstance(statistic, ScoreTest) else None
+    if term is None or term.scope != "mean":
         require_distribution(subject.model, f"The {statistic.name} test")
-    sums = _score_sums(cast(ScoreTest, statistic), subject)
+    assert isinstance(statistic, ScoreTest) and term is not None
+    sums = (_sums_of_residuals if term.score == MEAN_SCORE else _sums_of_scores)(statistic, term, subject.model)
+    if not sums.law.mean > 0:
+        raise NotApplicableError(f"The rows that bear on this {statistic.feature} are fitted exactly.")
     # Scaled to have the mean of a chi-square, as the statistic has for other models.
     width = len(sums.values)
     unit = sums.law.mean / width
-    subject._cache[statistic] = Solution(sums.values / np.sqrt(unit), SumOfSquares(width))
-    signed = cast(Null, statistic.null(subject)).lowest < 0
     flipped = None if sums.law.flipped is None else sums.law.flipped / unit
-    return SignFlips(width, sums.law.variance / unit**2, sums.law.third / unit**3, signed, flipped)
+    law = SignFlips(width, sums.law.variance / unit**2, sums.law.third / unit**3, flipped=flipped)
+    return conclude(statistic, subject, Solution(sums.values / np.sqrt(unit), law, replace(law, signed=True)))
 
 
-def _is_of_the_mean(statistic: Statistic, model: Model) -> bool:
-    """One row's own term is left out, since a single residual tells nothing of its spread."""
-    scored = isinstance(statistic, ScoreTest) and statistic.score(model) is parameter_score(model, 0)
-    return scored and not isinstance(statistic, Influence)
+@remembered
+def _with_curve(subject: Subject) -> Subject:
+    assert subject.process is not None
+    if type(subject.process) is not Cumulative:
+        require_distribution(subject.model, f"The {subject.process.name} process")
+    return replace(subject, _curve=ClusteredCumulative().curve(subject.model, Request(subject.rng, subject.by)))
 
 
-def _score_sums(test: ScoreTest, subject: Subject) -> Sums:
+def _of_curve(statistic: Statistic, subject: Subject) -> Solved:
+    solved = by_own_law(statistic, subject)  # it also tells whether there is anything to test
+    if not isinstance(statistic, QuadraticStatistic):
+        return solved
+    walk, weights = cast(ClusteredWalk, subject.curve.covariance), np.asarray(statistic.weights(subject), dtype=float)
+    return solved._replace(null=walk.law_of_squares(weights, statistic.centred))
+
+
+def _sums_of_residuals(test: ScoreTest, term: Term, model: Model) -> Sums:
     """The parts of the direction that estimation leaves, each of unit variance under the working model."""
-    solved, bases = equations(subject.model), Bases(subject.model)
+    solved, bases = equations(model), Bases(model)
 
     def change(run: Run) -> Array:
-        return (
-            test.direction(Rows(bases, cast(slice, solved.order[run.rows])), subject.variable) * solved.slope[run.rows]
-        )
+        return term._direction_on(Rows(bases, cast(slice, solved.order[run.rows]))) * solved.slope[run.rows]
 
     def weights(run: Run) -> Array:
         return run.decorrelated(change(run), solved.working)
@@ -128,7 +125,31 @@ def _score_sums(test: ScoreTest, subject: Subject) -> Sums:
     if not kept.any():
         raise NotApplicableError(f"The model already holds this {test.feature}, so there is nothing to test.")
     root = (axes[:, kept] / np.sqrt(shares[kept])).T @ standard
-    sums = solved.sums(lambda run: root @ weights(run), root @ absorbed)
-    if not sums.law.mean > 0:
-        raise NotApplicableError(f"The rows that bear on this {test.feature} are fitted exactly.")
-    return sums
+    return solved.sums(lambda run: root @ weights(run), root @ absorbed)
+
+
+def _sums_of_scores(test: ScoreTest, term: Term, given: Model) -> Sums:
+    """Any other score has no moments that the fit claims, so its pull on the coefficients is taken from the data."""
+    solved = equations(given)
+    model = solved.model
+    z = term._direction_on(Rows(Bases(given), cast(slice, solved.order))) * (model.repeats / solved.count)
+    pulls = [(z * solved.count * _slope(term.score, model, a)) @ model.predictors[a].design for a in mean_slopes(model)]
+    pull = np.hstack([np.zeros((len(z), 0)), *pulls]) @ solved.root.T
+    own = z * term.score(Observations(model))
+    terms = own + pull @ (solved.solved * solved.scale * (model.response - moments(model)[0]))
+    known, left = ((each * solved.count) @ each.T for each in (own, terms))
+    root = root_of_what_is_left(known[None], left[None], np.array([LEAST_SHARE_LEFT]))[0]
+    if not root.any():
+        raise NotApplicableError(f"The model already holds this {test.feature}, so there is nothing to test.")
+    return solved.sums_of_terms(root[root.any(axis=1)] @ terms)
+
+
+def _slope(score: Score, model: Model, index: int) -> Array:
+    """The derivative of each row's score in one of its etas."""
+
+    def moved(step: float) -> Array:
+        etas = [each.eta + step * (place == index) for place, each in enumerate(model.predictors)]
+        return score(Observations(with_etas(model, etas)))
+
+    step = STEP * (np.std(model.predictors[index].eta) or 1.0)
+    return (moved(step) - moved(-step)) / (2 * step)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -11,7 +12,7 @@ from glmgof.arrays import Array, rank_with_ties, ratio
 from glmgof.errors import GofError, NotApplicableError
 from glmgof.families import numerical
 from glmgof.fitting.posterior import Posterior
-from glmgof.model.snapshot import Model, moments, remembered, rises
+from glmgof.model.snapshot import Model, moments, remembered
 from glmgof.model.variables import values_along
 from glmgof.processes import grid
 from glmgof.processes.cumulative import Cumulative
@@ -19,12 +20,11 @@ from glmgof.processes.empirical import Pit, Transformed, Untransformed
 from glmgof.statistics.base import Statistic, Subject
 from glmgof.statistics.bases import Bases, Rows
 from glmgof.statistics.dependence import Clustering, PairTest
-from glmgof.statistics.dispersion import Dispersion, EvenDispersion
 from glmgof.statistics.outliers import Outlier
 from glmgof.statistics.piles import Piled
 from glmgof.statistics.random_effects import OfRandomEffects
-from glmgof.statistics.score_tests import ScoreTest, solve_together
-from glmgof.statistics.zeros import Zeros
+from glmgof.statistics.score_tests import ScoreTest, Solution, solutions
+from glmgof.statistics.terms import EtaScore, Observations, Score
 from glmgof.structures.results import Test
 from glmgof.tables.observed import Tails
 
@@ -45,6 +45,8 @@ class Sum:
     below: Array | None = None
     note: str = ""
     across_groups: bool = False
+    #: Whether it is a score times a direction, whose parts are dropped if they rest on a few groups.
+    directed: bool = False
 
 
 @dataclass(eq=False)
@@ -71,8 +73,8 @@ class Layout:
         self.batch = self.effects.group * min(MOST_BATCHES, groups) // groups
         self.starts = np.flatnonzero(np.diff(self.batch, prepend=-1))
         # What has nothing to test without the random effects, or rests on a few rows, is so with them too.
-        self.plain = {id(each): Subject(self.fixed, None, each.variable, each.rng) for _, each in self.tests}
-        solve_together((statistic, self.plain[id(subject)]) for statistic, subject in self.tests)
+        self.plain = [(each, Subject(self.fixed, None, subject.variable, subject.rng)) for each, subject in self.tests]
+        self.solutions = solutions(self.plain)
 
     def by_batch(self, rows: Array) -> Array:
         return np.add.reduceat(rows, self.starts, axis=-1)
@@ -84,61 +86,35 @@ class Layout:
         return Sum(lambda posterior: self.by_batch(term(posterior)[:, None] * direction), **more)
 
 
-def sum_for(layout: Layout, statistic: Statistic, subject: Subject) -> Sum | None:
-    """None for a test of single rows, which takes the predicted effects as given. They make it err on the safe side."""
-    plain = layout.plain[id(subject)]
+def sum_for(
+    layout: Layout, statistic: Statistic, subject: Subject, plain: Subject, solution: Solution | None
+) -> Sum | None:
+    """None for a test of single rows, which takes the predicted effects as given. They make it err on the safe side.
+
+    `plain` is the subject without random effects, and `solution` its sums there if its term has a direction.
+    """
     if subject.process is not None:
         return _of_process(layout, subject.process, subject.variable)
     if isinstance(statistic, Outlier | Piled):
         return None
     if isinstance(statistic, ScoreTest):
-        direction = statistic.solution(plain).axes @ statistic.direction(layout.rows, subject.variable)
-        if (weights := statistic.score(layout.fixed).weights) is None:
-            return layout.times(_even_squares, direction)
-        return layout.times(lambda posterior: np.tensordot(weights, posterior.row_scores, 1), direction)
+        if solution is None:
+            statistic.null(plain)  # it tells whether there is anything to test
+        term = statistic.term(subject.model, subject.variable)
+        direction = 1.0 if solution is None else solution.axes @ term._direction_on(layout.rows)
+        return layout.times(partial(_averaged, term.score), direction, directed=solution is not None)
     if isinstance(statistic, OfRandomEffects):
         terms = statistic.terms(layout.rows, layout.effects, subject.variable)
         return Sum(lambda posterior: layout.groups_by_batch(terms(posterior)))
     if isinstance(statistic, PairTest):
         return _of_pairs(layout, statistic, plain)
-    if isinstance(statistic, Dispersion | EvenDispersion | Zeros):
-        statistic.null(plain)
-        if isinstance(statistic, Zeros):
-            return layout.times(lambda posterior: _zeros(posterior, statistic))
-        return layout.times(_weighted_squares if isinstance(statistic, Dispersion) else _even_squares)
-    raise NotApplicableError(f"{statistic.name} is not available for a mixed model.")
+    raise NotApplicableError(f"{statistic.name} is not available for a mixed model: it states no term.")
 
 
-@remembered
-def _second_polynomial(given: Any) -> tuple[Array, Array]:
-    """z^2 - 1 less its part along z, and the skewness that an exponential family of this variance would have."""
-    (mean, variance), (mean_rise, variance_rise) = moments(given), rises(given)
-    sd = np.sqrt(variance)
-    z, skewness = (given.response - mean) / sd, variance_rise / mean_rise / sd
-    return z * (z - skewness) - 1, skewness
-
-
-def _even_squares(posterior: Posterior) -> Array:
-    squares, skewness = _second_polynomial(posterior.given)
-    return posterior.average(squares / (1 + skewness**2))
-
-
-def _weighted_squares(posterior: Posterior) -> Array:
-    given = posterior.given
-    return posterior.average(
-        _second_polynomial(given)[0] * given.family.dispersion_weight(given.at) * moments(given)[1]
-    )
-
-
-@remembered
-def _end(given: Any, highest: bool) -> tuple[Array, Array]:
-    end = np.broadcast_to(given.family.support(given.at)[highest], len(given.response)).astype(float)
-    return given.response == end, np.exp(given.family.logpdf(end, given.at))
-
-
-def _zeros(posterior: Posterior, test: Zeros) -> Array:
-    at_end, chance = _end(posterior.given, test.highest)
-    return posterior.average(test.weight_of(chance, len(posterior.fixed.response)) * (at_end - chance))
+def _averaged(score: Score, posterior: Posterior) -> Array:
+    if isinstance(score, EtaScore):  # these averages are at hand
+        return score.combine(posterior.row_scores)
+    return posterior.average(score(Observations(posterior.given)))
 
 
 def _of_pairs(layout: Layout, test: PairTest, plain: Subject) -> Sum:
@@ -173,7 +149,7 @@ def _of_process(layout: Layout, process: Any, variable: str | None) -> Sum:
     if isinstance(process, Pit) and (family.discrete or family.atom):
         note = "With random effects, the randomisation is averaged out, as in the pit process." * process.random
         return Sum(lambda posterior: _ramps(layout, posterior, t), t, note=note)
-    return Sum(lambda found: _steps(layout, found, process.position(_tails(found)).start, special.logit(t)), t)
+    return Sum(lambda found: _steps(layout, found, process.position(_tails(found.given)).start, special.logit(t)), t)
 
 
 def _quantiles(values: Array) -> Array:
@@ -184,15 +160,14 @@ def _residuals(posterior: Posterior) -> Array:
     return posterior.average(posterior.given.response - moments(posterior.given)[0])
 
 
-def _tails(posterior: Posterior) -> Tails:
-    given = posterior.given
-    if "tails" not in given._cache:
-        family, y = given.family, given.response
-        below = np.nan_to_num(numerical.below(family, y, given.at))
-        has_mass = family.discrete or (family.atom and y == family.support(given.at)[0])
-        mass = np.minimum(np.where(has_mass, np.nan_to_num(np.exp(posterior.log_density)), 0), below)
-        given._cache["tails"] = Tails(below - mass, mass, 1 - below)
-    return given._cache["tails"]
+@remembered
+def _tails(given: Model) -> Tails:
+    family, y = given.family, given.response
+    below = np.nan_to_num(numerical.below(family, y, given.at))
+    has_mass = family.discrete or (family.atom and y == family.support(given.at)[0])
+    density = np.nan_to_num(np.exp(family.logpdf(y, given.at))) if np.any(has_mass) else 0
+    mass = np.minimum(np.where(has_mass, density, 0), below)
+    return Tails(below - mass, mass, 1 - below)
 
 
 def _steps(layout: Layout, posterior: Posterior, position: Array, t: Array) -> Array:
@@ -204,7 +179,7 @@ def _steps(layout: Layout, posterior: Posterior, position: Array, t: Array) -> A
 
 
 def _ramps(layout: Layout, posterior: Posterior, t: Array) -> Array:
-    seen = _tails(posterior)
+    seen = _tails(posterior.given)
     return np.stack(
         [layout.by_batch(posterior.average(grid.reached(each, seen.under, seen.mass))) for each in t], axis=1
     )

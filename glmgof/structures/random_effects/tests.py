@@ -11,6 +11,7 @@ The rows are put in a fixed order and the draws have a fixed seed, so results de
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -24,7 +25,7 @@ from glmgof.nulls.squares import SumOfSquares
 from glmgof.processes.base import GivenCovariance
 from glmgof.processes.grid import grid_curve
 from glmgof.statistics.base import Statistic, Subject
-from glmgof.statistics.score_tests import MOST_KURTOSIS, ScoreTest, Solution, root_of_what_is_left
+from glmgof.statistics.score_tests import MOST_KURTOSIS, ScoreTest, Solution, conclude, root_of_what_is_left
 from glmgof.structures.random_effects.terms import Layout, Sum, sum_for
 from glmgof.structures.results import Solved, Test, by_own_law, each_or_why_not
 from glmgof.tables import information
@@ -39,7 +40,10 @@ LEAST_SHARE_LEFT = 1e-3
 
 def solve(tests: list[Test]) -> list[Solved | NotApplicableError]:
     layout = Layout(tests[0][1].model, tests)
-    planned = each_or_why_not(lambda *test: sum_for(layout, *test), tests)
+    asked = [
+        (layout, *test, plain, own) for test, (_, plain), own in zip(tests, layout.plain, layout.solutions, strict=True)
+    ]
+    planned = each_or_why_not(sum_for, asked)
     sums = list(dict.fromkeys(each for each in planned if isinstance(each, Sum)))
     drawn: dict[Sum | None, Regression] = dict(zip(sums, _regressions(layout, sums), strict=True))
 
@@ -48,7 +52,7 @@ def solve(tests: list[Test]) -> list[Solved | NotApplicableError]:
             return by_own_law(statistic, subject)
         if wanted.t is not None:
             return _of_curve(statistic, subject, wanted, drawn[wanted])
-        return _of_parts(statistic, subject, drawn[wanted].solution())
+        return _of_parts(statistic, subject, wanted, *drawn[wanted].standardized())
 
     return each_or_why_not(finish, [(*test, wanted) for test, wanted in zip(tests, planned, strict=True)])
 
@@ -72,7 +76,8 @@ class Regression:
         """For the error of the draws' mean, and for what the regression overfits."""
         return (1 + 1 / self.draws) / (1 - self.scores.shape[2] / self.terms[1:, :, 0].size)
 
-    def solution(self) -> Solution:
+    def standardized(self) -> tuple[Array, SumOfSquares, float]:
+        """The uncorrelated parts of the sum, the law of their squares, and the skewness of the first."""
         left = self.inflation * _covariance(self.residuals, self.residuals)
         known = _covariance(self.terms, self.terms)
         root = root_of_what_is_left(known[None], left[None], np.array([LEAST_SHARE_LEFT]))[0]
@@ -85,7 +90,7 @@ class Regression:
         flat = drawn.reshape(-1, e.shape[2])
         third = np.array([(flat * column[:, None]).T @ flat for column in flat.T]) / self.draws
         skew = 4 * (third**2).sum() + 6 * (np.einsum("aab->b", third) ** 2).sum()
-        return Solution(e[0].sum(axis=0), SumOfSquares(e.shape[2], fourth, 12 * fourth + skew), float(third[0, 0, 0]))
+        return e[0].sum(axis=0), SumOfSquares(e.shape[2], fourth, 12 * fourth + skew), float(third[0, 0, 0])
 
 
 def _covariance(first: Array, second: Array) -> Array:
@@ -133,19 +138,18 @@ def _scores(layout: Layout, posterior: Posterior) -> Array:
     return np.concatenate([*parts, layout.by_batch(posterior.root_scores)], axis=1)
 
 
-def _of_parts(statistic: Statistic, subject: Subject, solution: Solution) -> Solved:
-    law = solution.law
-    if isinstance(statistic, ScoreTest):
+def _of_parts(
+    statistic: Statistic, subject: Subject, wanted: Sum, parts: Array, law: SumOfSquares, skewness: float
+) -> Solved:
+    if wanted.directed:
+        test = cast(ScoreTest, statistic)
         if law.excess_variance > 2 * MOST_KURTOSIS * law.df**2:
-            raise NotApplicableError(f"This {statistic.feature} rests on too few rows or groups to be tested.")
-        subject._cache[statistic] = solution
-        return by_own_law(statistic, subject)
-    if law.df > 1:
-        return Solved(float(solution.parts @ solution.parts), law)
+            raise NotApplicableError(f"This {test.feature} rests on too few rows or groups to be tested.")
+        return conclude(test, subject, Solution(parts, law, Normal(skewness)))
     # A gamma's kurtosis is 1.5 times its squared skewness. A longer tail than that is allowed for on the tested side.
     side = -1 if statistic.alternative == "less" else 1
-    unexplained = max(law.excess_variance - 1.5 * solution.skewness**2, 0)
-    return Solved(float(solution.parts[0]), Normal(solution.skewness + side * unexplained / 3))
+    unexplained = max(law.excess_variance - 1.5 * skewness**2, 0)
+    return Solution(parts, law, Normal(skewness + side * unexplained / 3)).solved(signed=law.df == 1)
 
 
 def _of_curve(statistic: Statistic, subject: Subject, wanted: Sum, found: Regression) -> Solved:
@@ -155,6 +159,4 @@ def _of_curve(statistic: Statistic, subject: Subject, wanted: Sum, found: Regres
     covariance = GivenCovariance(scale * _covariance(found.terms, found.terms), np.sqrt(scale) * found.loadings)
     expected, values = found.expected / rows, found.residuals[0].sum(axis=0) / np.sqrt(rows)
     curve = grid_curve(wanted.t, expected, values, rows, covariance, expected if wanted.below is None else wanted.below)
-    if "curve" not in vars(subject):
-        subject._set_curve(replace(curve, note=wanted.note))
-    return by_own_law(statistic, subject)
+    return by_own_law(statistic, replace(subject, _curve=replace(curve, note=wanted.note)))

@@ -3,6 +3,9 @@
 Each count from 3 up lies in a run of five around a round number: 3 to 7, 8 to 12, and so on. Given its run, the
 model gives it a chance of being the round one. Such a comparison of neighbours hardly depends on the estimates, or
 on whether the rest of the distribution is right.
+
+A fit that claims only a mean gives no such chances. There the test assumes only that the probabilities of a run lie
+close to a cubic, so that their fourth difference is zero.
 """
 
 from dataclasses import dataclass
@@ -19,6 +22,43 @@ __all__ = ["Heaping", "MultiplesOfFive"]
 Array = NDArray[Any]
 BASE = 5
 OFFSETS = np.arange(BASE) - BASE // 2
+FOURTH_DIFFERENCE = np.array([1.0, -4, 6, -4, 1])
+# With a mean this near to an end of their range, the probabilities of counts fall too steeply for a cubic.
+LEAST_ROOM = 3
+
+
+def _nearest_round(y: Array) -> Array:
+    return BASE * np.round(y / BASE)
+
+
+def _chances(family: glmgof.Family, y: Array, at: glmgof.Parameters) -> Array:
+    """The chance of each place in the run of y, given that run, along the first axis."""
+    (low, high), places = family.support(at), [_nearest_round(y) + offset for offset in OFFSETS]
+    log = [
+        np.where((low <= place) & (place <= high), np.nan_to_num(family.logpdf(np.clip(place, low, high), at)), -np.inf)
+        for place in places
+    ]
+    return np.nan_to_num(special.softmax(log, axis=0))
+
+
+def _excess_of_round(observations: glmgof.Observations) -> Array:
+    y = observations.y
+    chance = _chances(observations.family, y, observations.at)[BASE // 2]
+    return np.where(y > BASE // 2, (y == _nearest_round(y)) - chance, 0)
+
+
+def _fourth_difference(observations: glmgof.Observations) -> Array:
+    family, y, at = observations.family, observations.y, observations.at
+    (low, high), mean, middle = family.support(at), family.mean(at), _nearest_round(y)
+    whole_run = (middle + OFFSETS[0] >= low) & (middle + OFFSETS[-1] <= high)
+    weight = np.clip(np.minimum(mean - low, high - mean) - LEAST_ROOM, 0, 1)
+    return whole_run * weight * FOURTH_DIFFERENCE[(y - middle - OFFSETS[0]).astype(int)]
+
+
+def _require_counts(model: glmgof.Model) -> None:
+    family, y = model.family, model.response
+    if not family.discrete or family.categorical or np.any(y % 1) or not np.any(y > BASE // 2):
+        raise glmgof.NotApplicableError("Heaping concerns counts, and some of them must reach 3.")
 
 
 @dataclass(frozen=True)
@@ -31,16 +71,13 @@ class Runs(glmgof.Null):
 
     @classmethod
     def of(cls, model: glmgof.Model) -> "Runs":
-        family = model.family
+        _require_counts(model)
         rows = np.flatnonzero(model.response > BASE // 2)
-        if not family.discrete or family.categorical or not len(rows):
-            raise glmgof.NotApplicableError("Heaping concerns counts, and some of them must reach 3.")
-        y, at, repeats = model.response[rows], model.at[rows], model.repeats[rows]
-        (low, high), middle = family.support(at), BASE * np.round(y / BASE)
-        log = np.array([family.logpdf(np.clip(middle + offset, low, high), at) for offset in OFFSETS])
-        possible = (middle + OFFSETS[:, None] >= low) & (middle + OFFSETS[:, None] <= high)
-        chances = special.softmax(np.where(possible, np.nan_to_num(log), -np.inf), axis=0)
-        runs = cls((y - middle == OFFSETS[:, None]) @ repeats, chances @ repeats)
+        y, repeats = model.response[rows], model.repeats[rows]
+        seen = (y - _nearest_round(y) == OFFSETS[:, None]) @ repeats
+        if model.scope == "mean":
+            return cls(seen, np.full(BASE, seen.mean()))
+        runs = cls(seen, _chances(model.family, y, model.at[rows]) @ repeats)
         if not runs.sd > 0:
             raise glmgof.NotApplicableError("No count could have been a multiple of five.")
         return runs
@@ -61,8 +98,18 @@ class Runs(glmgof.Null):
         return above if upper else 1 - above
 
 
-class MultiplesOfFive(glmgof.Statistic):
-    name, processes = "multiples_of_five", ()
+class MultiplesOfFive(glmgof.ScoreTest):
+    """Independent rows have an exact law, which `value` and `null` give. Other models add up the term."""
+
+    name, feature = "multiples_of_five", "heaping"
+
+    def term(self, model: glmgof.Model, variable: str | None) -> glmgof.Term:
+        _require_counts(model)
+        if model.scope == "distribution":
+            return glmgof.Term(_excess_of_round)
+        if not _fourth_difference(glmgof.Observations(model)).any():
+            raise glmgof.NotApplicableError("With no distribution to compare with, heaping needs means above 3.")
+        return glmgof.Term(_fourth_difference, scope="mean")
 
     def value(self, subject: glmgof.Subject) -> float:
         runs = Runs.of(subject.model)
@@ -74,7 +121,7 @@ class MultiplesOfFive(glmgof.Statistic):
 
 class Heaping(glmgof.Check):
     name, statistic = "heaping", "multiples_of_five"
-    sizes = (0.05, 0.2)
+    sizes, scopes = (0.05, 0.2), ("distribution", "mean")
 
     def describe(self, evidence: glmgof.Evidence) -> glmgof.Description:
         """The effect is the share of the other counts that were rounded."""
@@ -83,7 +130,7 @@ class Heaping(glmgof.Check):
         return glmgof.Description(
             effect=runs.excess / (runs.seen.sum() - expected),
             seen="Counts heap on multiples of five",
-            advice="treat the round counts as intervals, or check only the mean with scope='mean'",
+            advice="treat the round counts as intervals, or rely only on the model's mean",
             detail=f"There are {seen:,.0f} against {expected:,.1f} expected from their neighbours.",
         )
 

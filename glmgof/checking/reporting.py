@@ -3,7 +3,6 @@
 import hashlib
 import platform
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
 from importlib import metadata
@@ -12,22 +11,22 @@ from typing import Any, Protocol
 import numpy as np
 
 from glmgof.arrays import quietly
-from glmgof.diagnosis import panels
+from glmgof.checking.illustrating import illustrations
 from glmgof.diagnosis.base import PlannedTest
-from glmgof.diagnosis.calibration import calibration
-from glmgof.diagnosis.marks import Panel
+from glmgof.diagnosis.calibration import by_level, calibration
+from glmgof.diagnosis.overview import overview
+from glmgof.diagnosis.performance import performance
 from glmgof.diagnosis.records import Row
 from glmgof.diagnosis.verdict import Outcome, Settings, Verdict, run
 from glmgof.errors import GofError, NotApplicableError
 from glmgof.inference.bootstrap import Bootstrap
-from glmgof.model.snapshot import Model
+from glmgof.model.snapshot import Model, is_prediction
 from glmgof.registry.loading import registry
 from glmgof.repairs.findings import Diagnosis
 from glmgof.report.parts import Parts
 from glmgof.report.report import Report
-from glmgof.report.wording import finding_title
-
-MOST_PLOTTED = 12
+from glmgof.report.stored import plain
+from glmgof.report.telling import Telling
 
 
 class Diagnoses(Protocol):
@@ -48,15 +47,73 @@ def report_of(
 ) -> Report:
     """`recorded` holds the seed, tolerances, include, exclude and call, and the `further_seed` of the other tests."""
     rows = [_row(each.test, each.outcome, each.share) for each in found.runs]
+    own = mending.first if mending else model
+    compared, measured = cache(_plainly(comparison or dict)), cache(_plainly(partial(performance, model)))
+    summary = _size(model) | _scope(model, found, settings, recorded["include"], recorded["exclude"])
+    summary |= {"predictions": is_prediction(own), "in_sample": not is_prediction(model)}
     parts = Parts(
+        {"steps": list(mending.steps) if mending else [], "repair": mending.repair if mending else None},
+        first=lambda: (first := diagnoses.first()) and first.finding,
         findings=lambda: [each.finding for each in diagnoses.all()],
         further_tests=partial(_further_rows, model, rows, settings.method, recorded["further_seed"]),
-        panels=partial(_panels, model, rows, diagnoses),
-        provenance=partial(_provenance, model, settings.method, recorded),
+        mending=_plainly(lambda: mending and _of_mending(mending, model)),
+        effects=lambda: (compared() or {}).get("rows", []),
+        comparison=lambda: {name: each for name, each in (compared() or {}).items() if name != "rows"} or None,
         calibration=partial(quietly(calibration), model),
+        performance=lambda: (measured() or {}).get("figures", {}),
+        validation=_plainly(lambda: _validation(model, measured())),
+        specification=_plainly(partial(_specification, model)),
+        data=_plainly(partial(overview, model)),
+        estimates=_plainly(partial(_estimates, model)),
+        provenance=_plainly(partial(_provenance, model, settings.method, recorded)),
     )
-    summary = _summary(model, found, settings, recorded["include"], recorded["exclude"])
-    return Report(found.pvalue, settings.alpha, summary, rows, parts, _tolerant=bool(recorded["tolerances"]))
+    report = Report(found.pvalue, settings.alpha, summary, rows, parts, _tolerant=bool(recorded["tolerances"]))
+    # The plots are drawn from the other parts.
+    drawn = partial(quietly(illustrations), Telling(report), model, rows)
+    steps = list(mending.diagnoses) if mending else []
+    return replace(report, _parts=parts.with_part("panels", lambda: drawn(diagnoses.all(), steps)))
+
+
+def _plainly(compute: Callable[[], Any]) -> Callable[[], Any]:
+    """A part as plain data. One that this model cannot have is None."""
+
+    @quietly
+    def part() -> Any:
+        try:
+            return plain(compute())
+        except GofError:
+            return None
+
+    return part
+
+
+def _specification(model: Model) -> dict[str, str] | None:
+    return model.specification.describe() if hasattr(model, "specification") else None
+
+
+def _estimates(model: Model) -> list[dict[Any, Any]] | None:
+    return model.estimates().to_dict("records") if hasattr(model, "estimates") else None
+
+
+def _of_mending(mending: Any, mended: Model) -> dict[str, Any]:
+    """How it ended, and the model that it began with."""
+    mean_only = mended.scope == "mean" and mending.first.scope != "mean"
+    ended = {"outcome": mending.outcome, "mean_only": mean_only}
+    return ended | _size(mending.first) | {"specification": _specification(mending.first)}
+
+
+def _validation(model: Model, measured: dict[str, Any] | None) -> dict[str, Any] | None:
+    if measured is None:
+        return None
+    remarks = ["These figures are in-sample: the model was fitted to the same rows, so it will do worse on new ones."]
+    if is_prediction(model):
+        remarks = ["These figures are out-of-sample, provided that the predictions were made without these rows."]
+    if model.structure.random_effects:
+        remarks.append("They count each group's own fitted effect, which a new group would lack.")
+    if model.scope == "mean":
+        remarks.append("The fit claims only a mean, so it has no prediction intervals.")
+    levels = [] if is_prediction(model) or model.family.categorical else by_level(model)
+    return {name: each for name, each in measured.items() if name != "figures"} | {"remarks": remarks, "levels": levels}
 
 
 @quietly
@@ -94,13 +151,23 @@ def _row(test: PlannedTest, outcome: Outcome, weight: float) -> Row:
     )
 
 
-def _summary(
+def _size(model: Model) -> dict[str, Any]:
+    return {
+        "description": model.description,
+        "family": model.family.name,
+        "rows": model.structure.n_rows(model),
+        "observations": model.n_observations,
+        "parameters": model.n_estimated,
+    }
+
+
+def _scope(
     model: Model, found: Verdict, settings: Settings, included: list[str], excluded: list[str]
 ) -> dict[str, Any]:
     asked = {name for name in (*model.others, *model.dependence.names) if not model.variables[name].columns}
     ran = {each.check for each in found.runs if each.share}
     unchecked = [each.unchecked(model) for each in settings.checks if model.scope in each.scopes]
-    unchecked += ["the distribution"] * (model.scope == "mean")
+    unchecked += ["the distribution"] if model.scope == "mean" else []
     # A check that the user asked for, by name or by an option, must not drop out in silence.
     for each in found.runs:
         asked_for = each.check.name in included or (model.scope != "mean" and set(each.test.variables) & asked)
@@ -110,32 +177,11 @@ def _summary(
         f"{name} (it does not apply)" for name in included if all(run.check.name != name for run in found.runs)
     ]
     return {
-        "description": model.description,
-        "family": model.family.name,
-        "rows": model.structure.n_rows(model),
-        "observations": model.n_observations,
-        "parameters": model.n_estimated,
         "notes": list(model.notes),
         "scope": model.scope,
         "checked": list(dict.fromkeys(each.topic for each in settings.checks if each in ran)),
         "unchecked": list(dict.fromkeys(filter(None, unchecked))) + [f"{name} (excluded)" for name in excluded],
     }
-
-
-def _finding_panels(diagnoses: list[Diagnosis]) -> list[Panel]:
-    found = []
-    for number, each in enumerate([each for each in diagnoses if not each.finding.symptom][:MOST_PLOTTED], 1):
-        with suppress(GofError):
-            if panel := each.check.plot(each.evidence):
-                found.append(replace(panel, title=f"{number}. {finding_title(each.finding)}"))
-    return found
-
-
-@quietly
-def _panels(model: Model, rows: list[Row], diagnoses: Diagnoses) -> list[Panel]:
-    first = _finding_panels(diagnoses.all())
-    rest = [panel for panel in panels.suited_to(model, rows) if all(panel.layers != shown.layers for shown in first)]
-    return first + rest
 
 
 def _provenance(model: Model, method: str | Bootstrap, recorded: dict[str, Any]) -> dict[str, Any]:

@@ -9,12 +9,15 @@ from scipy import special
 from glmgof.arrays import Array, ratio
 from glmgof.diagnosis.cells import cells, fitted_mean, tabulate, trials
 from glmgof.families.links import LINKS, Link
-from glmgof.model.snapshot import Model, is_prediction
+from glmgof.model.snapshot import Model, is_prediction, remembered
 
 # The predictions are summed in this many bins of the link's scale, which gives the slope to about six digits.
 BINS = 4096
 MOST_LEVELS, RANGES = 50, 5
 MOST_ITERATIONS = 100
+# The quantiles at which the smooth curve has its knots, for few events and for many.
+KNOTS = {False: (0.1, 0.5, 0.9), True: (0.05, 0.275, 0.5, 0.725, 0.95)}
+MANY_EVENTS, CURVE_POINTS = 100, 60
 Z = float(special.ndtri(0.975))
 
 
@@ -26,19 +29,46 @@ def calibration(model: Model) -> dict[str, Any] | None:
     whole = {name: totals.sum() for name, totals in cells(model, ()).totals.items()}
     if not np.isfinite(whole["variance"]):
         return None
-    link, power = _scale(model)
-    eta = link.link(fitted_mean(model))
-    sums = model._summed(partial(_binned, link, eta.min(), np.ptp(eta)))
-    sums = sums[:, sums[0] > 0]
+    (link, power), sums = _scale(model), _bins(model)
     return {
         "scale": link.name,
         "overall": _ratio(whole),
         "intercept": _line(sums, link, power, free_slope=False),
-        "slope": _line(sums, link, power, free_slope=True) if np.ptp(eta) > 1e-9 else None,
-        "levels": [
-            row for name, variable in model.variables.items() if variable.columns for row in _levels(model, name)
-        ],
+        "slope": _line(sums, link, power, free_slope=True) if np.ptp(link.link(fitted_mean(model))) > 1e-9 else None,
+        "levels": by_level(model),
     }
+
+
+def by_level(model: Model) -> list[dict[str, Any]]:
+    """Observed over expected in each level or fifth of each variable."""
+    names = [name for name, variable in model.variables.items() if variable.columns]
+    tabulate(model, [(name,) for name in names])
+    return [row for name in names for row in _levels(model, name)]
+
+
+def smooth_curve(model: Model) -> tuple[Array, Array, Array, Array] | None:
+    """Predictions, and the mean response at each with its 95% limits, from a natural spline on the link's scale."""
+    (link, power), sums = _scale(model), _bins(model)
+    size, eta, events = sums[0], sums[1] / sums[0], min(sums[2].sum(), (sums[0] - sums[2]).sum())
+    shares = (np.cumsum(size) - size / 2) / size.sum()
+    knots = np.unique(np.interp(KNOTS[events >= MANY_EVENTS], shares, eta))
+    if len(eta) <= len(knots) or len(knots) < 3:
+        return None
+    fit = _refit(sums, link, power, _natural_spline(eta, knots))
+    if fit is None:
+        return None
+    ends = link.inverse(np.interp([0.002, 0.998], shares, eta))
+    grid = link.link(np.linspace(*ends, CURVE_POINTS))
+    design, (change, covariance) = _natural_spline(grid, knots), fit
+    centre, error = grid + change @ design, np.sqrt(np.einsum("an,ab,bn->n", design, covariance, design).clip(0))
+    return link.inverse(grid), link.inverse(centre), link.inverse(centre - Z * error), link.inverse(centre + Z * error)
+
+
+def _natural_spline(x: Array, knots: Array) -> Array:
+    """A basis in rows: cubic between the knots, and straight beyond them."""
+    x, knots = ((values - knots[0]) / np.ptp(knots) for values in (x, knots))
+    cubes = (np.maximum(x - knots[:-1, None], 0) ** 3 - np.maximum(x - 1, 0) ** 3) / (1 - knots[:-1, None])
+    return np.vstack([np.ones(len(x)), x, cubes[:-1] - cubes[-1]])
 
 
 def _ratio(totals: dict[str, Any]) -> dict[str, Any]:
@@ -55,7 +85,7 @@ def _ratio(totals: dict[str, Any]) -> dict[str, Any]:
 
 def _levels(model: Model, name: str) -> list[dict[str, Any]]:
     parts = cells(model, (name,), RANGES)
-    largest = sorted(place for place in np.argsort(-parts["rows"], kind="stable")[:MOST_LEVELS] if parts["rows"][place])
+    largest = [place for place in parts.axes[0].chosen(parts["rows"], MOST_LEVELS) if parts["rows"][place]]
     return [
         {
             "variable": name,
@@ -75,6 +105,14 @@ def _scale(model: Model) -> tuple[Link, int]:
     )
 
 
+@remembered
+def _bins(model: Model) -> Array:
+    link = _scale(model)[0]
+    eta = link.link(fitted_mean(model))
+    sums = model._summed(partial(_binned, link, eta.min(), np.ptp(eta)))
+    return sums[:, sums[0] > 0]
+
+
 def _binned(link: Link, low: float, span: float, model: Model) -> Array:
     eta, y, n = link.link(fitted_mean(model)), model.response, trials(model)
     place = np.clip((eta - low) * ratio(BINS, np.array(span)), 0, BINS).astype(np.intp)
@@ -84,9 +122,18 @@ def _binned(link: Link, low: float, span: float, model: Model) -> Array:
 
 
 def _line(sums: Array, link: Link, power: int, *, free_slope: bool) -> dict[str, float] | None:
-    """The slope of the response on the predictions or, with that held at 1, the intercept. Errors are sandwiches."""
+    """The slope of the response on the predictions or, with that held at 1, the intercept."""
+    centred = sums[1] / sums[0] - sums[1].sum() / sums[0].sum()
+    fit = _refit(sums, link, power, np.array([np.ones(len(centred)), centred][: 1 + free_slope]))
+    if fit is None:
+        return None
+    estimate, error = float(free_slope + fit[0][-1]), float(np.sqrt(max(fit[1][-1, -1], 0)))
+    return {"estimate": estimate, "low": estimate - Z * error, "high": estimate + Z * error}
+
+
+def _refit(sums: Array, link: Link, power: int, design: Array) -> tuple[Array, Array] | None:
+    """The coefficients of terms added to the predictions, and their sandwich covariance."""
     size, eta, seen, squares, products, sizes_squared = sums[0], sums[1] / sums[0], *sums[2:]
-    design = np.array([np.ones(len(eta)), eta - np.average(eta, weights=size)][: 1 + free_slope])
     change = np.zeros(len(design))
     for _ in range(MOST_ITERATIONS):
         mean, slope = link.inverse(eta + change @ design), link.inverse_derivative(eta + change @ design)
@@ -97,10 +144,5 @@ def _line(sums: Array, link: Link, power: int, *, free_slope: bool) -> dict[str,
         change = change + step / (1 if link.name == "identity" else max(longest / 2, 1))
         if longest < 1e-9 * (1 + np.abs(eta).max()):
             meat = (design * weight**2 * (squares - 2 * mean * products + mean**2 * sizes_squared)) @ design.T
-            estimate, error = free_slope + change[-1], np.sqrt(max((bread @ meat @ bread)[-1, -1], 0))
-            return {
-                "estimate": float(estimate),
-                "low": float(estimate - Z * error),
-                "high": float(estimate + Z * error),
-            }
+            return change, bread @ meat @ bread
     return None  # no events, or the predictions separate them exactly

@@ -1,8 +1,10 @@
 """The rows in cells, by level or range of one or two variables, with what was seen and fitted in each."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -38,6 +40,18 @@ class Axis:
         more, less = ("or more", "or less") if self.variable.start is None else ("or later", "or earlier")
         return f"{high} {less}" if place == 0 else f"{low} {more}" if place == len(self.low) - 1 else f"{low} to {high}"
 
+    def chosen(self, scores: Array, most: int) -> list[int]:
+        """The places of the highest scores, in the order of reading: a2 comes before a10."""
+        places = sorted(np.argsort(-scores, kind="stable")[:most].tolist())
+        if self.variable.levels and not self.variable.ordered:
+            places.sort(key=lambda place: _reading_order(self.variable.levels[place]))
+        return places
+
+
+def _reading_order(label: str) -> list[Any]:
+    parts = re.split(r"((?:^-)?\d+(?:\.\d+)?)", label.casefold())
+    return [float(part) if place % 2 else part for place, part in enumerate(parts)]
+
 
 @dataclass(frozen=True)
 class Cells:
@@ -60,7 +74,7 @@ class Cells:
         for number, (axis, most) in enumerate(zip(self.axes, ranges, strict=False)):
             if not axis.variable.levels:
                 rows = np.moveaxis(totals["rows"], number, 0).reshape(len(axis.low), -1).sum(axis=1)
-                starts = _starts(rows, most)
+                starts = like_runs(rows, most)
                 middle = ratio(np.add.reduceat(rows * axis.middle, starts), np.add.reduceat(rows, starts))
                 axes[number] = Axis(axis.variable, axis.low[starts], middle, np.maximum.reduceat(axis.high, starts))
                 totals = {name: np.add.reduceat(total, starts, axis=number) for name, total in totals.items()}
@@ -96,7 +110,7 @@ def _variables(model: Model, names: Names) -> list[Variable]:
     return [model.variables[name] for name in names] or [Variable(FITTED_MEAN, fitted_mean(model))]
 
 
-def _starts(rows: Array, most: int) -> Array:
+def like_runs(rows: Array, most: int) -> Array:
     """Where runs of like size begin."""
     run = np.arange(len(rows)) if len(rows) <= most else most * (np.cumsum(rows) - rows / 2) // rows.sum()
     return np.flatnonzero(np.diff(run, prepend=-1))
@@ -108,7 +122,7 @@ def _axis(model: Model, variable: Variable) -> Axis:
     rank = rank_with_ties(variable.values)
     rows, values = np.bincount(rank, model.repeats), np.empty(rank.max() + 1)
     values[rank] = variable.values
-    starts = _starts(rows, RANGES)
+    starts = like_runs(rows, RANGES)
     middle = np.add.reduceat(rows * values, starts) / np.add.reduceat(rows, starts)
     return Axis(variable, values[starts], middle, np.maximum.reduceat(values, starts))
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from glmgof.arrays import ratio
-from glmgof.diagnosis.cells import cells, number, trials
+from glmgof.arrays import Array, ratio
+from glmgof.diagnosis.cells import RANGES, Cells, cells, number, trials
 from glmgof.model.snapshot import Model
 
 
@@ -14,13 +14,28 @@ def apart(first: float, second: float) -> tuple[str, str]:
     return number(first, digits), number(second, digits)
 
 
+def _gaps(parts: Cells) -> Array:
+    return ratio(parts["seen"] - parts["fitted"], np.sqrt(parts["variance"])).ravel()
+
+
+def total_gap(model: Model) -> str:
+    """Whether predictions add up to the responses. Totals that agree say nothing of a finding's size."""
+    seen, predicted, variance = (cells(model, ())[name].sum() for name in ("seen", "fitted", "variance"))
+    if not abs(seen - predicted) > 2 * np.sqrt(variance):
+        return "Their total is about right."
+    observed, expected = apart(seen, predicted)
+    return f"The responses total {observed} for {expected} predicted."
+
+
 def mean_gaps(model: Model, names: tuple[str, ...]) -> str:
     """The cells where the response lies furthest above its fit and below it, the further first."""
-    parts = cells(model, names, *((3, 3) if len(names) > 1 else (5,)))
+    # Fifths read best, but they can hide a misfit that lies at the very end of a range.
+    choices = [(3, 3)] if len(names) > 1 else [(5,), (RANGES,)]
+    parts = max((cells(model, names, *ranges) for ranges in choices), key=lambda each: np.abs(_gaps(each)).max())
     seen, fitted, size, variance = (parts[name].ravel() for name in ("seen", "fitted", "size", "variance"))
     if not np.isfinite(variance.sum()):
         return ""
-    gap = ratio(seen - fitted, np.sqrt(variance))
+    gap = _gaps(parts)
     first = int(np.abs(gap).argmax())
     second = int((-np.sign(gap[first]) * gap).argmax())
     if abs(gap[first]) < 1e-6:  # the model fits each cell's total

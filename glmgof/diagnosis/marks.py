@@ -15,13 +15,35 @@ from glmgof.errors import GofError
 MOST_TICKS, MOST_DATES, MOST_POINTS = 24, 4, 250
 
 
-Mark = Literal["line", "step", "points", "band", "envelope", "bars", "ranges"]
+Mark = Literal["line", "step", "points", "band", "envelope", "bars", "ranges", "density"]
 Role = Literal["observed", "expected"]
 
 
 @dataclass(frozen=True)
 class Layer:
-    """Marks in a plot. Bands, envelopes, bars and ranges run from `low`, or 0, to `y`. A band has steps, about zero."""
+    """Marks of one kind in a plot.
+
+    Parameters
+    ----------
+    mark : {"line", "step", "points", "band", "envelope", "bars", "ranges", "density"}
+        Bands, envelopes, bars and ranges run from `low`, or 0, to `y`. A band has steps, and lies about zero.
+        A density is a histogram along the foot of the plot, on a scale of its own.
+    role : {"observed", "expected"}
+        It sets the colour.
+    x, y, low : sequence of float
+        The coordinates.
+    label : str
+        Its entry in the legend.
+    texts : sequence of str
+        A word beside each point.
+    series : int, optional
+        Layers of one series share a colour, whatever their role.
+
+    Examples
+    --------
+    >>> Layer("bars", "observed", [1, 2], [5, 3]).low
+    [0.0, 0.0]
+    """
 
     mark: Mark
     role: Role
@@ -29,9 +51,7 @@ class Layer:
     y: list[float]
     low: list[float] = field(default_factory=list)
     label: str = ""
-    #: A word beside each point.
     texts: list[str] = field(default_factory=list)
-    #: Layers of one series share a colour, whatever their role.
     series: int | None = None
 
     def __post_init__(self) -> None:
@@ -49,15 +69,42 @@ class Layer:
 
 @dataclass(frozen=True)
 class Panel:
-    """One plot, and a line on how to read it."""
+    """One plot, and a line on how to read it.
+
+    Parameters
+    ----------
+    title, caption, xlabel, ylabel : str
+        Its words. With no `ylabel`, y has no units, and only its zero is marked.
+    layers : list of Layer
+        Its marks, drawn in this order.
+    ticks : dict
+        Where x stands for levels or dates: the places of its ticks, by their labels.
+    legend : str
+        The title of the legend.
+    horizontal : bool
+        Whether x runs down the side, which suits many or long labels. Such a plot has only points, lines and ranges.
+    span : sequence of float
+        Values of y that the plot must reach, so that two plots can share a scale.
+    topic : str
+        What it illustrates in a report, such as "finding 1", "step 2 before" or "effects". The report sets it.
+
+    Examples
+    --------
+    >>> counts = Layer("bars", "observed", [0, 1], [5, 3])
+    >>> Panel("Counts", "One bar for each sex.", "sex", "rows", [counts], {"f": 0, "m": 1}).title
+    'Counts'
+    """
 
     title: str
     caption: str
     xlabel: str
     ylabel: str
     layers: list[Layer]
-    #: Where x stands for levels or dates: the places of its ticks, by their labels.
     ticks: dict[str, float] = field(default_factory=dict)
+    legend: str = ""
+    horizontal: bool = False
+    span: list[float] = field(default_factory=list)
+    topic: str = ""
 
 
 def layer(mark: Any, role: Any, x: Any, y: Any, low: Any = (), label: str = "", **more: Any) -> Layer:

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from glmgof.arrays import Array, Seed, rank_with_ties
+from glmgof.arrays import Array, Seed
 from glmgof.diagnosis.cells import fitted_mean
-from glmgof.diagnosis.finding_panels import mean_along
+from glmgof.diagnosis.finding_panels import calibration, mean_along
 from glmgof.diagnosis.marks import Panel, layer, ticks
 from glmgof.diagnosis.records import Row
 from glmgof.errors import GofError, NotApplicableError
 from glmgof.inference.curves import ResidualProcess, path_of
 from glmgof.inference.residuals import quantile_residuals
 from glmgof.inference.single import needs_correction, prepare
-from glmgof.model.snapshot import Model, is_binary, is_prediction, moments, require_distribution
+from glmgof.model.snapshot import Model, is_binary, is_prediction, require_distribution
 from glmgof.processes.empirical import count_curve
 from glmgof.processes.shortcuts.blocks import Blocks
 from glmgof.statistics.base import nothing_to_test
@@ -167,39 +167,6 @@ def residuals_by_fitted(model: Model, rng: Seed = 0) -> Panel:
     return Panel("Residuals against fitted values", caption, "fitted mean", "quantile residual", layers)
 
 
-def calibration(model: Model, bins: int = 10) -> Panel:
-    if not is_binary(model):
-        raise NotApplicableError("A calibration curve is for a 0/1 response.")
-    if not 2 <= bins <= 1000:
-        raise GofError(f"bins must be from 2 to 1,000, not {bins}.")
-    (mean, variance), lowest = moments(model), model.family.support(model.at)[0]
-    ranks = rank_with_ties(mean)
-    weight = np.bincount(ranks, model.repeats)
-    group = np.unique((bins * (np.cumsum(weight) - weight / 2) / weight.sum()).astype(int), return_inverse=True)[1][
-        ranks
-    ]
-    count = np.bincount(group, model.repeats)
-    fitted, seen, spread = (
-        np.bincount(group, model.repeats * values) / count
-        for values in (mean - lowest, model.response - lowest, variance)
-    )
-    error = 2 * np.sqrt(spread / count)
-    layers = [
-        layer("line", "expected", fitted, fitted),
-        layer(
-            "ranges",
-            "expected",
-            fitted,
-            np.minimum(fitted + error, 1),
-            np.maximum(fitted - error, 0),
-            "±2 standard errors",
-        ),
-        layer("points", "observed", fitted, seen, label="observed"),
-    ]
-    caption = "Rows are grouped by fitted probability. Each group's share of events should lie within its bar."
-    return Panel("Calibration", caption, "fitted probability", "share of events", layers)
-
-
 def z_plot(model: Model, statistic: Any, process: Any, components: Sequence[int] | None) -> Panel:
     chosen, subject = prepare(model, statistic, process, None, 0)
     if not isinstance(chosen, QuadraticStatistic):
@@ -236,11 +203,10 @@ def _of_the_distribution(model: Model) -> list[Callable[[], Panel]]:
 
     if model.scope == "mean":
         return [partial(mean_along, model, ())]
-    if is_binary(model):
-        return [partial(calibration, model), process]
+    if is_binary(model):  # its process is the cumulative residuals over again
+        return [partial(calibration, model)]
     first = partial(rootogram if model.family.discrete else qq, model)
-    calibrated = [partial(mean_along, model, ())] * is_prediction(model)
-    return [first, *calibrated, partial(residuals_by_fitted, model), process, partial(pit_histogram, model)]
+    return [first, partial(residuals_by_fitted, model), process, partial(pit_histogram, model)]
 
 
 def suited_to(model: Model, rows: list[Row]) -> list[Panel]:

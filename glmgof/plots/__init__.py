@@ -9,7 +9,7 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from glmgof.arrays import Seed, quietly
-from glmgof.diagnosis import panels
+from glmgof.diagnosis import finding_panels, panels
 from glmgof.inference.curves import ResidualProcess
 from glmgof.inference.single import with_data
 from glmgof.report.drawing import draw
@@ -83,7 +83,7 @@ def residuals(fit: Any, *, rng: Seed = 0, ax: Axes | None = None) -> Axes:
 @quietly
 def calibration(fit: Any, *, bins: int = 10, ax: Axes | None = None) -> Axes:
     """For a 0/1 response, the share of events against the fitted probability."""
-    return draw(panels.calibration(with_data(fit), bins), ax)
+    return draw(finding_panels.calibration(with_data(fit), bins), ax)
 
 
 @quietly

@@ -14,6 +14,7 @@ from glmgof.errors import GofError
 from glmgof.inference.parallel import check_jobs, in_parallel
 from glmgof.report import render, wording
 from glmgof.report.report import Report
+from glmgof.report.telling import Telling
 from glmgof.report.writing import written
 
 SUMMARY_VERSION = 1
@@ -21,10 +22,28 @@ SUMMARY_VERSION = 1
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
-    """Each model's report, or the reason why it has none, in the order given."""
+    """What `check_many` returns. It is true if every model passed.
+
+    Parameters
+    ----------
+    outcomes : dict
+        Each model's report, or the reason why it has none, in the order given.
+    alpha : float
+        The false discovery rate over the models.
+    fail_on : {"misfit", "matters"}
+        With "matters", a model whose repair changes no effect in focus passes too.
+
+    Examples
+    --------
+    >>> import glmgof
+    >>> model = glmgof.from_formula("survived ~ sex + age + ticket", glmgof.datasets.titanic(), "binomial")
+    >>> glmgof.check_many({"plain": model}, progress=False).verdict
+    'Misfit found in 1 of 1 model.'
+    """
 
     outcomes: dict[str, Report | str]
     alpha: float
+    fail_on: str = "misfit"
 
     @property
     def reports(self) -> dict[str, Report]:
@@ -46,9 +65,11 @@ class Comparison:
     def verdict(self) -> str:
         unchecked = len(self.errors)
         misfits = sum(not row["passed"] for row in self._rows()) - unchecked
-        return f"Misfit found in {misfits} of {len(self.outcomes)} models." + (
-            f" {unchecked} could not be checked." if unchecked else ""
-        )
+        what = "Misfit that matters" if self.fail_on == "matters" else "Misfit"
+        found = f"{what} found in {misfits} of {wording.counted(len(self.outcomes), 'model')}."
+        mended = sum(bool(report.steps) for report in self.reports.values())
+        found += f" That is after mending {mended}." if mended else ""
+        return f"{found} {unchecked} could not be checked." if unchecked else found
 
     def _rows(self) -> list[dict[str, Any]]:
         errors = self.errors
@@ -58,17 +79,21 @@ class Comparison:
         rows = []
         for name in self.outcomes:
             report = checked.get(name)
-            first = report.findings[0] if report is not None and report.findings else None
+            first = None if report is None else report.first_finding
+            fits = report is not None and (report.passed or adjustment[name] > self.alpha)
             rows.append(
                 {
                     "model": name,
                     "pvalue": None if report is None else report.pvalue,
                     "adjusted_pvalue": adjustment.get(name),
-                    "passed": report is not None and (report.passed or adjustment[name] > self.alpha),
-                    "finding": wording.finding_title(first) if first else None,
+                    "passed": fits or (report is not None and self.fail_on == "matters" and not report.matters),
+                    "finding": Telling(report).title(first) if report is not None and first else None,
                     "effect": first.effect if first else None,
                     "observations": None if report is None else report.model["observations"],
                     "error": errors.get(name),
+                    "description": None if report is None else Telling(report).description,
+                    "matters": report is not None and report.matters,
+                    "steps": 0 if report is None else len(report.steps),
                 }
             )
         return rows
@@ -78,17 +103,33 @@ class Comparison:
         frame = pd.DataFrame(self._rows(), index=list(self.outcomes))
         return frame.astype({"pvalue": float, "adjusted_pvalue": float, "effect": float, "observations": "Int64"})
 
-    def _cells(self) -> list[tuple[str, ...]]:
-        return [
-            (
-                row["model"],
-                "not checked" if row["error"] else "passed" if row["passed"] else "misfit",
-                wording.probability(row["pvalue"]),
-                wording.probability(row["adjusted_pvalue"]),
-                row["error"] or row["finding"] or "",
+    def _cells(self) -> list[dict[str, str]]:
+        """Each model's row in words."""
+        cells, reports = [], self.reports
+        for row in self._rows():
+            told = None if row["error"] else Telling(reports[row["model"]])
+            steps = [wording.finding_name(step, told.predictions) for step in told.report.steps] if told else []
+            mended = f"{wording.counted(len(steps), 'step')}: {wording.listing(steps)}" if steps else None
+            left = f"left: {row['finding']}" if steps and row["finding"] else row["finding"]
+            cells.append(
+                {
+                    "name": row["model"],
+                    "result": self._result(row, told.report) if told else "not checked",
+                    "rows": f"{told.report.model['rows']:,}" if told else "",
+                    "pvalue": wording.probability(row["pvalue"]),
+                    "adjusted": wording.probability(row["adjusted_pvalue"]),
+                    "detail": row["error"] or "; ".join(filter(None, [mended, left])),
+                    "description": row["description"] or "",
+                    "consequences": told.consequences if told else "",
+                    "code": told.code(told.report.repair) if told and told.report.repair else "",
+                }
             )
-            for row in self._rows()
-        ]
+        return cells
+
+    def _result(self, row: dict[str, Any], report: Report) -> str:
+        if report.passed or row["adjusted_pvalue"] > self.alpha:
+            return "mended" if report.steps else "passed"
+        return "misfit that matters" if row["matters"] else "misfit"
 
     def write(self, directory: str | Path, *, n_jobs: int = 1) -> Path:
         """Write each report as HTML and JSON, then summary.json and index.html, whose path is returned."""
@@ -115,8 +156,9 @@ class Comparison:
         return self.passed
 
     def __repr__(self) -> str:
-        headings = ("model", "result", "p", "adjusted p", "first finding, or reason")
-        return "\n".join([self.verdict, "", *render.aligned([headings, *self._cells()], right=(2, 3))])
+        headings = ("model", "result", "rows", "p", "adjusted p", "first finding, or reason")
+        rows = [tuple(row.values())[: len(headings)] for row in self._cells()]
+        return "\n".join([self.verdict, "", *render.aligned([headings, *rows], right=(2, 3, 4))])
 
 
 def _file_names(names: list[str]) -> dict[str, str]:

@@ -17,52 +17,84 @@ from glmgof.report.wording import printable
 
 COLOURS = {"observed": "#1f5fa8", "expected": "#c2571a"}
 SERIES = ("#1f5fa8", "#c2571a", "#2a7a45", "#8a4fa3", "#9a8400", "#555555")
+SHAPES = "os^Dvo"
 PANEL_SIZE = (4.6, 3.3)
+HEIGHT_OF_LABEL, HEIGHT_OF_DENSITY, LONGEST_LABEL = 0.22, 0.12, 28
 # A page ignores the user's own style. The backend is no part of a style, and naming it would load one.
 PAGE_STYLE = {key: rcParamsDefault[key] for key in rcParamsDefault if not key.startswith(("backend", "interactive"))}
 PAGE_STYLE |= {"svg.fonttype": "none", "svg.hashsalt": "glmgof"}
 # Past this many letters in all, the labels of the ticks are slanted.
-LETTERS_THAT_FIT = 45
+LETTERS_THAT_FIT = 52
+
+
+def _size(panel: Panel) -> tuple[float, float]:
+    if not panel.horizontal:
+        return PANEL_SIZE
+    return PANEL_SIZE[0], max(1.5 + HEIGHT_OF_LABEL * len(panel.ticks), 2)
 
 
 def draw(panel: Panel, ax: Axes | None = None) -> Axes:
     if ax is None:
         from matplotlib import pyplot
 
-        ax = pyplot.subplots(figsize=PANEL_SIZE, layout="constrained")[1]
+        ax = pyplot.subplots(figsize=_size(panel), layout="constrained")[1]
     dashes = cycle(["-", "--", ":", "-."])
-    marks = [_draw_layer(layer, ax, next(dashes) if layer.mark == "line" else "-") for layer in panel.layers]
-    if panel.ticks:
-        labels = [printable(label)[:24] for label in panel.ticks]
-        slant: dict[str, Any] = {"rotation": 35, "ha": "right"} if sum(map(len, labels)) > LETTERS_THAT_FIT else {}
-        ax.set_xticks(list(panel.ticks.values()), labels, parse_math=False, fontsize=9, **slant)
-    elif all(float(x).is_integer() for layer in panel.layers for x in layer.x):
-        ax.locator_params(axis="x", integer=True)
+    marks = [
+        _draw_layer(layer, ax, next(dashes) if layer.mark == "line" else "-", panel.horizontal)
+        for layer in panel.layers
+    ]
+    _draw_axes(panel, ax)
     # Column names are text, even with dollar signs in them.
-    ax.set_title(textwrap.fill(printable(panel.title), 46), loc="left", fontsize=11, parse_math=False)
-    ax.set_xlabel(printable(panel.xlabel), parse_math=False)
-    ax.set_ylabel(panel.ylabel, parse_math=False)
+    ax.set_title(
+        textwrap.fill(printable(panel.title), 30 if panel.horizontal else 46), loc="left", fontsize=11, parse_math=False
+    )
     ax.spines[["top", "right"]].set_visible(False)
-    if labelled := sum(bool(layer.label) for layer in panel.layers):
-        bottom, top = ax.get_ylim()
-        ax.set_ylim(bottom, top + 0.12 * -(-labelled // 3) * (top - bottom))  # room for the legend
-        # Handles are passed, or a level whose name starts with an underscore would be left out.
-        pairs = [(mark, printable(layer.label)) for mark, layer in zip(marks, panel.layers, strict=True) if layer.label]
-        options: dict[str, Any] = {
-            "frameon": False,
-            "fontsize": 8.5,
-            "loc": "upper right",
-            "borderaxespad": 0,
-            "columnspacing": 1,
-        }
-        for text in ax.legend(
-            [mark for mark, _ in pairs], [label for _, label in pairs], ncols=min(labelled, 3), **options
-        ).get_texts():
-            text.set_parse_math(False)
+    # Handles are passed, or a level whose name starts with an underscore would be left out.
+    labelled = {_label(layer.label): mark for mark, layer in zip(marks, panel.layers, strict=True) if layer.label}
+    if labelled:
+        _draw_legend(panel, ax, labelled)
     return ax
 
 
-def _draw_layer(layer: Layer, ax: Axes, dashes: str) -> Any:
+def _label(text: str) -> str:
+    """Names that are cut keep their ends, where levels most often differ."""
+    return printable(text if len(text) <= LONGEST_LABEL else f"{text[: LONGEST_LABEL - 11]}…{text[-10:]}")
+
+
+def _draw_axes(panel: Panel, ax: Axes) -> None:
+    along, across = (ax.yaxis, ax.xaxis) if panel.horizontal else (ax.xaxis, ax.yaxis)
+    along.set_label_text(printable(panel.xlabel), parse_math=False)
+    across.set_label_text(printable(panel.ylabel), parse_math=False)
+    if panel.ticks:
+        labels = [_label(label) for label in panel.ticks]
+        slanted = not panel.horizontal and max(map(len, labels)) * len(labels) > LETTERS_THAT_FIT
+        slant: dict[str, Any] = {"rotation": 35, "ha": "right"} if slanted else {}
+        along.set_ticks(list(panel.ticks.values()), labels, parse_math=False, fontsize=9, **slant)
+    elif all(float(x).is_integer() for layer in panel.layers for x in layer.x):
+        along.get_major_locator().set_params(integer=True)
+    if not panel.ylabel:
+        across.set_ticks([0], ["0"])
+    if panel.span:
+        margin = 0.05 * np.ptp(panel.span)
+        across.set_view_interval(min(panel.span) - margin, max(panel.span) + margin)
+    if panel.horizontal:
+        ax.set_ylim(max(panel.ticks.values(), default=0) + 0.6, -0.6)
+
+
+def _draw_legend(panel: Panel, ax: Axes, labelled: dict[str, Any]) -> None:
+    columns = max(min(len(labelled), (30 if panel.horizontal else 56) // (max(map(len, labelled)) + 3), 4), 1)
+    lines = -(-len(labelled) // columns) + bool(panel.legend)
+    bottom, top = ax.get_ylim()
+    room = -1.1 * lines if panel.horizontal else 0.12 * lines * (top - bottom)
+    ax.set_ylim(bottom, top + room)
+    options: dict[str, Any] = {"frameon": False, "fontsize": 8.5, "title_fontsize": 8.5, "loc": "upper right"}
+    options |= {"borderaxespad": 0, "columnspacing": 1, "handletextpad": 0.5, "handlelength": 1.5, "ncols": columns}
+    legend = ax.legend(list(labelled.values()), list(labelled), title=printable(panel.legend), **options)
+    for text in (*legend.get_texts(), legend.get_title()):
+        text.set_parse_math(False)
+
+
+def _draw_layer(layer: Layer, ax: Axes, dashes: str, horizontal: bool) -> Any:
     """Returns the layer's mark, for a legend."""
     x, y, colour = layer.x, layer.y, COLOURS[layer.role]
     if layer.series is not None:
@@ -70,6 +102,7 @@ def _draw_layer(layer: Layer, ax: Axes, dashes: str) -> Any:
     for text, *point in zip(layer.texts, x, y, strict=False):
         place: dict[str, Any] = {"xytext": (4, 2), "textcoords": "offset points"}
         ax.annotate(printable(text), (point[0], point[1]), fontsize=9, parse_math=False, **place)
+    points, width = (y, x) if horizontal else (x, y), 0.85 * (np.median(np.diff(x)) if len(x) > 1 else 1)
     match layer.mark:
         case "band":
             ax.axhline(0, color="0.5", linewidth=0.6)
@@ -77,16 +110,23 @@ def _draw_layer(layer: Layer, ax: Axes, dashes: str) -> Any:
         case "envelope":
             return ax.fill_between(x, layer.low, y, color=colour, alpha=0.2, linewidth=0)
         case "bars":
-            width = 0.85 * (np.median(np.diff(x)) if len(x) > 1 else 1)
             ax.axhline(0, color="0.2", linewidth=0.8)
             ax.use_sticky_edges = min(layer.low) == 0
             return ax.bar(x, np.subtract(y, layer.low), width, bottom=layer.low, color=colour, alpha=0.5)
+        case "density":
+            heights = HEIGHT_OF_DENSITY * np.divide(y, max(y) or 1)
+            ax.set_ymargin(1.5 * HEIGHT_OF_DENSITY)
+            return ax.fill_between(
+                x, 0, heights, step="mid", transform=ax.get_xaxis_transform(), color="0.7", linewidth=0
+            )
         case "ranges":
-            return ax.vlines(x, layer.low, y, color=colour, alpha=0.4, linewidth=4)
+            style: dict[str, Any] = {"alpha": 0.4, "linewidth": 4} if layer.series is None else {"linewidth": 1.2}
+            return (ax.hlines if horizontal else ax.vlines)(x, layer.low, y, color=colour, **style)
         case "points":
-            return ax.plot(x, y, "o", color=colour, markersize=5 if len(x) < 30 else 2.5)[0]
-    style = "steps-post" if layer.mark == "step" else "default"
-    return ax.plot(x, y, dashes, color=colour, linewidth=1.4, markersize=4, drawstyle=style)[0]
+            shape = SHAPES[(layer.series or 0) % len(SHAPES)]  # so that series can be told apart in grey
+            return ax.plot(*points, shape, color=colour, markersize=4.5 if len(x) < 30 else 2.5)[0]
+    steps = "steps-post" if layer.mark == "step" else "default"
+    return ax.plot(*points, dashes, color=colour, linewidth=1.4, markersize=4, drawstyle=steps)[0]
 
 
 def figure(panels: list[Panel], title: str) -> Figure:
@@ -105,7 +145,7 @@ def image_address(panel: Panel) -> str:
     """The panel as an SVG in a data address, the same on every run."""
     # The browser supplies the glyphs. Threads take turns here, which also keeps their styles apart.
     with ignoring(message="Glyph"), rc_context(PAGE_STYLE):
-        alone, text = Figure(figsize=PANEL_SIZE, layout="constrained"), io.BytesIO()
+        alone, text = Figure(figsize=_size(panel), layout="constrained"), io.BytesIO()
         draw(panel, alone.add_subplot())
         alone.savefig(text, format="svg", metadata={"Date": None})
     return "data:image/svg+xml;base64," + base64.b64encode(text.getvalue()).decode()

@@ -1,6 +1,7 @@
 """The parts of a report, each computed when it is first read."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 
@@ -17,3 +18,14 @@ class Parts:
 
     def computed(self) -> dict[str, Any]:
         return {name: self[name] for name in (*self._values, *self._makers)}
+
+    def with_part(self, name: str, maker: Callable[[], Any]) -> "Parts":
+        return Parts(**self.changed()._makers, **{name: maker})
+
+    def changed(self, **changes: Callable[[Any], Any]) -> "Parts":
+        """The same parts, some of them through a function. Nothing is computed yet."""
+
+        def made(name: str) -> Any:
+            return changes[name](self[name]) if name in changes else self[name]
+
+        return Parts(**{name: partial(made, name) for name in (*self._values, *self._makers)})

@@ -1,69 +1,25 @@
 """A report as terminal text, Markdown or HTML. Nothing is computed here."""
 
 import re
-import textwrap
+from collections.abc import Iterator
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
-from glmgof.report import wording
-from glmgof.report.wording import HEADINGS, printable
+from glmgof.report import outline, wording
+from glmgof.report.screen import aligned, screen
+from glmgof.report.tables import Table
+from glmgof.report.telling import Telling
+from glmgof.report.wording import printable
 
 if TYPE_CHECKING:
     from glmgof.report.report import Report
 
-WIDTH = 100
-MOST_ON_SCREEN = 3
-
-
-def aligned(rows: list[tuple[str, ...]], right: tuple[int, ...] = ()) -> list[str]:
-    rows = [tuple(map(printable, row)) for row in rows]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return [
-        "  ".join(cell.rjust(widths[i]) if i in right else cell.ljust(widths[i]) for i, cell in enumerate(row)).rstrip()
-        for row in rows
-    ]
-
-
-def _wrapped(line: str, lead: str = "") -> str:
-    options: dict[str, Any] = {
-        "break_long_words": False,
-        "break_on_hyphens": False,
-        "subsequent_indent": " " * len(lead),
-    }
-    return textwrap.fill(printable(line), WIDTH, initial_indent=lead, **options)
+__all__ = ["aligned", "html", "markdown", "notebook", "page", "text"]
 
 
 def text(report: "Report", *, tests: bool = False, flags: bool = False) -> str:
-    """With `flags`, repairs and options are written as the command line takes them."""
-    spelt = wording.as_flags if flags else str
-    lines = [printable(report.model["description"]), wording.size_of(report.model), "", _wrapped(report.verdict)]
-    causes = wording.causes(report.findings)
-    shown = len(causes) if tests else MOST_ON_SCREEN
-    for number, finding in enumerate(causes[:shown], 1):
-        title = f"{wording.finding_title(finding)}, {wording.finding_tag(finding)}"
-        lines.append(_wrapped(f"{title}. {finding.message}", f"  {number}. "))
-        if repair := finding.repair:
-            code = repair.flags if flags and repair.flags else repair.code
-            lines += [_wrapped(wording.outcome(repair, report.alpha), " " * 5), " " * 9 + printable(code)]
-        if number == 1 and (cleared := wording.symptoms(report.findings)):
-            lines.append(_wrapped(cleared, " " * 5))
-    if causes[shown:]:
-        lines.append(_wrapped(f"Also found: {wording.by_kind(causes[shown:])}.", "  "))
-    lines.append("")
-    lines += [_wrapped(wording.calibration(report.calibration))] if report.calibration else []
-    lines += [_wrapped(spelt(note), "Note: ") for note in wording.remarks(report.findings, report.model)]
-    lines.append(_wrapped(spelt(wording.coverage(report.model))))
-    return "\n".join(lines + (_tables(report) if tests else [])).rstrip()
-
-
-def _tables(report: "Report") -> list[str]:
-    lines, (tables, notes) = [], wording.sections(report.tests)
-    if report.calibration:
-        cells = [wording.CALIBRATION_HEADINGS, *wording.calibration_cells(report.calibration)]
-        lines += ["", "Observed and expected", *("  " + line for line in aligned(cells, right=(2, 3, 4)))]
-    for title, cells in tables.items():
-        lines += ["", title, *("  " + line for line in aligned([HEADINGS, *cells], right=(3, 4)))]
-    return lines + [""] * bool(notes) + [_wrapped(note, f"[{number}] ") for number, note in enumerate(notes, 1)]
+    """With `flags`, repairs and options are written as the command line takes them, whatever made the report."""
+    return screen(Telling(report, flags), tests)
 
 
 def _escaped(value: Any) -> str:
@@ -71,38 +27,35 @@ def _escaped(value: Any) -> str:
     return marked.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
 
 
-def _code(line: str) -> str:
-    """Code on a line of its own. One with a mark that could end the span, or open a tag, goes as plain text."""
-    return f"   {_escaped(line)}" if set(line) & set("`<") else f"   `{printable(line)}`"
+def _markdown_table(table: Table) -> str:
+    if not table.headings:
+        return "\n".join(f"- {_escaped(name)}: {_escaped(value)}" for name, value in table.rows)
+    head, *rows = ("| " + " | ".join(map(_escaped, cells)) + " |" for cells in (table.headings, *table.rows))
+    rule = "|".join("--:" if place in table.numbers else "---" for place in range(len(table.headings)))
+    return "\n".join([head, f"|{rule}|", *rows])
+
+
+def _paragraphs(node: Any, depth: int) -> Iterator[str]:
+    if isinstance(node, Table):
+        yield _markdown_table(node)
+    elif isinstance(node, outline.Group):
+        if node.title:
+            yield f"{'#' * depth} {_escaped(node.title)}"
+        for child in node.children:
+            yield from _paragraphs(child, depth + bool(node.title))
+    # Code with a mark that could end its span, or open a tag, goes as plain text.
+    elif node.style == "code" and not set(node.text) & set("`<"):
+        yield f"`{printable(node.text)}`"
+    else:
+        yield f"**{_escaped(node.text)}**" if node.style == "headline" else _escaped(node.text)
 
 
 def markdown(report: "Report") -> str:
-    def table_row(cells: tuple[str, ...]) -> str:
-        return "| " + " | ".join(map(_escaped, cells)) + " |"
-
-    lines = [f"# Goodness of fit: {_escaped(report.model['description'])}", "", _escaped(report.verdict), ""]
-    for number, finding in enumerate(wording.causes(report.findings), 1):
-        title, tag = _escaped(wording.finding_title(finding)), _escaped(wording.finding_tag(finding))
-        lines.append(f"{number}. **{title}**, {tag}. {_escaped(finding.message)}")
-        if finding.repair:
-            lines += [f"   {_escaped(wording.outcome(finding.repair, report.alpha))}", _code(finding.repair.code)]
-        if number == 1 and (cleared := wording.symptoms(report.findings)):
-            lines.append(f"   {_escaped(cleared)}")
-    lines += [f"\nNote: {_escaped(note)}" for note in wording.remarks(report.findings, report.model)]
-    lines += ["", _escaped(wording.coverage(report.model))]
-    if report.calibration:
-        lines += ["", "## Calibration", "", _escaped(wording.calibration(report.calibration)), ""]
-        lines += [table_row(wording.CALIBRATION_HEADINGS), "|---|---|--:|--:|--:|---|"]
-        lines += map(table_row, wording.calibration_cells(report.calibration))
-    tables, notes = wording.sections(report.tests)
-    for title, cells in tables.items():
-        lines += ["", f"## {title}", "", table_row(HEADINGS), "|---|---|---|--:|--:|---|", *map(table_row, cells)]
-    lines += ["", *(f"{number}. {_escaped(note)}" for number, note in enumerate(notes, 1)), "", "## To reproduce", ""]
-    lines += [
-        f"- {name}: {_escaped(value)}"
-        for name, value in wording.reproduction(report.model, report.provenance, report.alpha).items()
-    ]
-    return re.sub(r"\n{3,}", "\n\n", "\n".join(lines)) + "\n"
+    told = Telling(report)
+    return (
+        "\n\n".join([f"# Goodness of fit: {_escaped(told.description)}", *_paragraphs(outline.page(told, []), 2)])
+        + "\n"
+    )
 
 
 @cache
@@ -117,7 +70,14 @@ def html(template: str, **values: Any) -> str:
     return _templates().get_template(template).render(wording=wording, **values)
 
 
+def notebook(report: "Report") -> str:
+    return html("notebook.html", outline=outline.summary(Telling(report)))
+
+
 def page(report: "Report") -> str:
     from glmgof.report.drawing import image_address
 
-    return html("report.html", report=report, images=[image_address(panel) for panel in report.panels])
+    told = Telling(report)
+    return html(
+        "report.html", description=told.description, outline=outline.page(told, report.panels), image=image_address
+    )

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from glmgof.diagnosis.marks import Panel
-from glmgof.diagnosis.records import Finding, Row
+from glmgof.diagnosis.records import Finding, Repair, Row
 from glmgof.errors import GofError
 from glmgof.report import render, stored
 from glmgof.report.parts import Parts
@@ -19,10 +19,38 @@ from glmgof.report.writing import Destination, written
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+EFFECT_COLUMNS: dict[str, Any] = {"variable": object, "level": object}
+EFFECT_COLUMNS |= dict.fromkeys(("estimate", "se", "repaired", "repaired_se"), float) | {"changed": bool}
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Report:
-    """One verdict, its findings with causes first, and every test behind it."""
+    """What `check` and `mend` return: one verdict, its findings, and whether they matter.
+
+    Repairs, effects, performance and plots are computed when they are first read. From `mend`, the verdict, findings,
+    tests and performance concern the mended model. A report is true if it passed.
+
+    Attributes
+    ----------
+    pvalue : float
+        It joins the tests of all the checks.
+    alpha : float
+        The level of the verdict.
+    model : dict
+        The model's description, size and notes, and what was and was not checked.
+    source : dict or None
+        For a report of the command line: the `file`, its `sha256`, and the `command`.
+
+    Examples
+    --------
+    >>> import glmgof
+    >>> model = glmgof.from_formula("survived ~ sex + age + ticket", glmgof.datasets.titanic(), "binomial")
+    >>> report = glmgof.check(model)
+    >>> report.passed, report.first_finding.kind
+    (False, 'interaction')
+    >>> round(report.performance["c_statistic"]["value"], 2)
+    0.84
+    """
 
     pvalue: float
     alpha: float
@@ -32,13 +60,47 @@ class Report:
     #: Whether any tolerance was given. Without one, `passed` need not wait for the repairs.
     _tolerant: bool = True
     _version: int = stored.SCHEMA_VERSION
-    #: For a report of the command line: its `file`, that file's `sha256`, and the `command`.
     source: dict[str, str | None] | None = None
 
     @property
     def findings(self) -> list[Finding]:
         """What is wrong, with the cause first. Their repairs are fitted when this is first read."""
         return self._parts["findings"]
+
+    @property
+    def first_finding(self) -> Finding | None:
+        """The first of `findings`, without waiting for the repairs of the others."""
+        return self._parts["first"]
+
+    @property
+    def steps(self) -> list[Finding]:
+        """The findings that `mend` repaired, each found on the model that the steps before it left."""
+        return self._parts["steps"]
+
+    @property
+    def repair(self) -> Repair | None:
+        """The whole change that `mend` made. None if there was no step."""
+        return self._parts["repair"]
+
+    @property
+    def effects(self) -> pd.DataFrame:
+        """Each variable's average effect on the mean, in your model and in the repaired one."""
+        return pd.DataFrame(self._parts["effects"] or [], columns=list(EFFECT_COLUMNS)).astype(EFFECT_COLUMNS)
+
+    @property
+    def matters(self) -> bool:
+        """Whether the repair changes any effect in focus. False if your model passed."""
+        return self._rejected and bool((self._parts["comparison"] or {}).get("matters"))
+
+    @property
+    def _rejected(self) -> bool:
+        """Whether the user's own model failed."""
+        return bool(self.steps) or (self.checked and not self.passed)
+
+    @property
+    def performance(self) -> dict[str, dict[str, float]]:
+        """How well the model predicts. Each figure has a `value`, and `low` and `high` if it has a 95% interval."""
+        return self._parts["performance"] or {}
 
     @property
     def tests(self) -> list[Row]:
@@ -55,10 +117,13 @@ class Report:
         """Whether no misfit was found beyond the tolerances. That does not show the model is right."""
         if not self.checked or self.pvalue > self.alpha:
             return self.checked
-        return self._tolerant and all(finding.tolerated for finding in self.findings)
+        if not self._tolerant or (self.first_finding and not self.first_finding.tolerated):
+            return False
+        return all(finding.tolerated for finding in self.findings)
 
     @property
     def verdict(self) -> str:
+        """The result in a sentence, with its p-value."""
         if not self.checked:
             return "Could not check: this model leaves nothing to test."
         level = f"({p_equals(self.pvalue)}, at level {self.alpha:g})"
@@ -81,15 +146,28 @@ class Report:
         """The data's fingerprint, versions, plugins, seed, method and tolerances."""
         return self._parts["provenance"]
 
-    def with_source(self, *, file: str, sha256: str | None, command: str) -> "Report":
-        """The same report, as made by a command from a file. Every format then gives flags in place of Python."""
-        return replace(self, source={"file": file, "sha256": sha256, "command": command})
+    def with_source(self, *, file: str, sha256: str | None, command: str, reading: str = "") -> "Report":
+        """The same report, as made by a command from a file. Every format then gives flags in place of Python.
+
+        `reading` holds the flags that read the file, which the flags of each repair must keep.
+        """
+
+        def of_repair(repair: Repair | None) -> Repair | None:
+            return replace(repair, flags=f"{repair.flags} {reading}") if reading and repair and repair.flags else repair
+
+        def of_findings(findings: list[Finding]) -> list[Finding]:
+            return [replace(each, repair=of_repair(each.repair)) for each in findings]
+
+        changes = {"findings": of_findings, "steps": of_findings, "repair": of_repair}
+        parts = self._parts.changed(first=lambda first: first and of_findings([first])[0], **changes)
+        return replace(self, _parts=parts, source={"file": file, "sha256": sha256, "command": command})
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each test."""
         return pd.DataFrame(map(asdict, self.tests)).astype({"value": float, "pvalue": float})
 
     def to_json(self, path: Destination = None) -> str:
+        """The whole report, in the form that `schema` describes. It is also written to `path`, if one is given."""
         return written(json.dumps(stored.as_stored(self), allow_nan=False) + "\n", path)
 
     def to_text(self, path: Destination = None, *, tests: bool = False) -> str:
@@ -97,6 +175,7 @@ class Report:
         return written(render.text(self, tests=tests), path)
 
     def to_markdown(self, path: Destination = None) -> str:
+        """The page's words and tables, without its plots."""
         return written(render.markdown(self), path)
 
     def to_html(self, path: Destination = None) -> str:
@@ -128,8 +207,7 @@ class Report:
 
     def _finished(self) -> "Report":
         """The report with everything computed, and no hold on the data."""
-        findings = [stored.without_model(finding) for finding in self.findings]
-        return replace(self, _parts=Parts(self._parts.computed() | {"findings": findings}))
+        return replace(self, _parts=Parts(stored.detached(self._parts).computed()))
 
     def __getstate__(self) -> dict[str, Any]:
         return self._finished().__dict__
@@ -141,4 +219,4 @@ class Report:
         return render.text(self)
 
     def _repr_html_(self) -> str:
-        return render.html("notebook.html", report=self)
+        return render.notebook(self)

@@ -2,16 +2,12 @@
 
 import math
 import re
+from collections.abc import Sequence
 from typing import Any
 
-from glmgof.diagnosis.records import Finding, Repair, Row
+from glmgof.diagnosis.records import Finding, Repair
 
-HEADINGS = ("statistic", "process", "along", "value", "p", "method")
-CALIBRATION_HEADINGS = ("variable", "level", "rows", "observed", "expected", "ratio (95% interval)")
-
-
-MOST_PLACES = 4
-CHOICES = ("include", "exclude", "others", "groups", "time", "coordinates")
+MOST_IN_FULL, MOST_PLACES = 3, 4
 
 
 def printable(text: Any) -> str:
@@ -20,65 +16,130 @@ def printable(text: Any) -> str:
 
 
 def probability(p: float | None) -> str:
-    return (
-        ""
-        if p is None
-        else "<1e-300"
-        if p < 1e-300
-        else f"{p:.1e}"
-        if p < 1e-4
-        else f"{p:.4f}"
-        if p < 0.01
-        else f"{p:.3f}"
-    )
+    if p is None:
+        return ""
+    if p < 1e-4:
+        return "<1e-300" if p < 1e-300 else f"{p:.1e}"
+    return f"{p:.4f}" if p < 0.01 else f"{p:.3f}"
 
 
 def p_equals(p: float) -> str:
     return f"p = {probability(p)}".replace("= <", "< ")
 
 
-def finding_title(finding: Finding) -> str:
-    where = f" ({', '.join(finding.variables)})" * bool(finding.variables)
-    where = f" in {finding.variable}" if finding.kind == "nonlinearity" else where
-    return finding.kind.replace("_", " ").capitalize() + where
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def listing(items: Sequence[str], most: int = MOST_PLACES) -> str:
+    """As in "a, b and c", or "a, b and 5 more"."""
+    *first, last = items if len(items) <= most else [*items[: most - 1], f"{len(items) - most + 1} more"]
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def to_precision(value: float | None, error: float | None) -> str:
+    """The value, to the second digit of its error."""
+    if value is None:
+        return ""
+    places = 1 - math.floor(math.log10(error)) if error else math.inf
+    return f"{value:,.{max(places, 0)}f}" if places <= 7 and abs(value) < 1e12 else f"{value:.4g}"
+
+
+def plus_minus(value: float | None, error: float | None) -> str:
+    if value is None or error is None:
+        return to_precision(value, error)
+    return f"{to_precision(value, error)} ± {to_precision(error, error)}"
+
+
+def interval(found: dict[str, float] | None) -> str:
+    if found is None:
+        return "none"
+    digits = int(min(max(2, 1 - math.log10(found["high"] - found["low"] + 1e-9)), 6))
+    return "{0:.{3}f} ({1:.{3}f} to {2:.{3}f})".format(found["estimate"], found["low"], found["high"], digits)
+
+
+def effect_label(row: dict[str, Any]) -> str:
+    return row["variable"] if row["level"] is None else f"{row['variable']}: {row['level']}"
+
+
+def leading_effects(rows: list[dict[str, Any]], most: int) -> list[dict[str, Any]]:
+    """Those in focus before the others, and those that moved furthest first. They keep their order."""
+
+    def priority(place: int) -> tuple[bool, bool, float]:
+        row = rows[place]
+        known = None not in (row["estimate"], row["repaired"]) and row["repaired_se"]
+        moved = abs(row["repaired"] - row["estimate"]) / row["repaired_se"] if known else 0.0
+        return not row["focus"], not row["changed"], -moved
+
+    return [rows[place] for place in sorted(sorted(range(len(rows)), key=priority)[:most])]
+
+
+def kind_of(finding: Finding, predictions: bool) -> str:
+    return "calibration" if predictions and finding.kind == "link" else finding.kind.replace("_", " ")
+
+
+def finding_name(finding: Finding, predictions: bool = False) -> str:
+    """As in "nonlinearity in age" or "interaction of age and sex"."""
+    if not finding.variables:
+        return kind_of(finding, predictions)
+    if finding.kind == "omitted_variable":
+        return f"omitted variable {finding.variable}"
+    word = {"nonlinearity": "in", "interaction": "of", "random_slope": "of"}.get(finding.kind, "by")
+    return f"{kind_of(finding, predictions)} {word} {' and '.join(finding.variables)}"
+
+
+def finding_title(finding: Finding, predictions: bool = False) -> str:
+    return capitalised(finding_name(finding, predictions))
+
+
+def finding_tag(finding: Finding) -> str:
+    return p_equals(finding.pvalue) + (", within tolerance" if finding.tolerated else "")
 
 
 def causes(findings: list[Finding]) -> list[Finding]:
     return [finding for finding in findings if not finding.symptom]
 
 
-def by_kind(findings: list[Finding]) -> str:
+def in_full(findings: list[Finding]) -> list[Finding]:
+    return causes(findings)[:MOST_IN_FULL]
+
+
+def with_sizes(findings: list[Finding], predictions: bool) -> str:
+    """The largest few by name, and a count of the rest."""
+    ordered = sorted(findings, key=lambda finding: ("large", "moderate", "small").index(finding.size))
+    named = [f"{finding_name(finding, predictions)} ({finding.size})" for finding in ordered[:MOST_IN_FULL]]
+    if rest := ordered[MOST_IN_FULL:]:
+        small = sum(finding.size == "small" for finding in rest)
+        sizes = "small" if small == len(rest) else f"{small} of them small" if small else "none small"
+        named.append(f"{len(rest)} more ({sizes})")
+    return listing(named, len(named))
+
+
+def by_kind(findings: list[Finding], predictions: bool) -> str:
     kinds: dict[str, list[str]] = {}
     for finding in findings:
-        kinds.setdefault(finding.kind.replace("_", " "), []).extend(filter(None, [":".join(finding.variables)]))
-    for places in kinds.values():
-        places[MOST_PLACES:] = [f"{len(places) - MOST_PLACES} more"] * (len(places) > MOST_PLACES)
-    return ", ".join(f"{kind} ({', '.join(places)})" if places else kind for kind, places in kinds.items())
+        kinds.setdefault(kind_of(finding, predictions), []).extend(filter(None, [":".join(finding.variables)]))
+    return ", ".join(f"{kind} ({listing(places)})" if places else kind for kind, places in kinds.items())
 
 
-def symptoms(findings: list[Finding]) -> str:
-    """The line that follows the first finding's repair."""
-    named = by_kind([finding for finding in findings if finding.symptom])
-    return named and f"That also clears: {named}."
+def gain(repair: Repair) -> str:
+    if repair.gain is None:
+        return ""
+    return f"AIC {'falls' if repair.gain >= 0 else 'rises'} by {abs(repair.gain):,.{int(abs(repair.gain) < 10)}f}"
 
 
 def outcome(repair: Repair, alpha: float) -> str:
     """What a repair achieves, as the lead to its code."""
-    gain = "" if repair.gain is None else f"AIC falls by {repair.gain:,.{int(repair.gain < 10)}f}"
+    lead = gain(repair)
     if repair.pvalue is None:
-        return f"{gain or 'It was fitted'}, and that leaves nothing to test:"
+        return f"{lead or 'It was fitted'}:"
     if repair.pvalue > alpha:
-        return f"{f'{gain}, and no' if gain else 'Then no'} misfit is found ({p_equals(repair.pvalue)}):"
-    return f"{f'{gain}, but some' if gain else 'Some'} misfit remains ({p_equals(repair.pvalue)}):"
-
-
-def remarks(findings: list[Finding], model: dict[str, Any]) -> list[str]:
-    if any(finding.repair for finding in findings):
-        return [*model["notes"], "A repair that was chosen on these data flatters its own p-value."]
-    return [
-        *model["notes"],
-        *["No repair was fitted, so later findings may be only symptoms of the first."] * (len(findings) > 1),
-    ]
+        return f"{f'{lead}, and no' if lead else 'Then no'} misfit is found ({p_equals(repair.pvalue)}):"
+    return f"{f'{lead}, but some' if lead else 'Some'} misfit remains ({p_equals(repair.pvalue)}):"
 
 
 def coverage(model: dict[str, Any]) -> str:
@@ -89,70 +150,16 @@ def coverage(model: dict[str, Any]) -> str:
 
 def as_flags(text: str) -> str:
     """The text with the options of `check` spelt as on the command line."""
-    return re.sub(r"\b(groups|time|coordinates|others)=", r"--\1", text).replace("scope='mean'", "--scope mean")
-
-
-def interval(found: dict[str, float] | None) -> str:
-    if found is None:
-        return "none"
-    digits = int(min(max(2, 1 - math.log10(found["high"] - found["low"] + 1e-9)), 6))
-    return "{0:.{3}f} ({1:.{3}f} to {2:.{3}f})".format(found["estimate"], found["low"], found["high"], digits)
+    text = re.sub(r"\bscope=['\"]mean['\"]", "--scope mean", text)
+    return re.sub(r"\b(groups|time|coordinates|others|focus|keep)=", r"--\1", text).replace("max_steps=", "--max-steps")
 
 
 def calibration(found: dict[str, Any]) -> str:
     line = {"Observed over expected": found["overall"]["ratio"], "calibration intercept": found["intercept"]}
     figures = [f"{name} {interval(each)}" for name, each in (line | {"slope": found["slope"]}).items() if each]
-    text = f"{', '.join(figures)}, on the {found['scale']} scale, with 95% intervals." * bool(figures)
-    return text[:1].upper() + text[1:]
-
-
-def calibration_cells(found: dict[str, Any]) -> list[tuple[str, ...]]:
-    def total(value: float) -> str:
-        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
-
-    return [
-        (row["variable"], row["level"], f"{row['rows']:,}", total(row["observed"]), total(row["expected"]))
-        + (interval(row["ratio"]),)
-        for row in [found["overall"] | {"variable": "all rows", "level": ""}, *found["levels"]]
-    ]
-
-
-def finding_tag(finding: Finding) -> str:
-    return p_equals(finding.pvalue) + (", within tolerance" if finding.tolerated else "")
-
-
-def sections(rows: list[Row]) -> tuple[dict[str, list[tuple[str, ...]]], list[str]]:
-    """The tests as cells of text under their headings, and the numbered notes that they refer to."""
-    notes = list(dict.fromkeys(row.note for row in rows if row.note))
-    tables: dict[str, list[tuple[str, ...]]] = {"Tests in the verdict": [], "Other tests": []}
-    for row in rows:
-        value = "" if row.value is None else f"{row.value:,.0f}" if 1e4 <= abs(row.value) < 1e9 else f"{row.value:.4g}"
-        error = f" ± {row.monte_carlo_error:.2g}" if row.monte_carlo_error else ""
-        method = (row.method or "not run") + (f" [{notes.index(row.note) + 1}]" if row.note else "")
-        cells = (row.statistic, row.process or "", row.variable or "", value, probability(row.pvalue) + error, method)
-        tables["Tests in the verdict" if row.weight else "Other tests"].append(cells)
-    return {title: cells for title, cells in tables.items() if cells}, notes
+    return capitalised(f"{', '.join(figures)}, on the {found['scale']} scale, with 95% intervals.") if figures else ""
 
 
 def size_of(model: dict[str, Any]) -> str:
-    rows = f"{model['rows']:,} rows" + (
-        f" for {model['observations']:,} observations" if model["observations"] != model["rows"] else ""
-    )
-    return f"{rows}, {model['parameters']} estimated parameter{'s' * (model['parameters'] != 1)}"
-
-
-def reproduction(model: dict[str, Any], provenance: dict[str, Any], alpha: float) -> dict[str, str]:
-    def listed(pairs: dict[str, Any]) -> str:
-        return ", ".join(f"{name} {value}".strip() for name, value in pairs.items()) or "none"
-
-    return {
-        "Model": model["description"],
-        "Rows": size_of(model),
-        "Data fingerprint": provenance["fingerprint"],
-        "Versions": listed(provenance["versions"]),
-        "Plugins": listed(provenance["plugins"]),
-        "Seed": "not recorded" if provenance["seed"] is None else str(provenance["seed"]),
-        "Method and level": f"{provenance['method']}, alpha {alpha:g}",
-        "Tolerances": listed({kind: f"{limit:.4g}" for kind, limit in provenance["tolerances"].items()}),
-        **{name.title(): ", ".join(provenance[name]) for name in CHOICES if provenance.get(name)},
-    }
+    observations = f" for {model['observations']:,} observations" if model["observations"] != model["rows"] else ""
+    return f"{counted(model['rows'], 'row')}{observations}, {counted(model['parameters'], 'estimated parameter')}"

@@ -36,7 +36,7 @@ def close_figures():
 def test_json_is_strict_and_follows_the_schema(report):
     stored = json.loads(report.to_json(), parse_constant=pytest.fail)
     jsonschema.validate(stored, Report.schema())
-    assert (stored["schema_version"], stored["pvalue"], stored["passed"]) == (2, report.pvalue, False)
+    assert (stored["schema_version"], stored["pvalue"], stored["passed"]) == (3, report.pvalue, False)
     assert HOSTILE in [finding["variable"] for finding in stored["findings"]]
     assert {"statistic", "process", "value", "pvalue", "method", "note"} <= set(report.to_frame())
 

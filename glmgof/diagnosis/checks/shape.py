@@ -9,12 +9,17 @@ from glmgof.diagnosis import panels
 from glmgof.diagnosis.base import BuiltInCheck, Description, Evidence, PlannedTest, Shares
 from glmgof.diagnosis.cells import number
 from glmgof.diagnosis.checks.neighbours import other_families, try_one_of
+from glmgof.diagnosis.departures import departure
 from glmgof.diagnosis.marks import Panel
 from glmgof.fitting.candidates import Candidate
 from glmgof.inference.curves import path_of
 from glmgof.model.snapshot import Model
 from glmgof.processes.empirical import isolated
 from glmgof.statistics.piles import Piled, largest_pile
+
+MOST_VALUES = 20
+# The log of a response is nearly a straight line unless its largest value is this many times its smallest.
+SPAN_WORTH_A_LOG = 10
 
 
 class Shape(BuiltInCheck):
@@ -47,17 +52,11 @@ class Shape(BuiltInCheck):
         assert evidence.result._source is not None
         curve = evidence.result._source[1].curve
         gaps = curve.values / np.sqrt(model.n_observations)
-        worst = int(np.abs(gaps).argmax())
-        share, expected = curve.expected[worst] + gaps[worst], curve.expected[worst]
-        where = (
-            f"have a response of at most {curve.t[worst]:,.0f}"
-            if evidence.result.process == "untransformed"
-            else f"lie below the {100 * curve.t[worst]:.0f}% point of their fitted distributions"
-        )
-        digits = int(np.clip(-np.log10(100 * abs(gaps[worst])) + 1, 0, 4))
-        detail = f"{share:.{digits}%} of the rows {where}, against {expected:.{digits}%} expected."
-        seen = "The distribution has another shape than the model's"
-        return Description(float(abs(gaps[worst])), seen, try_one_of(model, otherwise=_advice(model)), detail)
+        effect, found = float(np.abs(gaps).max()), None if model.family.categorical else departure(model)
+        advice = try_one_of(model, otherwise=_advice(model, found.traits if found else {}))
+        if found:
+            return Description(effect, found.seen, advice, found.detail)
+        return Description(effect, "The distribution has another shape than the model's", advice, _worst_value(model))
 
     def plot(self, evidence: Evidence) -> Panel:
         model, source = evidence.model, evidence.result._source
@@ -82,11 +81,42 @@ class Shape(BuiltInCheck):
         return max(evidence.chi_square, 2 * pile.seen * np.log(pile.seen / max(pile.expected, 1e-300)))
 
 
-def _advice(model: Model) -> str:
+def _worst_value(model: Model) -> str:
+    """The value, among the commonest of a discrete response, whose count is furthest from the model's."""
+    if not (model.family.discrete and model.structure.holds_all_rows):
+        return ""
+    values, place = np.unique(model.response, return_inverse=True)
+    counts = np.bincount(place, model.repeats)
+    common = np.argsort(-counts, kind="stable")[:MOST_VALUES]
+    expected = np.array([_expected_rows(model, value) for value in values[common]])
+    worst = int(np.abs(np.sqrt(counts[common]) - np.sqrt(expected)).argmax())
+    what = (
+        f"level {common[worst] + 1} of {len(values)}" if model.family.categorical else f"{values[common[worst]]:,.0f}"
+    )
+    return f"The response is {what} in {counts[common[worst]]:,.0f} rows, against {expected[worst]:,.1f} expected."
+
+
+def _expected_rows(model: Model, value: float) -> float:
+    (low, high), y = model.family.support(model.at), np.full(len(model.response), value)
+    possible = (low <= y) & (y <= high)
+    return float(model.repeats[possible] @ np.exp(model.family.logpdf(y[possible], model.at[possible])))
+
+
+def _advice(model: Model, traits: dict[str, int]) -> str:
     if model.family.categorical:
         return "try another link, or effects that differ between the levels"
     if model.family.discrete:
         return "look in the plots for heaping on round numbers, a cap, or a mixture of two kinds of row"
-    if is_whole(model.response).all() and 0 <= model.response.min() <= model.response.max() < 100:
+    y = model.response
+    if is_whole(y).all() and 0 <= y.min() <= y.max() < 100:
         return "the response is a small count, so try a family for counts, such as the negative binomial"
-    return "look in the Q-Q plot for skew or long tails, which a transformed response or a robust fit may allow for"
+    # A response that the formula transforms has no name. One that was logged beforehand spans too little.
+    if traits.get("skew", 0) > 0 and model.origin.response_name and 0 < SPAN_WORTH_A_LOG * y.min() < y.max():
+        return "try the log of the response, or a family with a longer right tail"
+    if "skew" in traits:
+        return "try a family that allows for the skew, or claim only the mean, with robust standard errors"
+    if traits.get("tails", 0) > 0:
+        return "try a family with long tails, such as Student's t, or use robust standard errors"
+    if "tails" in traits:
+        return "look for bounds on the response, or for a missing variable that parts two kinds of row"
+    return "look in the Q-Q plot for where the distribution departs"

@@ -14,13 +14,13 @@ import numpy as np
 
 from glmgof.arrays import Array
 from glmgof.families.parameters import REAL
-from glmgof.fitting.posterior import RandomEffects
-from glmgof.fitting.quadrature import Posterior, at_etas, normal_rule
+from glmgof.fitting.posterior import Posterior, RandomEffects, at_etas, normal_rule
 from glmgof.fitting.sparse import Factor, Pattern
 from glmgof.model.snapshot import Model, scores, slopes
 from glmgof.tables import information
 
 MOST_ITERATIONS = 100
+EFFECT_NODES = 7
 # The step of a difference, as a share of the distance over which a row's likelihood changes its shape.
 DIFFERENCE_STEP = 2e-3
 # The search ends with a step of this squared length, in posterior standard deviations: for a fit, and for each effect
@@ -172,6 +172,12 @@ class Laplace(Posterior):
             covariance = np.einsum("ias,ia->si", self.factor.inverse[entries], self.loadings.values)
             found.append(self.row_scores[0] * self.v[:, column] + score * self.lean[:, column] - self.bend * covariance)
         return found
+
+    def effect_nodes(self, term: int) -> tuple[Array, Array]:
+        x, weights = normal_rule(EFFECT_NODES)
+        variance = self.factor.inverse[self.loadings.pattern.diagonal].T
+        nodes = self.v + self.lean + x[:, None, None] * np.sqrt(variance)
+        return self.loadings.by_term(nodes)[term], weights[:, None, None]
 
     @cached_property
     def given(self) -> Model:

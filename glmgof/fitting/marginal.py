@@ -12,11 +12,10 @@ from scipy import linalg, optimize
 from glmgof.arrays import Array, ratio
 from glmgof.fitting import newton
 from glmgof.fitting.laplace import Laplace, Loadings, as_vector, pattern_of
-from glmgof.fitting.posterior import RandomEffects
-from glmgof.fitting.quadrature import Posterior, Quadrature
+from glmgof.fitting.posterior import Posterior, RandomEffects
+from glmgof.fitting.quadrature import Quadrature
 from glmgof.model.snapshot import Model, scores
 from glmgof.tables import information
-from glmgof.tables.groups import row_adder
 
 # Enough for four digits in the estimates of 0/1 data in small groups, which is the hardest case.
 NODES = 21
@@ -160,7 +159,7 @@ class Neighbourhood:
 
 
 def _totals(model: Model, effects: RandomEffects, rows: Array) -> Array:
-    return row_adder(effects.group, len(effects.groups.levels), model.repeats) @ rows
+    return effects.totals(model.repeats * rows.T).T
 
 
 def _information(model: Model, effects: RandomEffects) -> Array:

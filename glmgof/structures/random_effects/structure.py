@@ -10,8 +10,7 @@ from glmgof.data.variables import Variable
 from glmgof.errors import NotApplicableError, UnsupportedModelError
 from glmgof.fitting import newton, validation
 from glmgof.fitting.marginal import Likelihood, is_scalar
-from glmgof.fitting.posterior import INTERCEPT, RandomEffects
-from glmgof.fitting.quadrature import Posterior
+from glmgof.fitting.posterior import INTERCEPT, Posterior, RandomEffects
 from glmgof.model.snapshot import Model
 from glmgof.specification.random_terms import RandomTerm
 from glmgof.structures.independent import Independent

@@ -1,15 +1,15 @@
 """What each test of a mixed model adds up: a term for every row, averaged over the posterior of the random effects."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any
 
 import numpy as np
 from scipy import special
 
-from glmgof.arrays import Array, rank_with_ties, ratio
-from glmgof.errors import GofError, NotApplicableError
+from glmgof.arrays import Array, ratio, total
+from glmgof.errors import NotApplicableError
 from glmgof.families import numerical
 from glmgof.fitting.posterior import Posterior
 from glmgof.model.snapshot import Model, moments, remembered
@@ -18,22 +18,18 @@ from glmgof.processes import grid
 from glmgof.processes.cumulative import Cumulative
 from glmgof.processes.empirical import Pit, Transformed, Untransformed
 from glmgof.statistics.base import Statistic, Subject
-from glmgof.statistics.bases import Bases, Rows
 from glmgof.statistics.dependence import Clustering, PairTest
 from glmgof.statistics.outliers import Outlier
 from glmgof.statistics.piles import Piled
-from glmgof.statistics.random_effects import OfRandomEffects
-from glmgof.statistics.score_tests import ScoreTest, Solution, solutions
+from glmgof.statistics.random_effects import OfRandomEffects, spans
+from glmgof.statistics.score_tests import ScoreTest, Solution
 from glmgof.statistics.terms import EtaScore, Observations, Score
-from glmgof.structures.results import Test
+from glmgof.structures.random_effects.layout import Layout
+from glmgof.structures.random_effects.refusals import coincide
 from glmgof.tables.observed import Tails
 
-if TYPE_CHECKING:
-    from glmgof.structures.random_effects.structure import Mixed
-
-# Groups are added up in this many batches at most, which are as independent as they are.
-MOST_BATCHES = 200
-MOST_ROWS = 5_000_000
+# A narrower interval of probability counts as this wide, or its slope would swamp the sums.
+LEAST_MASS = 1e-7
 
 
 @dataclass(eq=False)
@@ -49,41 +45,9 @@ class Sum:
     directed: bool = False
 
 
-@dataclass(eq=False)
-class Layout:
-    """One row for each observation, in order of group and then of the design."""
-
-    model: Model
-    tests: list[Test]
-    _cache: dict[object, object] = field(default_factory=dict)
-
-    def __post_init__(self) -> None:
-        model, structure = self.model, cast("Mixed", self.model.structure)
-        (effects,) = structure.random_effects
-        if model.n_observations > MOST_ROWS:
-            raise GofError(f"The tests of a mixed model draw every observation, and the limit is {MOST_ROWS:,}.")
-        keys = [p.design @ np.sqrt(np.arange(2, 2 + p.design.shape[1])) for p in model.predictors]
-        keys += [*model.constants.values(), *(each.values for each in model.variables.values()), structure.fixed_eta]
-        order = np.lexsort([*map(rank_with_ties, keys), effects.group])
-        order = np.repeat(order, model.repeats[order].astype(np.intp))
-        self.fixed, self.effects = structure.fixed(model)._take(order, repeats=np.ones(len(order))), effects.take(order)
-        self.conditional = model._take(order)
-        self.modes, self.rows = structure.modes[0], Rows(Bases(self.fixed), slice(None))
-        groups = len(self.effects.groups.levels)
-        self.batch = self.effects.group * min(MOST_BATCHES, groups) // groups
-        self.starts = np.flatnonzero(np.diff(self.batch, prepend=-1))
-        # What has nothing to test without the random effects, or rests on a few rows, is so with them too.
-        self.plain = [(each, Subject(self.fixed, None, subject.variable, subject.rng)) for each, subject in self.tests]
-        self.solutions = solutions(self.plain)
-
-    def by_batch(self, rows: Array) -> Array:
-        return np.add.reduceat(rows, self.starts, axis=-1)
-
-    def groups_by_batch(self, groups: Array) -> Array:
-        return np.add.reduceat(groups, self.effects.group[self.starts], axis=-1)
-
-    def times(self, term: Callable[[Posterior], Array], direction: Array | float = 1.0, **more: Any) -> Sum:
-        return Sum(lambda posterior: self.by_batch(term(posterior)[:, None] * direction), **more)
+def _times(layout: Layout, term: Callable[[Posterior], Array], direction: Array | None = None, **more: Any) -> Sum:
+    z = np.ones((1, len(layout.batch))) if direction is None else 1.0 * direction
+    return Sum(lambda posterior: layout.by_batch(term(posterior), z), **more)
 
 
 def sum_for(
@@ -101,11 +65,13 @@ def sum_for(
         if solution is None:
             statistic.null(plain)  # it tells whether there is anything to test
         term = statistic.term(subject.model, subject.variable)
-        direction = 1.0 if solution is None else solution.axes @ term._direction_on(layout.rows)
-        return layout.times(partial(_averaged, term.score), direction, directed=solution is not None)
+        direction = None if solution is None else solution.axes @ term._direction_on(layout.rows)
+        return _times(layout, partial(_averaged, term.score), direction, directed=solution is not None)
     if isinstance(statistic, OfRandomEffects):
         terms = statistic.terms(layout.rows, layout.effects, subject.variable)
-        return Sum(lambda posterior: layout.groups_by_batch(terms(posterior)))
+        return Sum(
+            lambda posterior: total(layout.groups_by_batch(place, each(posterior)) for place, each in terms.items())
+        )
     if isinstance(statistic, PairTest):
         return _of_pairs(layout, statistic, plain)
     raise NotApplicableError(f"{statistic.name} is not available for a mixed model: it states no term.")
@@ -118,11 +84,9 @@ def _averaged(score: Score, posterior: Posterior) -> Array:
 
 
 def _of_pairs(layout: Layout, test: PairTest, plain: Subject) -> Sum:
-    own = layout.effects.group
-    if isinstance(test, Clustering):
-        pairs = np.unique(np.column_stack([own, test.along(plain)[0].values]), axis=0)
-        if len(pairs) == len(np.unique(own)) == len(np.unique(pairs[:, 1])):
-            raise NotApplicableError("The model already has a random effect for these groups.")
+    intercepts = [each.group for each in layout.effects if spans(each.design, np.ones((len(each.group), 1)))]
+    if isinstance(test, Clustering) and any(coincide(own, test.along(plain)[0].values) for own in intercepts):
+        raise NotApplicableError("The model already has a random effect for these groups.")
     kernel = test.kernel(plain)
 
     def products(posterior: Posterior) -> Array:
@@ -139,7 +103,7 @@ def _of_process(layout: Layout, process: Any, variable: str | None) -> Sum:
         x, variance = values_along(layout.fixed, variable), moments(layout.fixed)[1]
         t = _quantiles(x)
         reached = x <= t[:, None]
-        return layout.times(_residuals, reached, t=t, below=ratio(reached @ variance, variance.sum()))
+        return _times(layout, _residuals, reached, t=t, below=ratio(reached @ variance, variance.sum()))
     if isinstance(process, Untransformed) and family.discrete:
         t = _quantiles(family.sample(layout.conditional.at, np.random.default_rng(0)))
         return Sum(lambda posterior: _steps(layout, posterior, posterior.given.response, t), t)
@@ -170,16 +134,23 @@ def _tails(given: Model) -> Tails:
     return Tails(below - mass, mass, 1 - below)
 
 
+def _up_to(layout: Layout, posterior: Posterior, t: Array, cell: Array, values: Array | float = 1.0) -> Array:
+    """The posterior sum of values over the rows whose cell is at most that of each t."""
+    sets, batches = len(posterior.responses), layout.batch[-1] + 1
+    cell = (np.arange(sets)[:, None] * (len(t) + 1) + posterior.shaped(cell)) * batches + layout.batch
+    sums = np.bincount(cell.ravel(), posterior.row_weights.ravel() * values, sets * (len(t) + 1) * batches)
+    return np.cumsum(sums.reshape(sets, -1, batches), axis=1)[:, :-1, layout.batch[layout.starts]]
+
+
 def _steps(layout: Layout, posterior: Posterior, position: Array, t: Array) -> Array:
     """The posterior number of rows whose position is at most t."""
-    sets, batches = len(posterior.responses), layout.batch[-1] + 1
-    cell = (np.arange(sets)[:, None] * (len(t) + 1) + posterior.shaped(np.searchsorted(t, position))) * batches
-    counts = np.bincount((cell + layout.batch).ravel(), posterior.row_weights.ravel(), sets * (len(t) + 1) * batches)
-    return np.cumsum(counts.reshape(sets, -1, batches), axis=1)[:, :-1, layout.batch[layout.starts]]
+    return _up_to(layout, posterior, t, np.searchsorted(t, position))
 
 
 def _ramps(layout: Layout, posterior: Posterior, t: Array) -> Array:
-    seen = _tails(posterior.given)
-    return np.stack(
-        [layout.by_batch(posterior.average(grid.reached(each, seen.under, seen.mass))) for each in t], axis=1
-    )
+    """The same for rows spread evenly over their intervals of probability. Each rises between two cells."""
+    seen, up_to = _tails(posterior.given), partial(_up_to, layout, posterior, t)
+    first, last = np.searchsorted(t, seen.under), np.searchsorted(t, seen.under + seen.mass)
+    slope = (first < last) / np.maximum(seen.mass, LEAST_MASS)
+    start = slope * seen.under
+    return t[:, None] * (up_to(first, slope) - up_to(last, slope)) - up_to(first, start) + up_to(last, start + 1)

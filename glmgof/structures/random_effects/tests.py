@@ -1,12 +1,12 @@
 """Tests of a mixed model, from responses drawn at its estimates. Nothing is refitted.
 
-A term with mean zero given the random effects keeps it when averaged over their posterior. Groups are independent,
-so a test's sum T and the likelihood's score S are sums of independent parts. The parts of many draws give their
-joint covariance, and the regression of T on S allows for estimation:
+A term with mean zero given the random effects keeps it when averaged over their posterior. Many draws give the joint
+covariance of a test's sum T and the likelihood's score S, and the regression of T on S allows for estimation:
 
     U = T - C J^-1 S        V = cov(T) - C J^-1 C'        C = cov(T, S)        J = cov(S)
 
-The rows are put in a fixed order and the draws have a fixed seed, so results depend on neither.
+Blocks of rows that share no effect are independent, so each counts as a draw of its own. Crossed groupings make one
+block, and the law then allows for the error of V, as Hotelling's does.
 """
 
 from dataclasses import dataclass, replace
@@ -14,35 +14,39 @@ from functools import cached_property
 from typing import cast
 
 import numpy as np
+from scipy import special
 
 from glmgof.arrays import Array
 from glmgof.errors import NotApplicableError
-from glmgof.fitting import newton
-from glmgof.fitting.posterior import REACH, Posterior
+from glmgof.fitting.posterior import Posterior
 from glmgof.model.snapshot import estimated
 from glmgof.nulls.base import Normal
 from glmgof.nulls.squares import SumOfSquares
 from glmgof.processes.base import GivenCovariance
 from glmgof.processes.grid import grid_curve
 from glmgof.statistics.base import Statistic, Subject
-from glmgof.statistics.score_tests import MOST_KURTOSIS, ScoreTest, Solution, conclude, root_of_what_is_left
-from glmgof.structures.random_effects.terms import Layout, Sum, sum_for
+from glmgof.statistics.score_tests import MOST_KURTOSIS, ScoreTest, Solution, conclude, root_of_what_is_left, solutions
+from glmgof.structures.random_effects.layout import Layout
+from glmgof.structures.random_effects.terms import Sum, sum_for
 from glmgof.structures.results import Solved, Test, by_own_law, each_or_why_not
 from glmgof.tables import information
 
-# Draws are as many as give this number of groups in all, which puts a variance within about 2%.
-GROUPS_DRAWN, FEWEST_DRAWS, MOST_DRAWS = 8000, 60, 500
-# Terms are centred on their means over the draws, so the quadrature's own error does no harm.
-NODES = 7
-ROWS_AT_ONCE = 30_000
+# Draws are as many as give this number of blocks in all, which puts a variance within about 2%.
+BLOCKS_DRAWN, FEWEST_DRAWS, MOST_DRAWS = 8000, 60, 500
+# With Laplace's method the law allows for their error, so fewer serve: at most this many, or this many rows in all.
+MOST_LAPLACE_DRAWS, ROWS_DRAWN = 300, 2_000_000
+# But the regression always gets this many blocks, and more for each score.
+SPARE_BLOCKS, BLOCKS_PER_SCORE = 80, 4
+# Under this many rows, a test of pairs across blocks gets the most draws.
+FEW_ROWS = 3000
 LEAST_SHARE_LEFT = 1e-3
 
 
 def solve(tests: list[Test]) -> list[Solved | NotApplicableError]:
-    layout = Layout(tests[0][1].model, tests)
-    asked = [
-        (layout, *test, plain, own) for test, (_, plain), own in zip(tests, layout.plain, layout.solutions, strict=True)
-    ]
+    layout = Layout(tests[0][1].model)
+    # What has nothing to test without the random effects, or rests on a few rows, is so with them too.
+    plain = [(each, Subject(layout.fixed, None, subject.variable, subject.rng)) for each, subject in tests]
+    asked = [(layout, *test, own, found) for test, (_, own), found in zip(tests, plain, solutions(plain), strict=True)]
     planned = each_or_why_not(sum_for, asked)
     sums = list(dict.fromkeys(each for each in planned if isinstance(each, Sum)))
     drawn: dict[Sum | None, Regression] = dict(zip(sums, _regressions(layout, sums), strict=True))
@@ -63,6 +67,8 @@ class Regression:
 
     terms: Array
     scores: Array
+    #: How many independent blocks the draws amount to, if their own error is to be allowed for.
+    blocks: float = np.inf
 
     def __post_init__(self) -> None:
         self.draws = len(self.terms) - 1
@@ -90,7 +96,20 @@ class Regression:
         flat = drawn.reshape(-1, e.shape[2])
         third = np.array([(flat * column[:, None]).T @ flat for column in flat.T]) / self.draws
         skew = 4 * (third**2).sum() + 6 * (np.einsum("aab->b", third) ** 2).sum()
-        return e[0].sum(axis=0), SumOfSquares(e.shape[2], fourth, 12 * fourth + skew), float(third[0, 0, 0])
+        k = e.shape[2]
+        skew = max(skew - k * (k + 2) * (4 * k + 16) / self.blocks, 0)  # what normal draws would show (Mardia 1970)
+        parts = _as_if_known(e[0].sum(axis=0), self.blocks - self.scores.shape[2] - k)
+        return parts, SumOfSquares(k, fourth, 12 * fourth + skew), float(third[0, 0, 0])
+
+
+def _as_if_known(parts: Array, df: float) -> Array:
+    """Parts whose covariance was estimated, shrunk so that their squares follow a chi-square, not Hotelling's law."""
+    k, squares = len(parts), parts @ parts
+    if np.isinf(df) or not squares:
+        return parts
+    tail = special.fdtrc(k, df, squares * df / (k * (df + k - 1)))
+    known = special.chdtri(k, tail) if tail > 1e-300 else (df + k / 2) * np.log1p(squares / df)
+    return parts * np.sqrt(known / squares)
 
 
 def _covariance(first: Array, second: Array) -> Array:
@@ -101,41 +120,40 @@ def _covariance(first: Array, second: Array) -> Array:
 def _regressions(layout: Layout, sums: list[Sum]) -> list[Regression]:
     if not sums:
         return []
-    fixed, effects = layout.fixed, layout.effects
-    sizes, rows = np.bincount(effects.group), len(fixed.response)
-    groups = 1 if any(each.across_groups for each in sums) and rows < ROWS_AT_ONCE / 10 else rows**2 / (sizes @ sizes)
-    draws = int(np.clip(GROUPS_DRAWN / groups, FEWEST_DRAWS, MOST_DRAWS))
-    rng, parts = np.random.default_rng(0), []
-    for count in [0, *np.diff(np.arange(0, draws, ROWS_AT_ONCE // rows + 1), append=draws)]:
-        responses, start = _drawn(layout, count, rng) if count else (fixed.response[None], layout.modes)
-        posterior = Posterior(fixed, effects, responses, NODES, start)
-        parts.append([_scores(layout, posterior), *(each.terms(posterior) for each in sums)])
+    sizes = np.bincount(layout.block if layout.scalar else layout.batch)
+    blocks = sizes.sum() ** 2 / (sizes @ sizes)
+    draws = _draws(layout, blocks, any(each.across_groups for each in sums))
+    parts = [[_scores(layout, found), *(each.terms(found) for each in sums)] for found in layout.posteriors(draws)]
     scores, *terms = (np.concatenate(each).mT for each in zip(*parts, strict=True))
     scores = scores - scores[1:].mean(axis=0)
-    scores = scores @ information.inverse_root(_covariance(scores, scores))
-    # Pairs of rows in two groups make the batches dependent, so only their total is used.
-    return [
-        Regression(own.sum(axis=1, keepdims=True), scores.sum(axis=1, keepdims=True)[..., :0])
-        if each.across_groups
-        else Regression(own, scores)
-        for each, own in zip(sums, terms, strict=True)
-    ]
+    whitened, totals = _whitened(scores), scores.sum(axis=1, keepdims=True)
+
+    def regression(wanted: Sum, own: Array) -> Regression:
+        if not wanted.across_groups:
+            return Regression(own, whitened, np.inf if layout.scalar else draws * blocks)
+        # Pairs of rows in two blocks make the batches dependent, so only their total is used.
+        return Regression(own, totals[..., :0]) if layout.scalar else Regression(own, _whitened(totals), draws)
+
+    return list(map(regression, sums, terms))
 
 
-def _drawn(layout: Layout, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
-    """Sets of responses, and the standardized effects behind them."""
-    fixed, v = layout.fixed, rng.standard_normal((count, *layout.modes.shape)).clip(-REACH, REACH)
-    further = [predictor.eta for predictor in fixed.predictors[1:]]
-    models = (
-        newton.with_etas(fixed, [fixed.predictors[0].eta + shift, *further]) for shift in layout.effects.on_rows(v)
-    )
-    return np.array([fixed.family.sample(model.at, rng) for model in models], dtype=float), v
+def _draws(layout: Layout, blocks: float, across: bool) -> int:
+    rows, alone = len(layout.batch), 1 if across else blocks
+    draws = np.clip(BLOCKS_DRAWN / (alone if rows < FEW_ROWS else blocks), FEWEST_DRAWS, MOST_DRAWS)
+    if layout.scalar:
+        return int(draws)
+    needed = (SPARE_BLOCKS + BLOCKS_PER_SCORE * layout.conditional.n_estimated) / alone
+    return int(max(min(draws, MOST_LAPLACE_DRAWS, ROWS_DRAWN / rows), needed, FEWEST_DRAWS))
+
+
+def _whitened(scores: Array) -> Array:
+    return scores @ information.inverse_root(_covariance(scores, scores))
 
 
 def _scores(layout: Layout, posterior: Posterior) -> Array:
     designs = {index: layout.fixed.predictors[index].design.T for index in estimated(layout.fixed)}
-    parts = [layout.by_batch(posterior.row_scores[index][:, None] * design) for index, design in designs.items()]
-    return np.concatenate([*parts, layout.by_batch(posterior.root_scores)], axis=1)
+    parts = [layout.by_batch(posterior.row_scores[index], design) for index, design in designs.items()]
+    return np.concatenate([*parts, np.add.reduceat(posterior.root_scores, layout.starts, axis=-1)], axis=1)
 
 
 def _of_parts(

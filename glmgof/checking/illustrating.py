@@ -126,12 +126,12 @@ def _of_performance(model: Model, validation: dict[str, Any] | None) -> Iterator
             "rate" if by == "exposure" else "mean response",
             layers,
         )
-    if lorenz := validation["lorenz"]:
-        layers = [
-            layer("line", "observed", lorenz["size"], lorenz["response"], label="the model's order"),
-            layer("line", "expected", [0, 1], [0, 1], label="chance"),
-        ]
+    chance = layer("line", "expected", [0, 1], [0, 1], label="chance")
+    if curve := validation["roc"]:
+        layers = [layer("line", "observed", curve["x"], curve["y"], label="the model"), chance]
+        caption = "Rows are flagged from the highest risk down. The area under the curve is the c-statistic."
+        yield Panel("ROC curve", caption, "share of non-events flagged", "share of events flagged", layers)
+    if curve := validation["lorenz"]:
+        layers = [layer("line", "observed", curve["x"], curve["y"], label="the model"), chance]
         caption = "The further the curve sags below the diagonal, the better the model ranks the rows."
-        yield Panel(
-            "Lorenz curve", caption, f"share of {by}, from the lowest predictions", "share of the response", layers
-        )
+        yield Panel("Lorenz curve", caption, f"share of {by}, by rising prediction", "share of the response", layers)

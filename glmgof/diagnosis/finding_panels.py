@@ -16,7 +16,7 @@ MOST_LEVELS, MOST_SERIES, MOST_PLACES = 20, 4, 8
 LEVELS_THAT_FIT, LETTERS_THAT_FIT = 12, 45
 FEWEST_IN_CELL = 5
 # Bars shorter than this share of the plot's height are hidden by their points.
-SHORTEST_BAR = 0.04
+SHORTEST_BAR = 0.1
 RISK_BINS = 50
 ERRORS = "±2 standard errors"
 
@@ -123,7 +123,8 @@ def mean_by_both(model: Model, names: tuple[str, ...]) -> Panel:
         low = np.maximum(y - reach, 0) if not flat and model.response.min() >= 0 else y - reach
         layers += [] if flat else [layer("line", "expected", at, fitted[held, series], series=series)]
         layers.append(layer("ranges", "observed", at, high, low, series=series))
-        layers.append(layer("points", "observed", at, y, label=by.label(column), series=series))
+        joined = flat and (along.variable.ordered or not along.variable.levels)
+        layers.append(layer("line" if joined else "points", "observed", at, y, label=by.label(column), series=series))
     caption += _cut_short(along, len(rows)) + _cut_short(by, len(columns))
     if ((size > 0) & (size < fewest)).any():
         caption += f" Cells of under {fewest:g} observations are left out."
@@ -155,7 +156,6 @@ def calibration(model: Model, bins: int = 10) -> Panel:
     top = max(fitted.max(), curve[0][-1] if curve else risk.max())
     rows, edges = np.histogram(risk.clip(max=top), RISK_BINS, (0, top), weights=model.repeats)
     layers = [
-        layer("line", "expected", [0, top], [0, top], label="perfect"),
         layer("points", "observed", fitted, seen, label="groups of rows"),
         layer("density", "observed", (edges[1:] + edges[:-1]) / 2, rows / rows.sum()),
     ]
@@ -167,5 +167,6 @@ def calibration(model: Model, bins: int = 10) -> Panel:
         error = 2 * np.sqrt(fitted * (1 - fitted) / count)
         layers.append(layer("ranges", "expected", fitted, (fitted + error).clip(0, 1), (fitted - error).clip(0, 1)))
         caption = f"Each group's share of events should lie within its bar of {ERRORS}."
+    layers.append(layer("line", "expected", [0, top], [0, top], label="perfect"))
     caption += " Above the diagonal, risks are too low. The histogram at the foot shows where the rows lie."
     return Panel("Calibration", caption, "fitted probability", "share of events", layers)

@@ -19,7 +19,7 @@ from glmgof.tables.observed import outcomes, tails
 
 Z = float(special.ndtri(0.975))
 LIFT_GROUPS = 10
-LORENZ_POINTS = 100
+CURVE_POINTS = 100
 # Rows that are held in parts are ranked in this many bins, which gives the c-statistic to about six digits.
 RANKING_BINS = 8192
 Figure = dict[str, float]
@@ -40,7 +40,7 @@ class Ranking:
 
 
 def performance(model: Model) -> dict[str, Any] | None:
-    """The figures, the lift table and the Lorenz curve. None where the response has no mean."""
+    """The figures, the lift table and the ROC or Lorenz curve. None where the response has no mean."""
     mean = moments(model)[0]
     if not np.isfinite(mean).all():
         return None
@@ -60,13 +60,15 @@ def performance(model: Model) -> dict[str, Any] | None:
     if model.scope != "mean":
         share = sums["covered"] / model.n_observations
         figures["interval_coverage"] = _interval(share, _error(model, [(1.0, _covered(model) - share)]))
+    scaled = _has_events(model) or not _is_amount(model)
     return {
         "figures": figures,
         "deviance": kind,
-        "scaled_gini": _has_events(model) or not _is_amount(model),
+        "scaled_gini": scaled,
         "by": "exposure" if np.ndim(exposure(model)) else "weight" if np.ptp(_sizes(model)) else "rows",
         "lift": _lift(ranking),
-        "lorenz": _lorenz(ranking) if _is_amount(model) and ranking.seen.sum() > 0 else None,
+        "roc": _roc(ranking) if "c_statistic" in figures else None,
+        "lorenz": _curve(ranking.size, ranking.seen) if "gini" in figures and not scaled else None,
     }
 
 
@@ -171,7 +173,12 @@ def _lift(ranking: Ranking) -> list[dict[str, float]]:
     ]
 
 
-def _lorenz(ranking: Ranking) -> dict[str, list[float]]:
-    size, seen = (np.append(0, np.cumsum(totals)) / totals.sum() for totals in (ranking.size, ranking.seen))
-    shares = np.linspace(0, 1, LORENZ_POINTS + 1)
-    return {"size": shares.round(6).tolist(), "response": np.interp(shares, size, seen).round(6).tolist()}
+def _roc(ranking: Ranking) -> dict[str, list[float]]:
+    return _curve((ranking.size - ranking.seen).clip(0)[::-1], ranking.seen[::-1])
+
+
+def _curve(across: Array, up: Array) -> dict[str, list[float]]:
+    """One running share against another, at even steps along the curve."""
+    x, y = (np.append(0, np.cumsum(totals)) / totals.sum() for totals in (across, up))
+    steps = np.linspace(0, 2, CURVE_POINTS + 1)
+    return {name: np.interp(steps, x + y, shares).round(6).tolist() for name, shares in {"x": x, "y": y}.items()}

@@ -20,6 +20,8 @@ SERIES = ("#1f5fa8", "#c2571a", "#2a7a45", "#8a4fa3", "#9a8400", "#555555")
 SHAPES = "os^Dvo"
 PANEL_SIZE = (4.6, 3.3)
 HEIGHT_OF_LABEL, HEIGHT_OF_DENSITY, LONGEST_LABEL = 0.22, 0.12, 28
+# The shares of a plot's width and height that a word beside a point takes.
+ROOM_OF_TEXT = (0.1, 0.05)
 # A page ignores the user's own style. The backend is no part of a style, and naming it would load one.
 PAGE_STYLE = {key: rcParamsDefault[key] for key in rcParamsDefault if not key.startswith(("backend", "interactive"))}
 PAGE_STYLE |= {"svg.fonttype": "none", "svg.hashsalt": "glmgof"}
@@ -44,6 +46,7 @@ def draw(panel: Panel, ax: Axes | None = None) -> Axes:
         for layer in panel.layers
     ]
     _draw_axes(panel, ax)
+    _draw_texts(panel, ax)
     # Column names are text, even with dollar signs in them.
     ax.set_title(
         textwrap.fill(printable(panel.title), 30 if panel.horizontal else 46), loc="left", fontsize=11, parse_math=False
@@ -79,14 +82,27 @@ def _draw_axes(panel: Panel, ax: Axes) -> None:
         across.set_view_interval(min(panel.span) - margin, max(panel.span) + margin)
     if panel.horizontal:
         ax.set_ylim(max(panel.ticks.values(), default=0) + 0.6, -0.6)
+    elif panel.ticks and list(panel.ticks.values()) == list(range(len(panel.ticks))):
+        along.set_view_interval(-0.5, len(panel.ticks) - 0.5)
+
+
+def _draw_texts(panel: Panel, ax: Axes) -> None:
+    """A word that would lie on an earlier one is left out."""
+    named = [(text, (x, y)) for each in panel.layers for text, x, y in zip(each.texts, each.x, each.y, strict=False)]
+    clearance = np.abs([np.ptp(ax.get_xlim()), np.ptp(ax.get_ylim())]) * ROOM_OF_TEXT
+    taken: list[tuple[float, float]] = []
+    for text, point in named:
+        if all((np.abs(np.subtract(point, other)) > clearance).any() for other in taken):
+            taken.append(point)
+            ax.annotate(_label(text), point, (4, 2), textcoords="offset points", fontsize=9, parse_math=False)
 
 
 def _draw_legend(panel: Panel, ax: Axes, labelled: dict[str, Any]) -> None:
-    columns = max(min(len(labelled), (30 if panel.horizontal else 56) // (max(map(len, labelled)) + 3), 4), 1)
+    widths, room = sorted((len(label) + 5 for label in labelled), reverse=True), 34 if panel.horizontal else 56
+    columns = max(int(np.searchsorted(np.cumsum(widths), room, side="right")), 1)
     lines = -(-len(labelled) // columns) + bool(panel.legend)
     bottom, top = ax.get_ylim()
-    room = -1.1 * lines if panel.horizontal else 0.12 * lines * (top - bottom)
-    ax.set_ylim(bottom, top + room)
+    ax.set_ylim(bottom, top + (-1.1 * lines if panel.horizontal else 0.1 * lines * (top - bottom)))
     options: dict[str, Any] = {"frameon": False, "fontsize": 8.5, "title_fontsize": 8.5, "loc": "upper right"}
     options |= {"borderaxespad": 0, "columnspacing": 1, "handletextpad": 0.5, "handlelength": 1.5, "ncols": columns}
     legend = ax.legend(list(labelled.values()), list(labelled), title=printable(panel.legend), **options)
@@ -97,11 +113,9 @@ def _draw_legend(panel: Panel, ax: Axes, labelled: dict[str, Any]) -> None:
 def _draw_layer(layer: Layer, ax: Axes, dashes: str, horizontal: bool) -> Any:
     """Returns the layer's mark, for a legend."""
     x, y, colour = layer.x, layer.y, COLOURS[layer.role]
+    shape = SHAPES[(layer.series or 0) % len(SHAPES)]  # so that series can be told apart in grey
     if layer.series is not None:
-        colour, dashes = SERIES[layer.series % len(SERIES)], "o-" if layer.role == "observed" else "--"
-    for text, *point in zip(layer.texts, x, y, strict=False):
-        place: dict[str, Any] = {"xytext": (4, 2), "textcoords": "offset points"}
-        ax.annotate(printable(text), (point[0], point[1]), fontsize=9, parse_math=False, **place)
+        colour, dashes = SERIES[layer.series % len(SERIES)], f"{shape}-" if layer.role == "observed" else "--"
     points, width = (y, x) if horizontal else (x, y), 0.85 * (np.median(np.diff(x)) if len(x) > 1 else 1)
     match layer.mark:
         case "band":
@@ -123,7 +137,6 @@ def _draw_layer(layer: Layer, ax: Axes, dashes: str, horizontal: bool) -> Any:
             style: dict[str, Any] = {"alpha": 0.4, "linewidth": 4} if layer.series is None else {"linewidth": 1.2}
             return (ax.hlines if horizontal else ax.vlines)(x, layer.low, y, color=colour, **style)
         case "points":
-            shape = SHAPES[(layer.series or 0) % len(SHAPES)]  # so that series can be told apart in grey
             return ax.plot(*points, shape, color=colour, markersize=4.5 if len(x) < 30 else 2.5)[0]
     steps = "steps-post" if layer.mark == "step" else "default"
     return ax.plot(*points, dashes, color=colour, linewidth=1.4, markersize=4, drawstyle=steps)[0]

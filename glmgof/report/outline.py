@@ -76,7 +76,7 @@ def summary(told: Telling) -> Group:
         Text(told.left("Left as it is", report.findings) if report.steps else told.pointer),
         effects and tables.effects(wording.leading_effects(effects, MOST_ROWS), told.comparison, told.reference),
         Text(wording.calibration(report.calibration) if report.calibration else ""),
-        *(Text(f"Note: {note}") for note in told.notes),
+        *(Text(f"Note: {note}") for note in filter(None, [told.caution, *told.notes])),
         Text(told.coverage),
         report.calibration and _levels(told),
         _tests(told),
@@ -143,6 +143,7 @@ def _findings(told: Telling, plots: Any) -> Group:
         Text(told.left("Left as it is", told.report.findings) if told.report.steps else ""),
         *items[:shown],
         Text(told.pointer),
+        Text("" if told.report.steps else told.caution, "quiet"),
         Group("appendix", more, *items[shown:]),
         id="findings",
     )
@@ -167,6 +168,7 @@ def _steps(told: Telling, plots: Any) -> Group | None:
         "The mended model",
         tables.Table(("fault", "repair", "gain"), rows, (2,)),
         *_code(told, report.repair),
+        Text(told.caution, "quiet"),
         Group("fold", "Its specification", tables.facts(told["specification"] or {})),
         *items[: wording.MOST_IN_FULL],
         Group(

@@ -49,7 +49,7 @@ def screen(told: Telling, tests: bool) -> str:
         *(_steps(told) if report.steps else _findings(told, tests)),
         Block([""]),
         Block(_wrapped(wording.calibration(report.calibration)) if report.calibration else [], 3, 2),
-        Block([line for note in reversed(told.notes) for line in _wrapped(note, "Note: ")], 2, 3),
+        Block([line for note in filter(None, [told.caution, *told.notes]) for line in _wrapped(note, "Note: ")], 2, 3),
         Block(_wrapped(told.coverage), 1, 2),
     ]
     if not tests:

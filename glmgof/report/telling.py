@@ -106,16 +106,20 @@ class Telling:
         return f"{command} follows the repairs to the end."
 
     @property
-    def notes(self) -> list[str]:
+    def caution(self) -> str:
+        """How far to trust the repairs, or the findings after the first."""
         report, first = self.report, self.report.first_finding
-        notes = [self.spelt(note) for note in report.model["notes"]]
         if report.steps:
-            notes.append("The search chose these steps on the same data, which flatters the final p-value.")
-        elif first and first.repair:
-            notes.append("A repair that was chosen on these data flatters its own p-value.")
-        elif first and len(report.findings) > 1:
-            notes.append("The first finding has no repair, so later ones may be only its symptoms.")
-        return notes
+            return "The search chose these steps on the same data, which flatters the final p-value."
+        if first and first.repair:
+            return "A repair that was chosen on these data flatters its own p-value."
+        if first and len(report.findings) > 1:
+            return "The first finding has no repair, so later ones may be only its symptoms."
+        return ""
+
+    @property
+    def notes(self) -> list[str]:
+        return [self.spelt(note) for note in self.report.model["notes"]]
 
     @property
     def coverage(self) -> str:

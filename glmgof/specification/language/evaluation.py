@@ -1,9 +1,8 @@
-"""Compute a formula's factors on a frame. Python's operators are used only where they mean what R's do."""
+"""Compute a formula's factors on a frame. They can then be computed on other rows, with what was learnt here."""
 
 import ast
 import builtins
 import math
-import operator
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -15,27 +14,26 @@ import pandas as pd
 from patsy.builtins import C
 
 from glmgof.errors import GofError, suggestion
-from glmgof.specification.language.functions import FUNCTIONS, PATSY_FUNCTIONS, is_marked
+from glmgof.specification.language.functions import FUNCTIONS, PATSY_FUNCTIONS
+from glmgof.specification.language.operators import Calls, Guarded, Operators
+from glmgof.specification.language.r_functions import R_FUNCTIONS
 from glmgof.specification.language.recording import Recording
-from glmgof.specification.language.spelling import MODULES, R_FUNCTIONS, Names, parsed
+from glmgof.specification.language.spelling import MODULES, Names, parsed
 from glmgof.specification.language.terms import require_column
+from glmgof.specification.language.values import (
+    as_labels,
+    as_numbers,
+    column_like,
+    is_marked,
+    is_nullable,
+    plain_column,
+)
 
-_LOGIC: dict[str, Any] = {
-    "BitAnd": operator.and_,
-    "BitOr": operator.or_,
-    "BitXor": operator.xor,
-    "Invert": operator.invert,
-}
-_SHIFTS = ("LShift", "RShift")
-# A factor that calls one of these decides for itself what a missing value means.
-_TESTS_FOR_MISSING = {"isna", "isnan", "isnull", "notna", "notnull", "isfinite"}
-_LARGEST_EXACT_INTEGER = 2**53
 _TRIAL_ROWS = 500
 _SPLINE = "Write a spline as ns(x, df=4) or bs(x, df=4)."
 #: Functions of R that are not offered, and what to write for them.
 _INSTEAD = {
     **dict.fromkeys(("s", "lo", "rcs", "pspline"), _SPLINE),
-    "cut": "Write C(np.digitize(x, [10, 20], right=True)).",
     "interaction": "Write C(a):C(b).",
     "cbind": "It is for the response, as in cbind(successes, failures) ~ x.",
     "offset": "An offset is a term with one argument, as in y ~ x + offset(log(t)).",
@@ -92,16 +90,19 @@ class _Learnt:
 
 
 class Evaluator:
-    """Computes each factor once, on every row of the data, and keeps track of what is missing.
+    """Computes each factor once, on every row of the data.
 
     With `python`, the code means exactly what it means to patsy, as in a formula that statsmodels has fitted.
     """
 
+    numpy = np
+
     def __init__(self, data: pd.DataFrame, names: Names, python: bool = False):
         self.data, self.names, self.python = data, names, python
+        self.operators = Operators(data.index)
         #: The columns that were read, with rows numbered from 0.
         self.used: dict[Any, Any] = {}
-        #: The rows where a condition met a missing value, to which Python would have answered "False".
+        #: Never true: a factor is itself missing in the rows where a condition in it is undecided.
         self.undecided = np.zeros(len(data), dtype=bool)
         self._factors: dict[str, Factor] = {}
         self._learnt: dict[str, _Learnt] = {}
@@ -125,17 +126,15 @@ class Evaluator:
         return self._learnt[code]
 
     def _evaluated(self, code: str) -> Factor:
-        tree = parsed(code)
-        mentioned = {getattr(node, "attr", None) or getattr(node, "id", None) for node in ast.walk(tree)}
-        guards = _Calls() if self.python else _Guards(watch_conditions=not mentioned & _TESTS_FOR_MISSING)
-        self._running = self._learnt[code] = _Learnt(Recording(guards.visit(tree), len(self.data)))
+        tree = (Calls() if self.python else Guarded()).visit(parsed(code))
+        self._running = self._learnt[code] = _Learnt(Recording(tree, len(self.data)))
         factor = self._as_factor(code, self._running.recording.run(self.__getitem__))
         if not factor.width:
             raise ValueError("it has no values")
         return factor
 
     def _as_factor(self, code: str, values: Any) -> Factor:
-        factor = Factor(code, _renumbered(values))
+        factor = Factor(code, _renumbered(values if self.python else _for_patsy(code, values)))
         if np.shape(factor.values if factor.labels is None else factor.labels)[:1] != (len(self.data),):
             if callable(factor.values) and code.isidentifier():
                 require_column(code, Names(self.names.columns))
@@ -159,7 +158,7 @@ class Evaluator:
     def _column(self, name: Any) -> Any:
         if name not in self.used:
             column = self._read(name).reset_index(drop=True)
-            self.used[name] = column if self.python else _plain(column)
+            self.used[name] = column if self.python else plain_column(column)
         # patsy leaves the index on, and the caller's own series are matched by it.
         return self.used[name].set_axis(self.data.index) if self.python else self.used[name]
 
@@ -181,27 +180,6 @@ class Evaluator:
                 return found
         cure = _INSTEAD.get(name) or suggestion(name, [*R_FUNCTIONS, *FUNCTIONS])
         raise GofError(f"A formula has no function {name!r}. {cure}")
-
-    def numpy(self) -> Any:
-        return np
-
-    def condition(self, values: Any) -> Any:
-        if np.shape(values) == self.undecided.shape:
-            self.undecided |= np.asarray(pd.isna(values))
-        return values
-
-    def logic(self, code: str, kind: str, *operands: Any) -> Any:
-        """And, or and not, on conditions or on 0 and 1. On other numbers Python would work bit by bit."""
-        if kind in _SHIFTS or not all(np.all(pd.isna(each) | (each == 0) | (each == 1)) for each in operands):
-            raise GofError(f"In the formula, {code} needs conditions, not numbers. Write them as in (a > 0) & (b > 0).")
-        answer = _LOGIC[kind](*(np.equal(each, 1) for each in operands))
-        return answer if all(np.asarray(each).dtype.kind in "bO" for each in operands) else answer * 1
-
-    def power(self, base: Any, exponent: Any) -> Any:
-        """Integers would overflow without a word, and take no negative power."""
-        powers = np.power(base * 1.0, exponent * 1.0)
-        whole = all(np.asarray(each).dtype.kind == "i" for each in (base, exponent)) and np.all(exponent >= 0)
-        return base**exponent if whole and np.all(np.abs(powers) < _LARGEST_EXACT_INTEGER) else powers
 
 
 class _OtherRows(Evaluator):
@@ -240,13 +218,11 @@ class _OtherRows(Evaluator):
         whole, data = _table(self.parent.factor(code)), self.parent.data[list(self.columns(code))]
         order = np.random.default_rng(0).permutation(len(data))
         known = order[~pd.isna(whole).any(axis=1)[order]]
-        # A rare level or an extreme value shows what the common ones may hide.
-        rare = (
-            known[np.argsort(pd.factorize(whole[known, 0], sort=whole.dtype != object)[0])[[0, -1]]]
-            if len(known)
-            else []
-        )
-        for rows in (order[: min(len(data) // 2 + 1, _TRIAL_ROWS)], *([row, row] for row in (*known[:2], *rare))):
+        # The extremes and the rarest levels show what the common values may hide.
+        first = pd.Series(whole[known, 0], known)
+        ranks = first.map(first.value_counts()) if whole.dtype == object else first
+        alone = [*known[:2], ranks.idxmin(), ranks.idxmax()] if len(known) else []
+        for rows in (order[: min(len(data) // 2 + 1, _TRIAL_ROWS)], *([row, row] for row in alone)):
             try:
                 with np.errstate(all="ignore"):
                     part = _table(_OtherRows(data.iloc[rows].reset_index(drop=True), self.parent)._replayed(code))
@@ -262,28 +238,7 @@ class _OtherRows(Evaluator):
         return self._running.values[name] if name in self._running.values else self._column(name)
 
     def _read(self, name: Any) -> Any:
-        return _like(self.data[name], self.parent.data[name])
-
-
-def _like(column: Any, original: Any) -> Any:
-    """A column of new rows in the type that the model's own rows had, where the type carries meaning."""
-    if column.dtype == original.dtype and not isinstance(column.dtype, pd.CategoricalDtype):
-        return column
-    if isinstance(kind := original.dtype, pd.CategoricalDtype):
-        labels = column.astype(object)
-        unseen = labels[labels.notna() & ~labels.isin(kind.categories)].unique()
-        return labels.astype(pd.CategoricalDtype([*kind.categories, *unseen], kind.ordered) if len(unseen) else kind)
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        column = pd.Series(np.asarray(column), column.index)
-    if kind.kind == "M" and column.dtype.kind == "O":
-        return pd.to_datetime(column)
-    if kind.kind == "b" and column.notna().all() and column.isin([0, 1]).all():
-        return column.astype(bool)
-    if kind.kind in "iuf" and column.dtype.kind not in "iuf":
-        if column.dtype.kind in "mM" or (numbers := pd.to_numeric(column, errors="coerce")).count() < column.count():
-            raise GofError(f"The column {original.name!r} must hold numbers, as it did when the model was fitted.")
-        return numbers.astype(float)
-    return column
+        return column_like(self.data[name], self.parent.data[name])
 
 
 def _table(factor: Factor) -> Any:
@@ -300,6 +255,18 @@ def _agree(part: Any, whole: Any) -> bool:
     return np.allclose(part, whole, rtol=1e-9, atol=1e-12 * np.abs(whole[np.isfinite(whole)]).max(initial=0))
 
 
+def _for_patsy(code: str, values: Any) -> Any:
+    """A factor's values in a type that patsy reads as R would."""
+    if getattr(getattr(values, "dtype", None), "kind", "") == "m":
+        return values / np.timedelta64(1, "D")
+    match parsed(code):
+        case ast.Call(func=ast.Name(id="I"), args=[ast.BinOp(op=ast.Mult())]):
+            return as_numbers(values)
+    if is_nullable(values) and values.dtype.kind == "b":
+        return pd.Series(pd.Categorical.from_codes(values.to_numpy(int, na_value=-1), [False, True]))
+    return as_numbers(values) if is_nullable(values) else as_labels(values)
+
+
 def _renumbered(values: Any) -> Any:
     if is_marked(values):
         return C(_renumbered(values.data), values.contrast, values.levels)
@@ -314,67 +281,3 @@ def _computing(code: str) -> Iterator[None]:
         raise
     except Exception as error:  # A formula is code, and may raise anything.
         raise GofError(f"In the formula, {code} cannot be computed: {str(error).rstrip('.')}.") from error
-
-
-class _Calls(ast.NodeTransformer):
-    """Has the `Evaluator` find the functions."""
-
-    def visit_Call(self, call: ast.Call) -> ast.expr:
-        self.generic_visit(call)
-        if isinstance(call.func, ast.Name):
-            call.func = _guard("function", ast.Constant(call.func.id))
-        return call
-
-
-class _Guards(_Calls):
-    """Routes functions, conditions and the treacherous operators through the `Evaluator`."""
-
-    def __init__(self, watch_conditions: bool):
-        self.watch_conditions = watch_conditions
-
-    def visit_Call(self, call: ast.Call) -> ast.expr:
-        is_choice = ast.unparse(call.func) in (f"{module}.where" for module in MODULES)
-        super().visit_Call(call)
-        if is_choice:
-            call.args[:1] = map(self._condition, call.args[:1])
-        return call
-
-    def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
-        if isinstance(node.value, ast.Name) and node.value.id in MODULES:
-            return ast.Attribute(_guard("numpy"), node.attr, ast.Load())
-        return self.generic_visit(node)
-
-    def visit_Compare(self, node: ast.Compare) -> ast.expr:
-        left, *others = (self._condition(self.visit(each)) for each in (node.left, *node.comparators))
-        return ast.Compare(left, node.ops, others)
-
-    def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
-        if isinstance(node.op, ast.Pow):
-            return _guard("power", self.visit(node.left), self.visit(node.right))
-        return self._logic(node, node.left, node.right)
-
-    def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.AST:
-        return self._logic(node, node.operand)
-
-    def _logic(self, node: ast.BinOp | ast.UnaryOp, *operands: ast.expr) -> ast.AST:
-        if (kind := type(node.op).__name__) not in (*_LOGIC, *_SHIFTS):
-            return self.generic_visit(node)
-        code = ast.Constant(ast.unparse(node))
-        return _guard("logic", code, ast.Constant(kind), *(self._condition(self.visit(each)) for each in operands))
-
-    def _condition(self, node: ast.expr) -> ast.expr:
-        return _guard("condition", node) if self.watch_conditions else node
-
-
-def _guard(method: str, *arguments: ast.expr) -> ast.Call:
-    return ast.Call(parsed(f"__evaluator__.{method}"), list(arguments), [])
-
-
-def _plain(column: Any) -> Any:
-    """A column in a type that patsy reads, and in which arithmetic does not wrap around."""
-    if column.ndim > 1 or isinstance(kind := column.dtype, pd.CategoricalDtype):
-        return column
-    if isinstance(kind, pd.api.extensions.ExtensionDtype) or pd.api.types.infer_dtype(column) == "decimal":
-        plain = float if pd.api.types.is_numeric_dtype(kind) or kind == np.dtype(object) else object
-        return pd.Series(column.to_numpy(dtype=plain, na_value=np.nan), dtype=plain)
-    return column.astype(np.int64) if kind.kind in "iu" and column.max() < 2**63 else column

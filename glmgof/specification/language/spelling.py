@@ -4,12 +4,13 @@ import ast
 import keyword
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
 from glmgof.errors import GofError
+from glmgof.specification.language.r_functions import R_FUNCTIONS
 
 #: Stands for R's `.` until the other columns are known.
 OTHER_COLUMNS = "__other_columns__"
@@ -18,10 +19,17 @@ MODULES = ("np", "numpy")
 _TOKEN = re.compile(
     r"""(?P<text>  [rf]? (?: '(?:\\.|[^'\\])*' | "(?:\\.|[^"\\])*" ) )
       | (?P<quoted> `[^`]+` )
+      | (?P<comment> \#.* )
       | (?P<number> \.?\d[\w.]* )
       | (?P<package> (?:base|stats|splines):: )
       | (?P<name> (?:[\w.]|[^\x00-\x7f\s])+ )
       | %in% | %% | %/% | && | \|\| | != | \s+ | .""",
+    re.VERBOSE,
+)
+# R's 1:3, where it is a whole argument. Text and names in backticks are matched only to be passed over.
+_RANGE = re.compile(
+    r"""'(?:\\.|[^'\\])*' | "(?:\\.|[^"\\])*" | `[^`]+` | \[[^]]*]
+      | (?P<before> (?:[=,]|%in%|\bc\() \s* ) (?P<first> -?\d{1,4} ) : (?P<last> -?\d{1,4} ) (?=\s*[,)&|])""",
     re.VERBOSE,
 )
 _OPERATORS = {"^": "**", "!": " not ", "&&": "&", "%in%": " in "}
@@ -31,43 +39,13 @@ _REFUSED_OPERATORS = {
     "$": "Name a column alone, as x and not data$x.",
 }
 _CONSTANTS = {"TRUE": "True", "FALSE": "False"}
+# These could as well be columns, so each is a constant only in the arguments of the functions that need it.
+_CONSTANTS_WITHIN = {
+    **{name: {"pi": "np.pi"} for name in ("sin", "cos", "tan")},
+    **{name: {"NA": "np.nan", "Inf": "np.inf"} for name in ("c", "ifelse")},
+}
 # A file's header is unknown when its columns are chosen. These endings are then pandas', not part of a dotted name.
 _ACCESSOR = re.compile(r"\.(values|cat\.codes|(dt|str)\.\w+)$")
-
-
-def _numpy(name: str) -> Callable[[str], str]:
-    return lambda x: f"np.{name}({x})"
-
-
-def _factor(x: str, levels: str | None = None, *, ordered: str = "") -> str:
-    return f"C({x})" if levels is None else f"C({x}, levels={levels})"
-
-
-def _relevel(x: str, ref: str) -> str:
-    if ref[0] not in "'\"":  # R counts the levels from 1, and patsy from 0.
-        raise GofError("Name the reference level itself, as in C(g, Treatment(reference=3)).")
-    return f"C({x}, Treatment({ref}))"
-
-
-_SAME_IN_NUMPY = ("log2", "log10", "log1p", "exp", "expm1", "sqrt", "sin", "cos", "tan", "tanh", "floor", "sign")
-_RENAMED_IN_NUMPY = {"ceiling": "ceil", "asin": "arcsin", "acos": "arccos", "atan": "arctan"}
-#: Each of R's functions, from the text of its arguments to our spelling of the call.
-R_FUNCTIONS: dict[str, Callable[..., str]] = {
-    **{name: _numpy(name) for name in _SAME_IN_NUMPY},
-    **{name: _numpy(ours) for name, ours in _RENAMED_IN_NUMPY.items()},
-    **dict.fromkeys(("factor", "as_factor", "ordered", "as_ordered"), _factor),
-    "relevel": _relevel,
-    "log": lambda x, base=None: f"np.log({x})" if base is None else f"np.log({x}) / np.log({base})",
-    "pmin": lambda x, y: f"np.minimum({x}, {y})",
-    "pmax": lambda x, y: f"np.maximum({x}, {y})",
-    "ifelse": lambda test, yes, no: f"np.where({test}, {yes}, {no})",
-    "mean": lambda x, *, na_rm="": f"np.nanmean({x})",
-    "median": lambda x, *, na_rm="": f"np.nanmedian({x})",
-    "sd": lambda x, *, na_rm="": f"np.nanstd({x}, ddof=1)",
-    "is_na": lambda x: f"({x}).isna()",
-    "as_integer": lambda x: f"np.trunc(as_numeric({x}))",
-    "c": lambda *values: f"[{', '.join(values)}]",
-}
 
 
 @dataclass(frozen=True)
@@ -96,9 +74,9 @@ def spelled(column: Any) -> str:
 def python_tokens(formula: str, names: Names) -> Iterator[str]:
     """The formula in pieces, with every name and operator as Python writes it."""
     after_operand = False
-    for match in _TOKEN.finditer(formula):
+    for match in _TOKEN.finditer(formula := _RANGE.sub(_listed, formula)):
         token, kind, rest = match[0], match.lastgroup, formula[match.end() : match.end() + 20].lstrip()
-        if token.isspace() or kind == "package":
+        if token.isspace() or kind in ("package", "comment"):
             yield " "
             continue
         if token in _REFUSED_OPERATORS:
@@ -113,6 +91,14 @@ def python_tokens(formula: str, names: Names) -> Iterator[str]:
             token = token.removesuffix("L")
         yield _OPERATORS.get(token, token)
         after_operand = (kind is not None and not is_operator) or token in (")", "]", "}")
+
+
+def _listed(match: re.Match[str]) -> str:
+    if match["first"] is None:
+        return match[0]
+    first, last = int(match["first"]), int(match["last"])
+    step = 1 if first <= last else -1
+    return f"{match['before']}c({', '.join(map(str, range(first, last + step, step)))})"
 
 
 def _name(name: str, rest: str, names: Names) -> str:
@@ -159,13 +145,16 @@ def as_factor(tree: ast.expr) -> str:
 class _Translator(ast.NodeTransformer):
     def __init__(self, names: Names):
         self.names = names
-        self.in_angle = False
+        self.constants: dict[str, str] = {}
 
     def visit_Call(self, call: ast.Call) -> ast.expr:
         name = call.func.id if isinstance(call.func, ast.Name) else ""
-        outer, self.in_angle = self.in_angle, self.in_angle or name in ("sin", "cos", "tan")
+        outer, self.constants = self.constants, self.constants | _CONSTANTS_WITHIN.get(name, {})
         self.generic_visit(call)
-        self.in_angle = outer
+        self.constants = outer
+        if name == "round" and not self.names.function(name):
+            for option in call.keywords:
+                option.arg = "ndigits" if option.arg == "digits" else option.arg
         if name not in R_FUNCTIONS or self.names.function(name):
             return call
         options = {str(option.arg): ast.unparse(option.value) for option in call.keywords}
@@ -177,7 +166,7 @@ class _Translator(ast.NodeTransformer):
     def visit_Name(self, name: ast.Name) -> ast.expr:
         if name.id == OTHER_COLUMNS:
             raise GofError("In a formula, . stands for the other columns, and can only be a term on the right.")
-        return parsed("np.pi") if name.id == "pi" and self.in_angle and "pi" not in self.names else name
+        return parsed(self.constants[name.id]) if name.id in self.constants and name.id not in self.names else name
 
     def visit_keyword(self, option: ast.keyword) -> ast.AST:
         if isinstance(value := option.value, ast.Name) and value.id in ("T", "F") and value.id not in self.names:
@@ -192,24 +181,57 @@ class _Translator(ast.NodeTransformer):
         return ast.UnaryOp(ast.Invert() if isinstance(node.op, ast.Not) else node.op, self.visit(node.operand))
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
-        self.generic_visit(node)
+        node.left, node.right = self._vector(node.left), self._vector(node.right)
         if isinstance(node.op, ast.Pow) and self._is_logical(node.left) and self._is_logical(node.right):
             node.op = ast.BitXor()  # Between two conditions, ^ can only be meant as "exclusive or".
         return node
 
     def visit_Compare(self, node: ast.Compare) -> ast.expr:
+        left, right = node.left, node.comparators[-1]
+        # R's %in% binds more tightly than any arithmetic but a power, and Python's `in` less so.
+        is_ambiguous = (isinstance(left, ast.BinOp) and left.col_offset == node.col_offset) or (
+            isinstance(right, ast.BinOp) and right.end_col_offset == node.end_col_offset
+        )
         self.generic_visit(node)
         if [type(operator) for operator in node.ops] != [ast.In]:
             return node
         member = parsed(f"({ast.unparse(node.left)}).isin({ast.unparse(node.comparators[0])})")
-        if isinstance(node.left, ast.BinOp):  # R's %in% would take only the last operand.
-            raise GofError(f"Arithmetic before %in% is ambiguous. Write {ast.unparse(member)}, if that is meant.")
+        if is_ambiguous:
+            raise GofError(
+                f"Arithmetic beside %in% needs brackets. Without them it would be read as {ast.unparse(member)}."
+            )
         return member
+
+    def _vector(self, node: ast.expr) -> ast.expr:
+        """An operand. Arithmetic on R's c() works value by value, where a list would be joined or repeated."""
+        is_vector = isinstance(node, ast.Call) and ast.unparse(node.func) == "c"
+        node = self.visit(node)
+        return parsed(f"np.array({ast.unparse(node)})") if is_vector and isinstance(node, ast.List) else node
 
     def _is_logical(self, node: ast.expr) -> bool:
         if isinstance(node, ast.BinOp):
             return isinstance(node.op, ast.BitAnd | ast.BitOr | ast.BitXor)
         return isinstance(node, ast.Compare) or (self.names.columns or {}).get(column_of(node)) == "bool"
+
+
+def unlike_r(node: ast.AST, names: Names, is_multiple: bool = True) -> Iterator[str]:
+    """Notes on what both languages can read, and R would fit otherwise. A constant multiple fits the same."""
+    match node:
+        case ast.Subscript(value=column, slice=ast.Constant(value=int(place))) if place > 0:
+            if column_of(column) in (names.columns or ()):
+                yield f"In {ast.unparse(node)}, rows count from 0 as in Python, and not from 1 as in R."
+        case ast.Call(func=ast.Name(id="scale"), args=[_], keywords=options) if not is_multiple:
+            is_also_r = all(ast.unparse(each) in ("center=True", "center=False") for each in options)
+            if is_also_r and not names.function("scale"):
+                yield f"{ast.unparse(node)} is patsy's, with a variance over n. For R's, add scale=TRUE."
+        case ast.Call(func=ast.Name(id="I" | "poly")) | ast.BinOp(op=ast.Mult() | ast.Div()):
+            pass
+        case ast.BinOp(op=ast.Pow(), right=ast.Constant()):
+            pass
+        case _:
+            is_multiple = False
+    for child in ast.iter_child_nodes(node):
+        yield from unlike_r(child, names, is_multiple)
 
 
 def column_of(node: ast.AST) -> Any:

@@ -1,7 +1,7 @@
 """Take a formula apart: the response, the terms of each part, offsets and random effects."""
 
 import ast
-import math
+import re
 import tokenize
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -10,11 +10,21 @@ from itertools import accumulate
 from typing import Any
 
 import patsy
-from patsy.infix_parser import Operator, ParseNode
-from patsy.parse_formula import parse_formula
+from patsy.infix_parser import ParseNode
 
-from glmgof.data.columns import MOST_COEFFICIENTS
 from glmgof.errors import GofError, UnsupportedModelError, suggestion
+from glmgof.specification.language.algebra import (
+    is_bar,
+    is_bracketed,
+    is_factor,
+    nodes,
+    summands,
+    terms_of,
+    text_of,
+    tree_of,
+    with_rs_intercept,
+    without_nesting,
+)
 from glmgof.specification.language.spelling import (
     OTHER_COLUMNS,
     Names,
@@ -22,17 +32,13 @@ from glmgof.specification.language.spelling import (
     column_of,
     columns_in,
     parsed,
-    parsed_as_in_r,
     python_expression,
     python_tokens,
     spelled,
+    unlike_r,
 )
 from glmgof.specification.random_terms import RandomTerm
 
-# A bar binds less tightly than +. The second bar of || is read as an operator on the groups.
-_BARS = [Operator("|", 2, 50), Operator("|", 1, 60)]
-# Terms are counted before repeats among them are merged, so the count gets some room.
-_MOST_TERMS = 4 * MOST_COEFFICIENTS
 _NESTING = dict.fromkeys("([{", 1) | dict.fromkeys(")]}", -1)
 
 
@@ -67,10 +73,7 @@ class Side:
     @property
     def terms(self) -> list[patsy.Term]:
         with _reading(self.text.replace(OTHER_COLUMNS, ".")):
-            tree = parse_formula(self.text)
-            if _most_terms(tree.args[0]) > _MOST_TERMS:
-                raise GofError(f"The formula expands to more than {MOST_COEFFICIENTS:,} terms. Cross fewer variables.")
-            return patsy.ModelDesc.from_formula(tree).rhs_termlist
+            return terms_of(self.text)
 
     @property
     def factors(self) -> list[str]:
@@ -80,11 +83,7 @@ class Side:
         """With `.` written out as the columns that are not `taken` for something else."""
         if OTHER_COLUMNS not in self.text:
             return self
-        # A misspelt name after a minus would leave its column in the model.
-        leaves = [node.token.extra for node in _nodes(_tree(self.text)) if node.type == "PYTHON_EXPR"]
-        for name in (column_of(parsed(code)) for code in leaves if code != OTHER_COLUMNS):
-            if name is not None:
-                require_column(name, names)
+        _require_columns(tree_of(self.text), names)
         taken = [*taken, *(column for term in self.random for column in term.groups)]
         others = [column for column in names.columns or () if column not in taken]
         if not others:
@@ -110,13 +109,18 @@ def read_formula(formula: Any, names: Names) -> Formula:
         raise GofError(f"A formula is text that reads 'response ~ terms', not {formula!r}.")
     with _reading(formula):
         left, right = _halves(list(python_tokens(formula.strip(), names)))
-        tree = _tree(right)
-        is_two_part = _is_bar(tree) and not _is_bracketed(tree)
-        parts = [_text(part) for part in tree.args] if is_two_part else [right.strip() or "1"]
+        tree = tree_of(right)
+        is_two_part = is_bar(tree) and not is_bracketed(tree)
+        parts = [text_of(part) for part in tree.args] if is_two_part else [right.strip() or "1"]
         sides = tuple(_side(part, names) for part in parts)
         if left and not right.strip():
             raise GofError(f"The formula {formula!r} has no terms. Write ~ 1 for an intercept alone.")
-        return Formula(_response(left, names) if left else None, sides)
+        response = _response(left, names) if left else None
+        if response is not None and (column := column_of(response)) is not None:
+            code = spelled(column)
+            if any(code in side.text and code in [term.name() for term in side.terms] for side in sides):
+                raise GofError(f"The response {code} is also a term on the right. Leave it out there.")
+        return Formula(response, sides)
 
 
 def require_column(name: Any, names: Names) -> None:
@@ -124,6 +128,13 @@ def require_column(name: Any, names: Names) -> None:
         raise GofError(
             f"The formula names {name!r}, which is not a column. {suggestion(str(name), names.columns or ())}"
         )
+
+
+def _require_columns(tree: ParseNode, names: Names) -> None:
+    """A misspelt name after a minus would leave its column in the model."""
+    for node in filter(is_factor, nodes(tree)):
+        if (name := column_of(parsed(node.token.extra))) not in (None, OTHER_COLUMNS):
+            require_column(name, names)
 
 
 @contextmanager
@@ -164,36 +175,39 @@ def _response(code: str, names: Names) -> ast.expr:
 
 
 def _side(text: str, names: Names) -> Side:
-    text, notes = _translated(text, names)
+    text, notes = _translated(without_nesting(text), names)
     kept, offsets, random = [], [], []
-    for sign, node in _summands(_tree(text)):
+    for sign, node in summands(tree_of(text)):
         if sign == "+" and (offset := _offset(node)):
             offsets.append(offset)
-        elif sign == "+" and _is_bar(node) and _is_bracketed(node):
+        elif sign == "+" and is_bar(node) and is_bracketed(node):
             random += _random_terms(node)
         else:
             _refuse_misplaced(node)
-            kept += [sign, _text(node)]
-    text = " ".join(kept).removeprefix("+ ") or "1"
+            if sign == "-" and names.columns is not None:
+                _require_columns(node, names)
+            kept += [sign, text_of(node)]
+    text = with_rs_intercept(" ".join(kept).removeprefix("+ ") or "1")
     return Side(text, tuple(dict.fromkeys(offsets)), _distinct(random), notes)
 
 
 def _translated(text: str, names: Names) -> tuple[str, tuple[str, ...]]:
     """The text with each factor in Python, and notes on products that are none."""
-    tree, notes = _tree(text), []
+    tree, notes = tree_of(text), []
     text = tree.origin.code
-    for node in _nodes(tree):
-        if node.type == "**" and node.args[0].type == "PYTHON_EXPR" and _text(node.args[0]) != OTHER_COLUMNS:
-            raise GofError(
-                f"In a formula, {_text(node)} means {_text(node.args[0])} itself. Write the power as I({_text(node)})."
-            )
-        if node.type in ("*", ":") and node.args[0].token and len({_text(side) for side in node.args}) == 1:
-            factor = _text(node.args[0])
+    for node in nodes(tree):
+        if node.type == "**" and node.args[0].type == "PYTHON_EXPR" and text_of(node.args[0]) != OTHER_COLUMNS:
+            power, base = text_of(node), text_of(node.args[0])
+            raise GofError(f"In a formula, {power} means {base} itself. Write the power as I({power}).")
+        if node.type in ("*", ":") and node.args[0].token and len({text_of(side) for side in node.args}) == 1:
+            factor = text_of(node.args[0])
             if node.args[0].type == "PYTHON_EXPR" and factor != OTHER_COLUMNS:
-                notes.append(f"In a formula, {_text(node)} means {factor} itself. Its square is I({factor}**2).")
-    leaves = [node.token for node in _nodes(tree) if node.type in ("PYTHON_EXPR", "NUMBER")]
+                notes.append(f"In a formula, {text_of(node)} means {factor} itself. Its square is I({factor}**2).")
+    leaves = [node.token for node in nodes(tree) if node.type in ("PYTHON_EXPR", "NUMBER")]
     for leaf in sorted(leaves, key=lambda leaf: -leaf.origin.start):
-        text = text[: leaf.origin.start] + _factor(leaf, names) + text[leaf.origin.end :]
+        code = _factor(leaf, names)
+        text = text[: leaf.origin.start] + code + text[leaf.origin.end :]
+        notes += unlike_r(parsed(code), names)
     return text, tuple(notes)
 
 
@@ -201,9 +215,8 @@ def _factor(leaf: Any, names: Names) -> str:
     code = leaf.origin.relevant_code()
     if leaf.type == "NUMBER":  # patsy takes a column called inf or nan for one.
         return f"Q({code!r})" if code.isidentifier() else code
-    match parsed_as_in_r(code):
-        case ast.Compare(ops=[ast.In()], left=inner, comparators=[outer]):
-            return ":".join(python_expression(ast.unparse(each), names) for each in (inner, outer))
+    if re.match(r"not\b", code) and leaf.origin.code[leaf.origin.end :].strip()[:1] not in ("", ")"):
+        raise GofError(f"In R, ! would negate all the terms that follow it. Write I(!{code[3:].strip()}).")
     return code if code == OTHER_COLUMNS else python_expression(code, names)
 
 
@@ -216,12 +229,14 @@ def _offset(node: ParseNode) -> str | None:
 
 
 def _refuse_misplaced(summand: ParseNode) -> None:
-    for node in _nodes(summand):
+    for node in nodes(summand):
         if _offset(node):
-            raise GofError(f"An offset is added to the terms, as in y ~ x + {_text(node)}. It takes no other operator.")
+            raise GofError(
+                f"An offset is added to the terms, as in y ~ x + {text_of(node)}. It takes no other operator."
+            )
         if node.type in ("|", "~"):
             raise GofError(
-                f"A formula cannot hold {_text(node)} there. It reads y ~ x, or y ~ x | z for a model in two parts, "
+                f"A formula cannot hold {text_of(node)} there. It reads y ~ x, or y ~ x | z for a model in two parts, "
                 "or y ~ x + (1|site) for a random intercept."
             )
 
@@ -230,18 +245,18 @@ def _random_terms(bar: ParseNode) -> list[RandomTerm]:
     """The terms that lme4 makes of (effects | groups). With ||, each effect has a term of its own."""
     effects, groups = bar.args
     _refuse_misplaced(effects)
-    if OTHER_COLUMNS in _text(bar):
+    if OTHER_COLUMNS in text_of(bar):
         raise GofError("A term of random effects cannot hold a dot. Name its columns, as in (1 + x|site).")
-    terms = Side(_text(effects)).terms
+    terms = Side(with_rs_intercept(text_of(effects))).terms
     if not terms:
-        raise GofError(f"The term {_text(bar)} has no effects. A random intercept is written (1|site).")
+        raise GofError(f"The term {text_of(bar)} has no effects. A random intercept is written (1|site).")
     slopes, has_intercept = [term.name() for term in terms if term.factors], patsy.INTERCEPT in terms
     if groups.type == "|" and len(groups.args) == 1:
         groups, blocks = groups.args[0], [f"0 + {slope}" for slope in slopes]
         blocks = ["1", *blocks] if has_intercept else blocks
     else:
         blocks = [" + ".join(["1" if has_intercept else "0", *slopes])]
-    return [RandomTerm(columns, block) for columns in _groupings(groups, _text(bar)) for block in blocks]
+    return [RandomTerm(columns, block) for columns in _groupings(groups, text_of(bar)) for block in blocks]
 
 
 def _groupings(node: ParseNode, written: str) -> list[tuple[str, ...]]:
@@ -278,48 +293,3 @@ def factor_column(node: ast.AST) -> Any:
 def columns_of(side: Side) -> list[Any]:
     """The columns that a side's terms mention, without those of its offsets and groups."""
     return list(dict.fromkeys(name for code in side.factors for name in columns_in(parsed(code))))
-
-
-def _tree(text: str) -> ParseNode:
-    tree = parse_formula(text, _BARS)
-    if len(tree.args) > 1 or text.lstrip().startswith("~"):
-        raise GofError("A formula has one ~, between the response and the terms.")
-    return tree.args[0]
-
-
-def _text(node: ParseNode) -> str:
-    return node.origin.relevant_code()
-
-
-def _is_bar(node: ParseNode) -> bool:
-    return node.type == "|" and len(node.args) == 2
-
-
-def _is_bracketed(node: ParseNode) -> bool:
-    return node.origin.start < node.args[0].origin.start
-
-
-def _nodes(tree: ParseNode) -> Iterator[ParseNode]:
-    waiting = [tree]
-    while waiting:
-        yield (node := waiting.pop())
-        waiting += node.args
-
-
-def _summands(node: ParseNode) -> list[tuple[str, ParseNode]]:
-    """What is added and subtracted, with its sign."""
-    later = []
-    while node.type in ("+", "-") and len(node.args) == 2:
-        later.append((node.type, node.args[1]))
-        node = node.args[0]
-    return [("+", node), *reversed(later)]
-
-
-def _most_terms(tree: ParseNode) -> int:
-    """An upper bound, found without listing the terms: they double with every `*`."""
-    if tree.type in ("+", "-") and len(tree.args) == 2:
-        return sum(_most_terms(node) for _, node in _summands(tree))
-    counts = [_most_terms(node) for node in tree.args]
-    if tree.type == "**" and (order := _text(tree.args[1])).isdecimal():
-        return sum(math.comb(counts[0], size + 1) for size in range(min(int(order), counts[0], 30)))
-    return math.prod(counts) + sum(counts) * (tree.type == "*") + counts[0] * (tree.type == "/") if counts else 1

@@ -10,21 +10,13 @@ from patsy.splines import BS
 from scipy.interpolate import BSpline
 
 from glmgof.arrays import Array
+from glmgof.specification.language.values import as_numbers, is_dates, is_marked
 
 
 def learner(function: Any) -> Any:
     """A new transform that has yet to see the rows, or None if the function learns nothing."""
     kind = getattr(function, "__patsy_stateful_transform__", None)
     return None if kind is None else ContinuedBSpline() if kind is BS else kind()
-
-
-def is_marked(values: Any) -> bool:
-    """Whether C() has marked the values as categories. They are then its `data`, beside any `levels`."""
-    return isinstance(values, type(patsy.builtins.C(())))
-
-
-def is_dates(values: Any) -> bool:
-    return pd.api.types.infer_dtype(values) in ("datetime64", "datetime", "date")
 
 
 class ContinuedBSpline(BS):
@@ -46,6 +38,26 @@ class ContinuedBSpline(BS):
         )
 
 
+class EitherBSpline(ContinuedBSpline):
+    """B-splines with patsy's arguments, or with R's `intercept` and `Boundary.knots`."""
+
+    def memorize_chunk(
+        self, x: Any, df: Any = None, knots: Any = None, degree: int = 3, *further: Any, **options: Any
+    ) -> None:
+        if "intercept" in options:
+            options["include_intercept"] = options.pop("intercept")
+        if "Boundary_knots" in options:
+            low, high = options["lower_bound"], options["upper_bound"] = sorted(options.pop("Boundary_knots"))
+            x = x[(low <= x) & (x <= high)]
+        if df is None and knots is None:
+            knots = []
+        super().memorize_chunk(x, df, knots if knots is None else np.atleast_1d(knots), degree, *further, **options)
+        self.settings = (df, knots, degree, *further), options
+
+    def transform(self, x: Any, *arguments: Any, **options: Any) -> Any:
+        return super().transform(x, *self.settings[0], **self.settings[1])
+
+
 class Transform:
     """A transform that sees all the rows at once."""
 
@@ -57,6 +69,8 @@ class Polynomials(Transform):
     """R's polynomials: orthogonal to each other and to a constant, of length one, and rising at the right."""
 
     def memorize_chunk(self, x: pd.Series, degree: int = 1, *, raw: bool = False) -> None:
+        if np.ndim(degree):
+            raise ValueError("poly takes one variable. For a surface, write poly(x, 2) * poly(z, 2)")
         if not 1 <= degree < (np.inf if raw else x.nunique()) or degree % 1:
             raise ValueError("the degree must be a whole number from 1, and below the number of distinct values")
         self.centre, self.constant = x.mean(), len(x) ** -0.5
@@ -109,7 +123,7 @@ class AsNumeric(Transform):
     def memorize_chunk(self, x: Any) -> None:
         self.levels = None
         if is_marked(x):
-            self.levels = pd.Categorical(x.data).categories if x.levels is None else pd.Index(x.levels)
+            self.levels = _levels(x)
         elif isinstance(getattr(x, "dtype", None), pd.CategoricalDtype):
             self.levels = x.dtype.categories
 
@@ -122,7 +136,91 @@ class AsNumeric(Transform):
             return pd.Series(np.where(codes < 0, np.nan, codes + 1.0))
         if is_dates(column):
             column = pd.to_datetime(column, utc=True) - pd.Timestamp(0, tz="UTC")
-        return column / pd.Timedelta(days=1) if column.dtype.kind == "m" else column.astype(float)
+        return column / pd.Timedelta(days=1) if column.dtype.kind == "m" else as_numbers(column).astype(float)
+
+
+def _levels(marked: Any) -> pd.Index:
+    """A factor's levels in R's order, where relevel() puts the reference first."""
+    factor = pd.Categorical(marked.data)
+    if marked.levels is None and len(factor.categories) > len(factor.remove_unused_categories().categories):
+        raise ValueError("the factor has levels that no row has, so state the levels that are to be counted")
+    levels = list(factor.categories if marked.levels is None else marked.levels)
+    if isinstance(marked.contrast, Treatment) and marked.contrast.reference is not None:
+        levels.insert(0, levels.pop(marked.contrast.place(levels)))
+    return pd.Index(levels)
+
+
+class Treatment(patsy.builtins.Treatment):
+    """patsy's contrasts. As in R, a level that is a number may be named in quotes."""
+
+    def place(self, levels: list[Any]) -> int:
+        if self.reference in levels:
+            return levels.index(self.reference)
+        written = [f"{level:.15g}" if isinstance(level, float) else str(level) for level in levels]
+        return written.index(self.reference) if self.reference in written else self.reference
+
+    def code_without_intercept(self, levels: list[Any]) -> Any:
+        levels = list(levels)
+        is_named = isinstance(self.reference, str) and isinstance(place := self.place(levels), int)
+        return patsy.builtins.Treatment(levels[place] if is_named else self.reference).code_without_intercept(levels)
+
+
+class Intervals(Transform):
+    """R's cut: a factor of the intervals between breaks, or of so many intervals of equal length."""
+
+    def memorize_chunk(
+        self, x: Any, breaks: Any, labels: Any = None, include_lowest: bool = False, right: bool = True
+    ) -> None:
+        if np.ndim(breaks) == 0:
+            low, high = np.nanmin(as_numbers(x)), np.nanmax(as_numbers(x))
+            if breaks < 2 or low == high:
+                raise ValueError("it needs two or more intervals, and values that differ")
+            breaks = np.linspace(low, high, int(breaks) + 1)
+            breaks[[0, -1]] += np.array([-1, 1]) * (high - low) / 1000
+        self.breaks = np.sort(np.asarray(breaks, float))
+        if len(self.breaks) < 2 or not np.all(self.breaks[1:] > self.breaks[:-1]):
+            raise ValueError("it needs two or more breaks, all different")
+
+    def transform(
+        self, x: Any, breaks: Any, labels: Any = None, include_lowest: bool = False, right: bool = True
+    ) -> pd.Series:
+        values, count = np.asarray(as_numbers(x), float), len(self.breaks) - 1
+        codes = np.digitize(values, self.breaks, right) - 1
+        marks, outer = [list("(]" if right else "[)") for _ in range(count)], 0 if right else -1
+        if include_lowest:
+            codes[values == self.breaks[outer]], marks[outer] = outer % count, list("[]")
+        codes[codes == count] = -1
+        if labels is False:
+            return pd.Series(np.where(codes < 0, np.nan, codes + 1.0))
+        if labels is None:
+            ends = [f"{each:.6g}" for each in self.breaks]
+            ends = ends if len(set(ends)) > count else list(map(str, self.breaks))
+            labels = [f"{left}{ends[at]},{ends[at + 1]}{last}" for at, (left, last) in enumerate(marks)]
+        if len(labels) != count:
+            raise ValueError(f"it needs a label for each of the {count} intervals")
+        return pd.Series(pd.Categorical.from_codes(codes, list(labels)))
+
+
+class Scale(Transform):
+    """patsy's scale, or R's if it has an argument that only R's takes: `scale`, or a number to centre or divide by."""
+
+    def memorize_chunk(self, x: Any, *arguments: Any, **options: Any) -> None:
+        settings = (*arguments[:2], options.get("center", True))
+        if "scale" in options or not all(isinstance(each, bool | np.bool_) for each in settings):
+            self._learn_as_r(x, *arguments, **options)
+        else:
+            self._learn_as_patsy(x, *arguments, **options)
+
+    def _learn_as_r(self, x: Any, center: Any = True, scale: Any = True) -> None:
+        self.centre = np.mean(x, axis=0) * center if isinstance(center, bool | np.bool_) else center
+        spread = np.sqrt(np.sum((x - self.centre) ** 2, axis=0) / (len(x) - 1))
+        self.spread = (spread if scale else 1) if isinstance(scale, bool | np.bool_) else scale
+
+    def _learn_as_patsy(self, x: Any, center: bool = True, rescale: bool = True, ddof: int = 0) -> None:
+        self.centre, self.spread = np.mean(x, axis=0) * center, np.std(x, axis=0, ddof=ddof) if rescale else 1
+
+    def transform(self, x: Any, *arguments: Any, **options: Any) -> Any:
+        return (x - self.centre) / self.spread
 
 
 class SkippingMissing(Transform):
@@ -148,7 +246,8 @@ class SkippingMissing(Transform):
 
 
 def _finite(x: Any) -> pd.Series:
-    column = pd.Series(x)
-    if column.dtype.kind not in "biuf" or np.isinf(column).any():
-        raise ValueError("the values must be finite numbers")
+    column = as_numbers(pd.Series(x)).reset_index(drop=True)
+    if column.dtype.kind not in "iuf" or np.isinf(column).any():
+        cure = ". For a date, write as.numeric(day)" if is_dates(column) else ""
+        raise ValueError(f"the values must be finite numbers{cure}")
     return column.astype(float)

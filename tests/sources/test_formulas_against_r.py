@@ -95,10 +95,16 @@ def test_pythons_own_calls_take_undecided_conditions(term, wanted):
     assert found == pytest.approx(wanted.to_numpy(), nan_ok=True)
 
 
-@pytest.mark.parametrize("term", ["I(x * own)", "I(x * own.sort_index())", "np.multiply(x, own)", "I(x * own.values)"])
+@pytest.mark.parametrize("term", ["I(x * own)", "I(x * own[::-1])", "np.multiply(x, own)", "I(x * own.values)"])
 def test_a_callers_column_is_matched_to_its_rows(term):
     shuffled = DATA.sample(frac=1, random_state=0)
     assert values_of(term, shuffled, own=shuffled.z) == pytest.approx((shuffled.x * shuffled.z).to_numpy())
+
+
+@pytest.mark.parametrize("term", ["own", "I(x * own.abs())", "np.maximum(x, frame.z)"])
+def test_a_callers_column_is_refused_if_labels_and_positions_disagree(term):
+    with pytest.raises(glmgof.GofError, match="rows in another order"):
+        values_of(term, DATA.sort_values("x"), own=DATA.z, frame=DATA)
 
 
 @pytest.mark.parametrize("day", [DATA.day, DATA.day.dt.date, DATA.day.dt.tz_localize("Asia/Tokyo")])

@@ -134,7 +134,7 @@ class Evaluator:
         return factor
 
     def _as_factor(self, code: str, values: Any) -> Factor:
-        factor = Factor(code, _renumbered(values if self.python else _for_patsy(code, values)))
+        factor = Factor(code, _renumbered(values if self.python else _for_patsy(code, self.operators.aligned(values))))
         if np.shape(factor.values if factor.labels is None else factor.labels)[:1] != (len(self.data),):
             if callable(factor.values) and code.isidentifier():
                 require_column(code, Names(self.names.columns))
@@ -152,7 +152,8 @@ class Evaluator:
         ours = PATSY_FUNCTIONS if self.python else FUNCTIONS
         for namespace in (self.names.caller, dict.fromkeys(MODULES, np), ours, vars(builtins)):
             if name in namespace:
-                return self._running.values.setdefault(name, namespace[name])
+                value = namespace[name] if self.python else self.operators.outside(namespace[name])
+                return self._running.values.setdefault(name, value)
         return require_column(name, Names(self.names.columns))
 
     def _column(self, name: Any) -> Any:

@@ -48,6 +48,7 @@ _OPERATORS: dict[type, tuple[str, str]] = {
     ast.Invert: ("logic", "invert"),
 }
 _NEEDS_CONDITIONS = "it needs conditions, not numbers. Write them as in (a > 0) & (b > 0)"
+_AMBIGUOUS = "rows that may be meant by label or by position"
 _LARGEST_EXACT_INTEGER = 2**53
 # These take a condition as the numbers 0 and 1, and deal with its missing values themselves.
 _SUMMARIES = (np.nanmean, np.nanmedian, np.nanstd, np.nanvar, abs, round)
@@ -121,7 +122,7 @@ class Operators:
         return function if getattr(function, "__name__", "") in _LOOKUPS else partial(self._call, function)
 
     def _call(self, function: Callable[..., Any], /, *given: Any, **options: Any) -> Any:
-        arguments = [self._aligned(each) for each in given]
+        arguments = [self.aligned(each) for each in given]
         if function is C:
             return C(*map(as_labels, arguments), **options)
         if function is np.where and len(arguments) == 3:
@@ -133,18 +134,29 @@ class Operators:
             return with_missing(function(*map(as_numbers, arguments), **options), pd.isna(arguments[0]))
         # Any other function is shown "False" for an undecided condition, so its answer in that row does not count.
         missing = np.any([each.isna() for each in _nullables([*arguments, *options.values()])], axis=0)
-        options = {name: _decided(self._aligned(each)) for name, each in options.items()}
+        options = {name: _decided(self.aligned(each)) for name, each in options.items()}
         return with_missing(function(*map(_decided, arguments), **options), missing)
 
     def _operands(self, operands: Any) -> Any:
-        aligned = [self._aligned(each) for each in operands]
+        aligned = [self.aligned(each) for each in operands]
         return [as_dates(each, beside) for each, beside in zip(aligned, aligned[::-1], strict=True)]
 
-    def _aligned(self, value: Any) -> Any:
+    def outside(self, value: Any) -> Any:
+        """Marks a column of the caller's that is numbered from 0, if the frame has those labels in another order."""
+        if not isinstance(value, pd.Series | pd.DataFrame) or not value.index.equals(pd.RangeIndex(len(self.index))):
+            return value
+        is_reordered = not value.index.equals(self.index) and value.index.isin(self.index).all()
+        return value.rename_axis(_AMBIGUOUS) if is_reordered else value
+
+    def aligned(self, value: Any) -> Any:
         """A column of the caller's still has the frame's labels, where ours are numbered from 0."""
         if not isinstance(value, pd.Series | pd.DataFrame) or len(value) != len(self.index):
             return value
         if value.index.equals(pd.RangeIndex(len(value))):
+            if value.index.name == _AMBIGUOUS:
+                raise ValueError(
+                    "a column from outside the data has its rows in another order. Add it to the data, or pass an array"
+                )
             return value
         if value.index.is_unique and self.index.isin(value.index).all():
             value = value.reindex(self.index)

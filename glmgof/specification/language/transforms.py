@@ -32,10 +32,8 @@ class ContinuedBSpline(BS):
 
     def _taylor(self, x: Array, centre: float) -> Array:
         splines = BSpline(self._all_knots, np.eye(len(self._all_knots) - self._degree - 1), self._degree)
-        return sum(
-            np.outer((x - centre) ** order / math.factorial(order), splines(centre, order))
-            for order in range(self._degree + 1)
-        )
+        slopes = [splines(centre, order) / math.factorial(order) for order in range(self._degree + 1)]
+        return np.vander(x - centre, len(slopes), increasing=True) @ np.array(slopes)
 
 
 class EitherBSpline(ContinuedBSpline):

@@ -96,7 +96,7 @@ def _of_effects(told: Telling) -> list[Panel]:
         x, value, error = places[shown] + 0.3 * (series - (len(pairs) - 1) / 2), value[shown], error[shown]
         layers.append(layer("ranges", "observed", x, value + error, value - error, series=series))
         layers.append(layer("points", "observed", x, value, label=label if told.reference else "", series=series))
-    ticks = {wording.effect_label(row): float(place) for place, row in enumerate(rows)}
+    ticks = {wording.level_label(row): float(place) for place, row in enumerate(rows)}
     caption = "Average effects with 95% intervals. Each row is on a scale of its own, and the line marks no effect."
     return [Panel("Average effects", caption, "", "", layers, ticks, horizontal=True, topic="effects")]
 

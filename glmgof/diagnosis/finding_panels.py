@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from glmgof.arrays import Array, rank_with_ties, ratio
+from glmgof.arrays import Array, quietly, rank_with_ties, ratio
 from glmgof.diagnosis.calibration import smooth_curve
 from glmgof.diagnosis.cells import FITTED_MEAN, RANGES, Axis, Cells, cells, fitted_mean, trials
 from glmgof.diagnosis.marks import Panel, layer, ticks
@@ -39,6 +39,10 @@ def _cut_short(axis: Axis, shown: int) -> str:
     return f" Of the {levels:,} levels of {axis.variable.name}, these {shown} stray most." if shown < levels else ""
 
 
+def _is_crowded(axis: Axis, marks: dict[str, float]) -> bool:
+    return bool(axis.variable.levels) and (len(marks) > LEVELS_THAT_FIT or len("".join(marks)) > LETTERS_THAT_FIT)
+
+
 def _hides_its_bars(fitted: Array, error: Array) -> bool:
     return bool(len(fitted) and 4 * np.median(error) < SHORTEST_BAR * np.ptp(fitted))
 
@@ -48,24 +52,27 @@ def against_fitted(axis: Axis, seen: Array, fitted: Array, error: Array, ylabel:
     scores = np.where(np.isfinite(seen + fitted + error), ratio(np.abs(seen - fitted), error), np.nan)
     places, x, marks = _places(axis, scores, MOST_LEVELS)
     seen, fitted, error = seen[places], fitted[places], error[places]
+    floor = 0 if np.all(np.minimum(seen, fitted) >= 0) else -np.inf
     if _hides_its_bars(fitted, error):
-        seen, fitted, ylabel = seen - fitted, np.zeros(len(x)), f"{ylabel}, less fitted"
+        seen, fitted, floor, ylabel = seen - fitted, np.zeros(len(x)), -np.inf, f"{ylabel}, less fitted"
     layers = [
-        layer("ranges", "expected", x, fitted + 2 * error, fitted - 2 * error, ERRORS),
+        layer("ranges", "expected", x, fitted + 2 * error, np.maximum(fitted - 2 * error, floor), ERRORS),
         layer("points" if axis.variable.levels and np.ptp(fitted) else "line", "expected", x, fitted, label="fitted"),
         layer("points", "observed", x, seen, label="observed"),
     ]
     name = axis.variable.name
     xlabel = name.removeprefix("the ") if name == FITTED_MEAN else name
-    crowded = bool(axis.variable.levels) and (len(marks) > LEVELS_THAT_FIT or len("".join(marks)) > LETTERS_THAT_FIT)
     caption += _cut_short(axis, len(places))
-    return Panel(f"Observed and fitted by {xlabel}", caption, xlabel, ylabel, layers, marks, horizontal=crowded)
+    return Panel(
+        f"Observed and fitted by {xlabel}", caption, xlabel, ylabel, layers, marks, horizontal=_is_crowded(axis, marks)
+    )
 
 
 def _mean_label(model: Model) -> str:
     return "share of successes" if is_binary(model) or np.any(trials(model) != 1) else "mean response"
 
 
+@quietly
 def _means(model: Model, parts: Cells) -> tuple[Array, Array, Array]:
     """The observed and fitted mean of each cell, and the standard error."""
     seen, fitted, error = (
@@ -112,7 +119,7 @@ def mean_by_both(model: Model, names: tuple[str, ...]) -> Panel:
     seen, fitted, error, misfit = (each[np.ix_(rows, columns)] for each in (seen, fitted, error, misfit))
     shown, ylabel = np.isfinite(misfit), _mean_label(model)
     caption = f"Points are observed, with {ERRORS}. Each should reach the dashed line of its colour, which is fitted."
-    if flat := _hides_its_bars(fitted[shown], error[shown]):
+    if flat := _is_crowded(along, marks) or _hides_its_bars(fitted[shown], error[shown]):
         seen, ylabel = seen - fitted, f"{ylabel}, less fitted"
         caption = f"Points are observed less fitted, with {ERRORS}. Each should reach zero."
     apart = (np.diff(x).min() if len(x) > 1 else 1) * 0.12 * (np.arange(len(columns)) - (len(columns) - 1) / 2)
@@ -128,7 +135,8 @@ def mean_by_both(model: Model, names: tuple[str, ...]) -> Panel:
     caption += _cut_short(along, len(rows)) + _cut_short(by, len(columns))
     if ((size > 0) & (size < fewest)).any():
         caption += f" Cells of under {fewest:g} observations are left out."
-    return Panel(f"Observed and fitted by {' and '.join(names)}", caption, names[0], ylabel, layers, marks, names[1])
+    title = f"Observed and fitted by {' and '.join(names)}"
+    return Panel(title, caption, names[0], ylabel, layers, marks, names[1], _is_crowded(along, marks))
 
 
 def _added(values: Array, axis: int) -> Array:

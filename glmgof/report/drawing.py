@@ -27,12 +27,25 @@ PAGE_STYLE = {key: rcParamsDefault[key] for key in rcParamsDefault if not key.st
 PAGE_STYLE |= {"svg.fonttype": "none", "svg.hashsalt": "glmgof"}
 # Past this many letters in all, the labels of the ticks are slanted.
 LETTERS_THAT_FIT = 52
+# The legend lies between the title and the plot. Its lines are so many points high.
+LETTERS_IN_LEGEND, LINE_OF_LEGEND = 60, 13
+LEGEND_STYLE: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0, "borderpad": 0.2}
+LEGEND_STYLE |= {"frameon": False, "fontsize": 8.5, "title_fontsize": 8.5, "columnspacing": 1, "handletextpad": 0.5}
 
 
 def _size(panel: Panel) -> tuple[float, float]:
-    if not panel.horizontal:
-        return PANEL_SIZE
-    return PANEL_SIZE[0], max(1.5 + HEIGHT_OF_LABEL * len(panel.ticks), 2)
+    width, height = PANEL_SIZE
+    if panel.horizontal:
+        series = len({layer.series for layer in panel.layers if layer.label})
+        height = 1.2 + HEIGHT_OF_LABEL * max(len(panel.ticks), 2) * max(series / 2, 1)
+    return width, height + LINE_OF_LEGEND / 72 * max(_legend_shape(panel)[1] - 1, 0)
+
+
+def _legend_shape(panel: Panel) -> tuple[int, int]:
+    """Its columns, and its lines with the title."""
+    widths = sorted((len(_label(layer.label)) + 6 for layer in panel.layers if layer.label), reverse=True)
+    columns = max(int(np.searchsorted(np.cumsum(widths), LETTERS_IN_LEGEND, side="right")), 1)
+    return columns, -(-len(widths) // columns) + bool(panel.legend)
 
 
 def draw(panel: Panel, ax: Axes | None = None) -> Axes:
@@ -47,15 +60,17 @@ def draw(panel: Panel, ax: Axes | None = None) -> Axes:
     ]
     _draw_axes(panel, ax)
     _draw_texts(panel, ax)
-    # Column names are text, even with dollar signs in them.
-    ax.set_title(
-        textwrap.fill(printable(panel.title), 30 if panel.horizontal else 46), loc="left", fontsize=11, parse_math=False
-    )
     ax.spines[["top", "right"]].set_visible(False)
+    columns, lines = _legend_shape(panel)
+    title = textwrap.fill(printable(panel.title), 30 if panel.horizontal else 46)
+    # Column names are text, even with dollar signs in them.
+    ax.set_title(title, loc="left", fontsize=11, pad=6 + LINE_OF_LEGEND * lines, parse_math=False)
     # Handles are passed, or a level whose name starts with an underscore would be left out.
-    labelled = {_label(layer.label): mark for mark, layer in zip(marks, panel.layers, strict=True) if layer.label}
-    if labelled:
-        _draw_legend(panel, ax, labelled)
+    if labelled := [(mark, _label(each.label)) for mark, each in zip(marks, panel.layers, strict=True) if each.label]:
+        legend = ax.legend(*zip(*labelled, strict=True), title=printable(panel.legend), ncols=columns, **LEGEND_STYLE)
+        legend.set_in_layout(False)  # the title has made room for it
+        for text in (*legend.get_texts(), legend.get_title()):
+            text.set_parse_math(False)
     return ax
 
 
@@ -97,26 +112,13 @@ def _draw_texts(panel: Panel, ax: Axes) -> None:
             ax.annotate(_label(text), point, (4, 2), textcoords="offset points", fontsize=9, parse_math=False)
 
 
-def _draw_legend(panel: Panel, ax: Axes, labelled: dict[str, Any]) -> None:
-    widths, room = sorted((len(label) + 5 for label in labelled), reverse=True), 34 if panel.horizontal else 56
-    columns = max(int(np.searchsorted(np.cumsum(widths), room, side="right")), 1)
-    lines = -(-len(labelled) // columns) + bool(panel.legend)
-    bottom, top = ax.get_ylim()
-    ax.set_ylim(bottom, top + (-1.1 * lines if panel.horizontal else 0.1 * lines * (top - bottom)))
-    options: dict[str, Any] = {"frameon": False, "fontsize": 8.5, "title_fontsize": 8.5, "loc": "upper right"}
-    options |= {"borderaxespad": 0, "columnspacing": 1, "handletextpad": 0.5, "handlelength": 1.5, "ncols": columns}
-    legend = ax.legend(list(labelled.values()), list(labelled), title=printable(panel.legend), **options)
-    for text in (*legend.get_texts(), legend.get_title()):
-        text.set_parse_math(False)
-
-
 def _draw_layer(layer: Layer, ax: Axes, dashes: str, horizontal: bool) -> Any:
     """Returns the layer's mark, for a legend."""
     x, y, colour = layer.x, layer.y, COLOURS[layer.role]
     shape = SHAPES[(layer.series or 0) % len(SHAPES)]  # so that series can be told apart in grey
     if layer.series is not None:
         colour, dashes = SERIES[layer.series % len(SERIES)], f"{shape}-" if layer.role == "observed" else "--"
-    points, width = (y, x) if horizontal else (x, y), 0.85 * (np.median(np.diff(x)) if len(x) > 1 else 1)
+    points = (y, x) if horizontal else (x, y)
     match layer.mark:
         case "band":
             ax.axhline(0, color="0.5", linewidth=0.6)
@@ -124,12 +126,13 @@ def _draw_layer(layer: Layer, ax: Axes, dashes: str, horizontal: bool) -> Any:
         case "envelope":
             return ax.fill_between(x, layer.low, y, color=colour, alpha=0.2, linewidth=0)
         case "bars":
+            width = 0.85 * (np.gradient(x) if len(x) > 1 else 1)
             ax.axhline(0, color="0.2", linewidth=0.8)
             ax.use_sticky_edges = min(layer.low) == 0
             return ax.bar(x, np.subtract(y, layer.low), width, bottom=layer.low, color=colour, alpha=0.5)
         case "density":
             heights = HEIGHT_OF_DENSITY * np.divide(y, max(y) or 1)
-            ax.set_ymargin(1.5 * HEIGHT_OF_DENSITY)
+            ax.update_datalim([(x[0], -1.1 * HEIGHT_OF_DENSITY * x[-1])])  # room below a calibration's diagonal
             return ax.fill_between(
                 x, 0, heights, step="mid", transform=ax.get_xaxis_transform(), color="0.7", linewidth=0
             )

@@ -27,6 +27,8 @@ class Table:
     rows: list[Cells]
     #: The places of the columns of numbers.
     numbers: tuple[int, ...] = ()
+    #: Whether the last column is words, which a phone shows below the rest of their row.
+    explained: bool = False
     kind: ClassVar[str] = "table"
 
 
@@ -38,7 +40,7 @@ def effects(rows: list[dict[str, Any]], comparison: dict[str, Any], reference: s
     """`reference` heads the second pair of figures. With None there is only the first."""
     cells = [
         (
-            wording.effect_label(row),
+            wording.level_label(row),
             wording.plus_minus(row["estimate"], row["se"]),
             wording.plus_minus(row["repaired"], row["repaired_se"]),
             "changed" if row["changed"] else "",
@@ -74,11 +76,11 @@ def performance(figures: dict[str, dict[str, float]], validation: dict[str, Any]
             shown = {end: f"{value:.1%}" if name in SHARES else f"{value:.3f}" for end, value in figure.items()}
             ends = f"{shown['low']} to {shown['high']}" if "low" in shown else ""
             cells.append((label, shown["value"], ends, meaning.format(deviance=validation["deviance"], gini=gini)))
-    return Table(("measure", "value", "95% interval", "meaning"), cells, (1, 2))
+    return Table(("measure", "value", "95% interval", "meaning"), cells, (1, 2), explained=True)
 
 
 def _total(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value:.4g}"
 
 
 def lift(validation: dict[str, Any]) -> Table:
@@ -90,13 +92,18 @@ def lift(validation: dict[str, Any]) -> Table:
 
 
 def levels(rows: list[dict[str, Any]], calibration: dict[str, Any] | None) -> Table:
-    overall = [calibration["overall"] | {"variable": "all rows", "level": ""}] if calibration else []
+    overall = [calibration["overall"] | {"variable": "all rows", "level": None}] if calibration else []
     cells: list[Cells] = [
-        (row["variable"], row["level"], f"{row['rows']:,}", _total(row["observed"]), _total(row["expected"]))
-        + (wording.interval(row["ratio"]),)
+        (
+            wording.level_label(row),
+            wording.interval(row["ratio"]),
+            _total(row["observed"]),
+            _total(row["expected"]),
+            f"{row['rows']:,}",
+        )
         for row in overall + rows
     ]
-    return Table(("variable", "level", "rows", "observed", "expected", "ratio (95% interval)"), cells, (2, 3, 4, 5))
+    return Table(("level", "ratio (95% interval)", "observed", "expected", "rows"), cells, (1, 2, 3, 4))
 
 
 def tests(rows: list[Row]) -> tuple[dict[str, Table], list[str]]:

@@ -123,4 +123,4 @@ class Telling:
 
     @property
     def coverage(self) -> str:
-        return self.spelt(wording.coverage(self.report.model))
+        return self.spelt(wording.coverage(self.report.model, self.predictions))

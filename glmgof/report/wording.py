@@ -58,11 +58,13 @@ def plus_minus(value: float | None, error: float | None) -> str:
 def interval(found: dict[str, float] | None) -> str:
     if found is None:
         return "none"
+    if abs(found["high"]) >= 1e6:
+        return "{estimate:.3g} ({low:.3g} to {high:.3g})".format(**found)
     digits = int(min(max(2, 1 - math.log10(found["high"] - found["low"] + 1e-9)), 6))
     return "{0:.{3}f} ({1:.{3}f} to {2:.{3}f})".format(found["estimate"], found["low"], found["high"], digits)
 
 
-def effect_label(row: dict[str, Any]) -> str:
+def level_label(row: dict[str, Any]) -> str:
     return row["variable"] if row["level"] is None else f"{row['variable']}: {row['level']}"
 
 
@@ -79,7 +81,8 @@ def leading_effects(rows: list[dict[str, Any]], most: int) -> list[dict[str, Any
 
 
 def kind_of(finding: Finding, predictions: bool) -> str:
-    return "calibration" if predictions and finding.kind == "link" else finding.kind.replace("_", " ")
+    of_the_mean = finding.kind in ("link", "nonlinearity")
+    return "calibration" if predictions and of_the_mean else finding.kind.replace("_", " ")
 
 
 def finding_name(finding: Finding, predictions: bool = False) -> str:
@@ -88,8 +91,9 @@ def finding_name(finding: Finding, predictions: bool = False) -> str:
         return kind_of(finding, predictions)
     if finding.kind == "omitted_variable":
         return f"omitted variable {finding.variable}"
-    word = {"nonlinearity": "in", "interaction": "of", "random_slope": "of"}.get(finding.kind, "by")
-    return f"{kind_of(finding, predictions)} {word} {' and '.join(finding.variables)}"
+    kind = kind_of(finding, predictions)
+    word = {"nonlinearity": "in", "interaction": "of", "random slope": "of"}.get(kind, "by")
+    return f"{kind} {word} {' and '.join(finding.variables)}"
 
 
 def finding_title(finding: Finding, predictions: bool = False) -> str:
@@ -114,7 +118,7 @@ def with_sizes(findings: list[Finding], predictions: bool) -> str:
     named = [f"{finding_name(finding, predictions)} ({finding.size})" for finding in ordered[:MOST_IN_FULL]]
     if rest := ordered[MOST_IN_FULL:]:
         small = sum(finding.size == "small" for finding in rest)
-        sizes = "small" if small == len(rest) else f"{small} of them small" if small else "none small"
+        sizes = "small" if small == len(rest) else f"{small} small" if small else "not small"
         named.append(f"{len(rest)} more ({sizes})")
     return listing(named, len(named))
 
@@ -142,9 +146,10 @@ def outcome(repair: Repair, alpha: float) -> str:
     return f"{f'{lead}, but some' if lead else 'Some'} misfit remains ({p_equals(repair.pvalue)}):"
 
 
-def coverage(model: dict[str, Any]) -> str:
+def coverage(model: dict[str, Any], predictions: bool) -> str:
     """What was and was not checked. A report of version 1 does not say."""
-    parts = {"Checked": model.get("checked"), "Not checked": model.get("unchecked")}
+    checked = ["calibration" if predictions and topic == "link" else topic for topic in model.get("checked", [])]
+    parts = {"Checked": checked, "Not checked": model.get("unchecked")}
     return " ".join(f"{lead}: {', '.join(items)}." for lead, items in parts.items() if items)
 
 
@@ -162,4 +167,5 @@ def calibration(found: dict[str, Any]) -> str:
 
 def size_of(model: dict[str, Any]) -> str:
     observations = f" for {model['observations']:,} observations" if model["observations"] != model["rows"] else ""
-    return f"{counted(model['rows'], 'row')}{observations}, {counted(model['parameters'], 'estimated parameter')}"
+    parameters = f", {counted(model['parameters'], 'estimated parameter')}" if model["parameters"] else ""
+    return f"{counted(model['rows'], 'row')}{observations}{parameters}"

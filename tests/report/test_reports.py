@@ -96,7 +96,8 @@ def test_names_stay_text(report):
 
 def test_the_page_runs_from_verdict_to_provenance(report):
     page = report.to_html()
-    marks = ['id="verdict"', 'id="findings"', "<figure>", "Tests in the verdict", "Other tests", "sha256:", "Seed"]
+    marks = ['id="answer"', 'id="verdict"', "What was checked", 'id="findings"', "<figure>", 'id="performance"']
+    marks += ["Tests in the verdict", "Other tests", "To reproduce", "sha256:", "Seed"]
     assert sorted(marks, key=page.index) == marks
     assert report.provenance["fingerprint"] != glmgof.check(right_poisson()).provenance["fingerprint"]
 
@@ -116,6 +117,9 @@ def test_the_page_in_a_browser(report, tmp_path):
         page.goto(address)
         assert page.inner_text("#verdict") == report.verdict
         assert HOSTILE in page.inner_text("#findings")
+        page.set_viewport_size({"width": 360, "height": 640})
+        assert page.evaluate("document.documentElement.scrollWidth") == 360
+        assert page.locator("#findings figure:visible").count() <= 3
         widths = page.eval_on_selector_all("figure img", "images => images.map(image => image.naturalWidth)")
     assert len(widths) == len(report.panels) >= 4 and min(widths) > 100
     assert events == [address]

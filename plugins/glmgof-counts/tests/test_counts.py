@@ -73,3 +73,12 @@ def test_conway_maxwell_likelihood_is_the_plain_sum_and_it_mends_underdispersion
     assert model.log_likelihood == pytest.approx(plain, rel=1e-10)
     assert glmgof.check(glmgof.from_formula("y ~ x", data)).findings[0].kind == "underdispersion"
     assert glmgof.check(model, alpha=0.001).passed
+
+
+def test_conway_maxwell_moments_are_those_of_the_plain_sum_for_laws_of_any_width():
+    rate, nu = np.array([0.01, 0.9, 1.1, 0.9, 40, 3e5]), np.array([2, 0.01, 0.05, 0.01, 0.8, 2])
+    counts, family = np.arange(3000.0), glmgof.lookup("family", "cmp")
+    factorials, at = special.gammaln(counts + 1), glmgof.Parameters({"rate": rate, "nu": nu})
+    chances = special.softmax(np.outer(np.log(rate), counts) - np.outer(nu, factorials), axis=1)
+    assert family.score(np.zeros(6), at)[1] == pytest.approx(chances @ factorials, rel=1e-8)
+    assert family.variance(at) == pytest.approx(chances @ counts**2 - (chances @ counts) ** 2, rel=1e-8)

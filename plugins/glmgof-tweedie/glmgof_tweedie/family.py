@@ -1,14 +1,18 @@
 """The Tweedie families: a Poisson number of gamma amounts, with variance `dispersion` * `mean` ** power."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import interpolate, special
 
 from glmgof import Family, Link, Parameter, Parameters, UnsupportedModelError
 from glmgof_tweedie import interpolation, series
 from glmgof_tweedie.series import Array
+
+# The information about the dispersion is interpolated between rates whose logs are this far apart.
+RATE_STEP = 0.1
 
 
 class Amounts(NamedTuple):
@@ -35,6 +39,14 @@ class CompoundPoisson(Family):
         """`y` and its amounts as vectors of one length, and the shape to give results."""
         y, *amounts = np.broadcast_arrays(y, *self._amounts(at))
         return y.ravel(), Amounts(*(each.ravel() for each in amounts)), y.shape
+
+    def _by_law(self, y: Array, at: Parameters) -> tuple[Array, Amounts, tuple[int, ...]]:
+        """`y` as a matrix with a row for each law, its amounts as columns, and the shape to give results."""
+        amounts = np.broadcast_arrays(*self._amounts(at))
+        if np.ndim(y) == 2 and amounts[0].shape == (len(y), 1):
+            return y, Amounts(*amounts), y.shape
+        y, flat, size = self._flat(y, at)
+        return y[:, None], Amounts(*(each[:, None] for each in flat)), size
 
     def support(self, at: Parameters) -> tuple[Any, Any]:
         return 0, np.inf
@@ -63,21 +75,21 @@ class CompoundPoisson(Family):
 
     @np.errstate(all="ignore")
     def cdf(self, y: Array, at: Parameters) -> Array:
-        y, (rate, shape, scale), size = self._flat(y, at)
+        y, (rate, shape, scale), size = self._by_law(y, at)
         return (np.exp(-rate) + interpolation.tail(y / scale, rate, shape, upper=False)).reshape(size)
 
     @np.errstate(all="ignore")
     def sf(self, y: Array, at: Parameters) -> Array:
-        y, (rate, shape, scale), size = self._flat(y, at)
+        y, (rate, shape, scale), size = self._by_law(y, at)
         return interpolation.tail(y / scale, rate, shape, upper=True).reshape(size)
 
     @np.errstate(all="ignore")
     def ppf(self, u: Array, at: Parameters) -> Array:
-        u, (rate, shape, scale), size = self._flat(u, at)
+        u, (rate, shape, scale), size = self._by_law(u, at)
         x, below, above = np.where(u < 1, 0, np.inf), u - np.exp(-rate), 1 - u
         score = np.where(below < above, 1, -1) * special.ndtri(np.minimum(below, above) / -np.expm1(-rate))
         inside = np.isfinite(score)
-        x[inside] = interpolation.quantile(score[inside], rate[inside], shape[inside])
+        x = np.where(inside, interpolation.quantile(np.where(inside, score, np.nan), rate, shape), x)
         return (scale * x).reshape(size)
 
     def sample(self, at: Parameters, rng: np.random.Generator) -> Array:
@@ -112,10 +124,30 @@ class Tweedie(CompoundPoisson):
     def power_at(self, at: Parameters) -> float:
         return self.power
 
+    def information(self, at: Parameters) -> Array:
+        """That of the mean is 1 / variance. That of the log of the dispersion depends on the rate alone."""
+        log_rate = np.log(self._amounts(at).rate)
+        if not np.ptp(log_rate) / RATE_STEP < len(at) - 2 / RATE_STEP:
+            return super().information(at)
+        of_log = _dispersion_information(self.power, np.floor(log_rate.min()), np.floor(log_rate.max()) + 1)
+        information = np.zeros((len(at), 2, 2))
+        information[:, 0, 0] = 1 / self.variance(at)
+        information[:, 1, 1] = of_log(log_rate) / at.dispersion**2
+        return information
+
     @property
     def neighbours(self) -> Mapping[str, tuple[str | Family, ...]]:
         """The power sets the share of zeros and the shape, as well as how the variance grows."""
         return dict.fromkeys(("variance", "shape", "inflated", "hurdle"), (FreePowerTweedie.name,))
+
+
+@lru_cache(maxsize=64)
+def _dispersion_information(power: float, low: float, high: float) -> interpolate.BSpline:
+    """That of the log of the dispersion, as a function of the log of the rate."""
+    log_rate = np.linspace(low, high, round((high - low) / RATE_STEP) + 1)
+    at = Parameters({"mean": np.ones(len(log_rate)), "dispersion": np.exp(-log_rate) / (2 - power)})
+    information = Family.information(Tweedie(power), at)[:, 1, 1] * at.dispersion**2
+    return interpolate.make_interp_spline(log_rate, information, k=5)
 
 
 class PowerLogit(Link):

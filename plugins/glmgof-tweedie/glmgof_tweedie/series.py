@@ -17,6 +17,7 @@ Array = NDArray[Any]
 
 NEGLIGIBLE_TERM = 1e-14
 MOST_TERMS = 20_000
+LISTED_NUMBERS = 1000
 # A bell this far from J = 0 is whole, and its sum is an integral. Steps of 2/3 of its spread then err by under 1e-13.
 WHOLE_BELL, STEPS_PER_SPREAD = 35, 1.5
 # Past this a float cannot count in ones.
@@ -43,7 +44,7 @@ def _likeliest(x: Array, rate: Array, shape: Array) -> Array:
 
 def _terms(term: Callable[[Array, Array], Array], top: Array, shape: Array) -> Iterator[tuple[Array, Array, Array]]:
     """The places whose series go on, with the next j and `term(places, j)` of each, weighted by its step."""
-    step = np.where(top > WHOLE_BELL, np.maximum(np.sqrt(top / (1 + shape)) / STEPS_PER_SPREAD, 1), 1)
+    step = np.where(top > WHOLE_BELL, np.maximum(np.sqrt(top / (1 + shape)) // STEPS_PER_SPREAD, 1), 1)
     top, everywhere = np.maximum(np.floor(top), 1), np.arange(len(top))
     total = step * term(everywhere, top)
     yield everywhere, top, total.copy()
@@ -62,11 +63,23 @@ def _terms(term: Callable[[Array, Array], Array], top: Array, shape: Array) -> I
             raise UnsupportedModelError(f"The Tweedie series needs more than its limit of {MOST_TERMS:,} terms.")
 
 
+def _log_factorials(shape: Array) -> Callable[[Any, Array], Array]:
+    """Gives log(j!) + log(gamma(j shape)) at some places. With one shape, those of small j are looked up."""
+
+    def computed(places: Any, j: Array) -> Array:
+        return special.gammaln(j + 1) + special.gammaln(j * shape[places])
+
+    if len(shape) < LISTED_NUMBERS or np.ptp(shape) != 0:
+        return computed
+    listed = computed(0, np.arange(LISTED_NUMBERS))
+    return lambda places, j: listed[j.astype(np.intp)] if j.max() < LISTED_NUMBERS else computed(places, j)
+
+
 def density(x: Array, rate: Array, shape: Array, *, digamma: bool = False) -> Density:
-    slope, top = np.log(rate) + shape * np.log(x), _likeliest(x, rate, shape)
+    slope, top, log_factorials = np.log(rate) + shape * np.log(x), _likeliest(x, rate, shape), _log_factorials(shape)
 
     def log_term(places: Any, j: Array) -> Array:
-        return j * slope[places] - special.gammaln(j + 1) - special.gammaln(j * shape[places])
+        return j * slope[places] - log_factorials(places, j)
 
     below_top = np.maximum(np.floor(top), 1)
     peak = np.maximum(log_term(..., below_top), log_term(..., below_top + 1))

@@ -67,6 +67,35 @@ def test_tails_and_quantiles_are_those_of_the_plain_series(power, dispersion, po
     assert np.minimum(below, above) == pytest.approx(np.minimum(u, 1 - u)[some], rel=1e-6, abs=0)
 
 
+@pytest.mark.parametrize(("power", "dispersion"), [(1.2, 2), (1.5, 0.2), (1.8, 30)])
+def test_a_matrix_of_values_and_the_information_agree_with_each_row_alone(power, dispersion):
+    family, mean = Tweedie(power), np.exp(np.linspace(-2, 2, 400))
+    at = glmgof.Parameters({"mean": mean, "dispersion": np.full(400, float(dispersion))})
+    atom, some = np.exp(family.logpdf(np.zeros(400), at))[:, None], slice(None, None, 57)
+    u = atom + (1 - atom) * stats.norm.cdf(np.linspace(-4, 4, 21))
+    y = family.ppf(u, at[:, None])
+    assert family.sf(y[some], at[some, None]) == pytest.approx(1 - u[some], rel=1e-6)
+    assert family.cdf(y, at[:, None])[some] == pytest.approx(family.cdf(y[some], at[some, None]), rel=1e-6)
+    assert family.information(at)[some] == pytest.approx(glmgof.Family.information(family, at[some]), 1e-5, 1e-5)
+
+
+def test_the_deviance_is_that_of_statsmodels():
+    fit = tweedie_fit(power=1.3)
+    model = glmgof.as_model(fit)
+    assert model.family.deviance(model.response, model.at) @ model.at.dispersion == pytest.approx(fit.deviance)
+
+
+def test_a_total_over_an_exposure_is_a_sum_of_that_many_units():
+    rng = np.random.default_rng(0)
+    years, rate = rng.uniform(0.05, 1, 1500), rng.uniform(1, 4, 1500)
+    paid = rng.gamma(rng.poisson(2 * years * np.sqrt(rate)), np.sqrt(rate) / 2)
+    data = {"years": years, "rate": rate, "paid": paid, "premium": years * rate}
+    assert glmgof.check_predictions(data, "paid", "tweedie", mean="rate", dispersion=1, exposure="years").passed
+    assert not glmgof.check_predictions(data, "paid", "tweedie", mean="premium").passed
+    with pytest.raises(glmgof.GofError, match="depends on the power"):
+        glmgof.check_predictions(data, "paid", "free_power_tweedie", mean="rate", exposure="years")
+
+
 def test_a_far_upper_tail_keeps_its_digits():
     at, amounts = glmgof.Parameters({"mean": np.ones(1), "dispersion": np.ones(1)}), np.arange(1, 200)
     plain = stats.poisson.pmf(amounts, 2) @ stats.gamma.sf(150, amounts, scale=0.5)

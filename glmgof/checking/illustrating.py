@@ -58,7 +58,7 @@ def _general(model: Model) -> Panel:
 
 def _of_step(step: Diagnosis, number: int) -> Iterator[Panel]:
     """The finding's plot before and after, or a general one if it cannot be drawn for both models."""
-    first, repaired = step.evidence.model, step.finding.repair and step.finding.repair.model
+    first, repaired = step.evidence.model, step.finding.repair.model if step.finding.repair else None
     if repaired is None:
         return
     # Tests are of the first model, so a plot that is drawn from them comes out the same for both.

@@ -58,7 +58,7 @@ def smooth_curve(model: Model) -> tuple[Array, Array, Array, Array] | None:
     if fit is None:
         return None
     ends = link.inverse(np.interp([0.002, 0.998], shares, eta))
-    grid = link.link(np.linspace(*ends, CURVE_POINTS))
+    grid = link.link(np.linspace(ends[0], ends[1], CURVE_POINTS))
     design, (change, covariance) = _natural_spline(grid, knots), fit
     centre, error = grid + change @ design, np.sqrt(np.einsum("an,ab,bn->n", design, covariance, design).clip(0))
     return link.inverse(grid), link.inverse(centre), link.inverse(centre - Z * error), link.inverse(centre + Z * error)

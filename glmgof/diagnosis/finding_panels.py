@@ -153,13 +153,13 @@ def calibration(model: Model, bins: int = 10) -> Panel:
     risk, ranks = moments(model)[0] - lowest, rank_with_ties(fitted_mean(model))
     weight = np.bincount(ranks, model.repeats)
     group = (bins * (np.cumsum(weight) - weight / 2) / weight.sum()).astype(int)[ranks]
-    count, fitted, seen = (
+    totals: list[Array] = [
         np.bincount(np.unique(group, return_inverse=True)[1], model.repeats * values)
         for values in (1, risk, model.response - lowest)
-    )
+    ]
     if not model.structure.holds_all_rows:
-        count, fitted, seen = (cells(model, (), bins)[name] for name in ("rows", "fitted", "seen"))
-    fitted, seen = fitted / count, seen / count
+        totals = [cells(model, (), bins)[name] for name in ("rows", "fitted", "seen")]
+    count, (fitted, seen) = totals[0], np.divide(totals[1:], totals[0])
     curve = None if model.family.categorical else smooth_curve(model)
     top = max(fitted.max(), curve[0][-1] if curve else risk.max())
     rows, edges = np.histogram(risk.clip(max=top), RISK_BINS, (0, top), weights=model.repeats)

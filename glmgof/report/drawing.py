@@ -89,7 +89,7 @@ def _draw_axes(panel: Panel, ax: Axes) -> None:
         slant: dict[str, Any] = {"rotation": 35, "ha": "right"} if slanted else {}
         along.set_ticks(list(panel.ticks.values()), labels, parse_math=False, fontsize=9, **slant)
     elif all(float(x).is_integer() for layer in panel.layers for x in layer.x):
-        along.get_major_locator().set_params(integer=True)
+        ax.locator_params(axis="y" if panel.horizontal else "x", integer=True)
     if not panel.ylabel:
         across.set_ticks([0], ["0"])
     if panel.span:

@@ -94,15 +94,16 @@ def _answer(told: Telling) -> Group:
     )
 
 
+def _stated(told: Telling) -> dict[str, str]:
+    """The user's own model. A report of version 1 or 2 has only its description."""
+    return (told["mending"] or {}).get("specification") or told["specification"] or {"model": told.description}
+
+
 def _checked(told: Telling) -> Group:
-    report, source = told.report, told.report.source or {}
-    stated = (told["mending"] or {}).get("specification") or told["specification"] or {"model": told.description}
-    facts = {"file": source.get("file"), "SHA-256 of the file": source.get("sha256")}
-    facts = (
-        stated
-        | {"size": wording.size_of(told["mending"] or report.model)}
-        | {name: text for name, text in facts.items() if text}
-    )
+    facts = _stated(told) | {"size": wording.size_of(told["mending"] or told.report.model)}
+    for label, name in {"file": "file", "SHA-256 of the file": "sha256"}.items():
+        if text := (told.report.source or {}).get(name):
+            facts[label] = text
     return Group(
         "section",
         "What was checked",
@@ -243,9 +244,8 @@ def _reproduction(told: Telling) -> Group:
         return between.join(form.format(*pair).strip() for pair in pairs.items()) or "none"
 
     report, provenance = told.report, told.report.provenance
-    stated = (told["mending"] or {}).get("specification") or told["specification"]
     facts = {
-        "model": listed(stated, "{}: {}", "; ") if stated else told.description,
+        "model": listed(_stated(told), "{}: {}", "; ").removeprefix("model: "),
         "fingerprint of the rows": provenance["fingerprint"],
         "versions": listed(provenance["versions"]),
         "plugins": listed(provenance["plugins"]),

@@ -158,8 +158,12 @@ class Report:
         def of_findings(findings: list[Finding]) -> list[Finding]:
             return [replace(each, repair=of_repair(each.repair)) for each in findings]
 
-        changes = {"findings": of_findings, "steps": of_findings, "repair": of_repair}
-        parts = self._parts.changed(first=lambda first: first and of_findings([first])[0], **changes)
+        parts = self._parts.changed(
+            first=lambda first: first and of_findings([first])[0],
+            findings=of_findings,
+            steps=of_findings,
+            repair=of_repair,
+        )
         return replace(self, _parts=parts, source={"file": file, "sha256": sha256, "command": command})
 
     def to_frame(self) -> pd.DataFrame:

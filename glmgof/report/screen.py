@@ -44,7 +44,7 @@ def screen(told: Telling, tests: bool) -> str:
     """The `least` lines of all the blocks come to under HEIGHT."""
     report = told.report
     blocks = [
-        Block([printable(told.description), wording.size_of(report.model), ""]),
+        Block([printable(told.description), wording.size_of(told["mending"] or report.model), ""]),
         Block(_wrapped(told.verdict if report.steps else f"{told.verdict} {told.consequences}"), 7),
         *(_steps(told) if report.steps else _findings(told, tests)),
         Block([""]),

@@ -50,7 +50,8 @@ def as_stored(report: "Report") -> dict[str, Any]:
         if repair is None:
             return None
         values = {name: getattr(repair, name) for name in ("description", "code", "flags", "gain", "pvalue", "exact")}
-        return known((values | {"remaining": repair.remaining and [*map(of_finding, repair.remaining)]}).items())
+        remaining = None if repair.remaining is None else [*map(of_finding, repair.remaining)]
+        return known((values | {"remaining": remaining}).items())
 
     stored = {
         "schema_version": version,
@@ -102,7 +103,8 @@ def fields_of(stored: dict[str, Any]) -> dict[str, Any]:
 def _panel(stored: dict[str, Any], number: int) -> Panel:
     # Before version 3 the plots of the findings came first, and only their titles told which they were.
     topic = f"finding {number}" if stored["title"].startswith(f"{number}. ") else ""
-    return Panel(**{"topic": topic} | stored | {"layers": [Layer(**layer) for layer in stored["layers"]]})
+    layers = [Layer(**layer) for layer in stored["layers"]]
+    return replace(Panel(**stored), layers=layers, topic=stored.get("topic", topic))
 
 
 def _finding(stored: dict[str, Any]) -> Finding:
@@ -115,8 +117,10 @@ def _repair(stored: dict[str, Any] | None) -> Repair | None:
     if stored is None:
         return None
     remaining = stored.get("remaining") and [_finding(each) for each in stored["remaining"]]
-    told = (stored[name] for name in ("description", "code", "flags", "gain"))
-    return Repair(*told, _verdict=given(stored["pvalue"]), _remaining=given(remaining), exact=stored.get("exact", True))
+    told = {name: stored[name] for name in ("description", "code", "flags", "gain")}
+    return Repair(
+        **told, _verdict=given(stored["pvalue"]), _remaining=given(remaining), exact=stored.get("exact", True)
+    )
 
 
 def detached(parts: Parts) -> Parts:

@@ -61,6 +61,7 @@ def departure(model: Model) -> Departure | None:
     shown = upper - lower if name in ("place", "skew") else upper + lower - 2 * TAIL_SHARES
     # Tails that are long at their ends are thin further in, so the figures are those that show the trait best.
     evident = sign * shown / np.sqrt(upper + lower + 2 * TAIL_SHARES)
+    evident = np.where(model.n_observations * TAIL_SHARES < 1, np.minimum(evident, 0), evident)  # less than a row
     best = int(np.argmax(evident[:-1] if name in ("skew", "tails") else evident))
     return Departure(traits, (TAIL_SHARES[best], max(lower[best], 0), max(upper[best], 0)))
 

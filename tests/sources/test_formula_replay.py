@@ -118,6 +118,11 @@ def test_a_new_row_with_a_missing_value_is_missing(term):
     assert np.isnan(on_new_rows(term, pd.DataFrame({"x": [np.nan]}))).all()
 
 
+def test_numbers_stay_numbers_on_a_row_that_picks_a_condition():
+    factor = evaluator().on(pd.DataFrame({"k": [2], "x": np.nan})).factor("np.where(k > 0, k > 1, x)")
+    assert (factor.labels, list(factor.values)) == (None, [1])
+
+
 def test_patsys_dialect_has_pythons_operators_and_matches_series_by_index():
     patsys = evaluator(python=True, caller={"w": DATA.z.sort_index()})
     assert list(patsys.factor("I(k ^ 1)").values) == [each ^ 1 for each in DATA.k]

@@ -87,6 +87,7 @@ ABOVE = (DATA.hx > 0).astype(float).mask(DATA.hx.isna())
         "I(x - x[(hx > 0) * b].mean())": DATA.x - DATA.x[(DATA.hx > 0) & DATA.b].mean(),
         "sum([x, z])": DATA.x + DATA.z,
         "I((k * 10^9) * 10^9 * 10^9)": DATA.k * 1e27,
+        "k.map({0:1, 1:2, 2:3, 3:4, 4:5})": DATA.k + 1,
         "x # + z": DATA.x,
     }.items(),
 )

@@ -212,7 +212,9 @@ class _OtherRows(Evaluator):
 
     def _replayed(self, code: str) -> Factor:
         self._running = self._learnt_from(code)
-        return self._as_factor(code, self._running.recording.replay(self.__getitem__))
+        values = self._running.recording.replay(self.__getitem__)
+        # On a few rows, a choice between a condition and a number may meet no number.
+        return self._as_factor(code, as_numbers(values) if self.parent.factor(code).labels is None else values)
 
     def _is_rowwise(self, code: str) -> bool:
         """Whether the parent's rows keep their values in other company: shuffled, and each with itself alone."""

@@ -26,9 +26,9 @@ _TOKEN = re.compile(
       | %in% | %% | %/% | && | \|\| | != | \s+ | .""",
     re.VERBOSE,
 )
-# R's 1:3, where it is a whole argument. Text and names in backticks are matched only to be passed over.
+# R's 1:3, where it is a whole argument. Text, quoted names, slices and dictionaries are matched to be passed over.
 _RANGE = re.compile(
-    r"""'(?:\\.|[^'\\])*' | "(?:\\.|[^"\\])*" | `[^`]+` | \[[^]]*]
+    r"""'(?:\\.|[^'\\])*' | "(?:\\.|[^"\\])*" | `[^`]+` | \[[^]]*] | \{[^}]*}
       | (?P<before> (?:[=,]|%in%|\bc\() \s* ) (?P<first> -?\d{1,4} ) : (?P<last> -?\d{1,4} ) (?=\s*[,)&|])""",
     re.VERBOSE,
 )

@@ -61,6 +61,33 @@ def independent(kind, rng):
     return [glm("binomial", data.assign(y=rng.binomial(1, expit(eta))), var_weights=rng.lognormal(0, 0.7, 200)).fit()]
 
 
+def gravity(noise, rng, square=0.0, countries=25):
+    """Flows between countries, fitted by Poisson pseudo-likelihood with effects of origin and destination."""
+    pairs = [(i, j) for i in range(countries) for j in range(countries) if i != j]
+    data = pd.DataFrame(pairs, columns=["origin", "to"])
+    size, place = rng.normal(0, 1.3, countries), rng.uniform(size=(countries, 2))
+    data["x"] = np.log(np.linalg.norm(place[data.origin] - place[data.to], axis=1) + 0.03)
+    data["z"] = rng.integers(0, 2, len(data))
+    eta = size[data.origin] + size[data.to] - data.x + 0.3 * data.z + square * (data.x + 1) ** 2
+    data["y"] = NOISE[noise](np.exp(eta), rng)
+    return [glmgof.as_model(glm("poisson", data, "y ~ x + z + C(origin) + C(to)").fit(cov_type="HC1"), scope="mean")]
+
+
+def panel(noise, units, periods, rng, square=0.0):
+    """Effects of unit and period, with errors clustered by unit."""
+    unit, period = np.divmod(np.arange(units * periods), periods)
+    data = pd.DataFrame({"unit": unit, "period": period, "x": rng.normal(size=len(unit))})
+    eta = 1 + rng.normal(0, 1.3, units)[unit] + rng.normal(0, 0.5, periods)[period] + 0.5 * data.x + square * data.x**2
+    data["y"] = NOISE[noise](np.exp(eta), rng)
+    return [glm("poisson", data, "y ~ x + C(unit) + C(period)").fit(cov_type="cluster", cov_kwds={"groups": unit})]
+
+
+NOISE = {
+    "log-normal": lambda mean, rng: mean * rng.lognormal(-0.5, 1, len(mean)),
+    "counts": lambda mean, rng: rng.poisson(mean * rng.gamma(1, 1, len(mean))),
+    "Poisson": lambda mean, rng: rng.poisson(mean),
+    "zeros": lambda mean, rng: rng.gamma(rng.poisson(mean**0.4), mean**0.6),
+}
 RIGHT = {
     "0/1, 12 sites": partial(sites, "binomial", 12, 20),
     "counts, 12 sites": partial(sites, "poisson", 12, 20),
@@ -71,10 +98,21 @@ RIGHT = {
     "quasi-Poisson": partial(independent, "quasi"),
     "fractions": partial(independent, "fractions"),
     "sampling weights": partial(independent, "weights"),
+    "gravity, log-normal": partial(gravity, "log-normal"),
+    "gravity, overdispersed counts": partial(gravity, "counts"),
+    "gravity, amounts with zeros": partial(gravity, "zeros"),
+    "gravity, Poisson": partial(gravity, "Poisson"),
+    "panel of 50 by 6, log-normal": partial(panel, "log-normal", 50, 6),
+    "panel of 30 by 12, overdispersed counts": partial(panel, "counts", 30, 12),
 }
 WRONG = {
     "square, 0/1, 40 sites": partial(sites, "binomial", 40, 10, square=0.35),
     "square, counts, 40 sites": partial(sites, "poisson", 40, 10, square=-0.15),
+}
+WRONG_WITH_EFFECTS = {
+    "square, gravity, log-normal": partial(gravity, "log-normal", square=-0.25),
+    "square, gravity, amounts with zeros": partial(gravity, "zeros", square=-0.25),
+    "square, panel of 30 by 12, overdispersed counts": partial(panel, "counts", 30, 12, square=-0.2),
 }
 
 
@@ -98,6 +136,9 @@ def power(sets=500):
         rates.append(100 * np.mean(repeat(partial(pvalues, draw), sets, name) <= 0.05, axis=0))
         row(name, *(f"{rate:.1f}" for rate in rates[-1]))
     row("mean", *(marked(f"{rate:.1f}", rate >= 65) for rate in np.mean(rates, axis=0)))
+    heading("Wrong mean, many effects", "GLM")
+    for name, draw in WRONG_WITH_EFFECTS.items():
+        row(name, percent(repeat(partial(pvalues, draw), sets, name) <= 0.05))
 
 
 if __name__ == "__main__":

@@ -224,7 +224,9 @@ def analytic(
         if isinstance(method, Bootstrap) or method in ("bootstrap", "finite"):
             raise NotApplicableError(f"That method is not available for {structure.words}. Use method='auto'.")
         found = or_raise(solved) if solved else solve(statistic, subject)
-        return _result(statistic, found.subject or subject, found.value, found.null, structure.method, alternative)
+        return _result(
+            statistic, found.subject or subject, found.value, found.null, structure.method, alternative, found.note
+        )
     if method in ("auto", "finite") and (null := statistic.small_sample_null(subject)):
         return _result(statistic, subject, statistic.value(subject), null, "finite", alternative)
     if method == "finite":
@@ -244,7 +246,7 @@ def analytic(
         corrected = False
     seen = subject._as(corrected)
     # This also tells, before any bootstrap, whether there is anything to test.
-    value, null, own_doubt, _ = or_raise(solved) if solved else solve(statistic, seen)
+    value, null, own_doubt, *_ = or_raise(solved) if solved else solve(statistic, seen)
     if isinstance(method, Bootstrap) or method == "bootstrap":
         return ""
     doubt = own_doubt or (f"{statistic.name} has no known large-sample law." if null is None else "")

@@ -112,6 +112,8 @@ class Solved(NamedTuple):
     doubt: str = ""
     #: The subject with the curve that the value is of, if a structure computed one.
     subject: Subject | None = None
+    #: What the user should know of how it was computed.
+    note: str = ""
 
 
 def require_spare_rows(model: Model) -> None:

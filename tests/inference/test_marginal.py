@@ -99,6 +99,30 @@ def test_a_thin_cell_with_no_events_is_no_evidence():
     assert glmgof.gof_test(model, "added_variable", by=data.cell == 1).pvalue > 0.2
 
 
+def flows(seed, square=0.0):
+    """A gravity model whose variance grows as the squared mean."""
+    rng, (origin, to) = np.random.default_rng(seed), np.divmod(np.arange(400), 20)
+    size, x = rng.normal(0, 1.3, 20), rng.uniform(-1.5, 1.5, 400)
+    y = np.exp(3 + size[origin] + size[to] - x + square * x**2) * rng.lognormal(-0.5, 1, 400)
+    data = pd.DataFrame({"y": y, "x": x, "origin": origin, "to": to})
+    return smf.glm("y ~ x + C(origin) + C(to)", data, family=POISSON)
+
+
+def test_many_effects_and_a_wrong_working_variance_do_not_bend_the_link():
+    """Tested at the Poisson weights, this statistic averages 1.8."""
+    found = [glmgof.gof_test(flows(seed).fit(cov_type="HC1"), "curvature") for seed in range(25)]
+    assert abs(np.mean([each.statistic for each in found])) < 0.6 and "reweighted" in found[0].note
+
+
+def test_the_reweighted_test_is_near_that_of_the_family_with_the_right_variance():
+    source = flows(0, square=0.4)
+    right = sm.GLM(source.endog, source.exog, sm.families.Gamma(sm.families.links.Log())).fit()
+    x = source.data.frame.x.to_numpy()
+    wanted = glmgof.gof_test(glmgof.as_model(right, scope="mean"), "curvature", by=x)
+    found = glmgof.gof_test(source.fit(cov_type="HC1"), "curvature", by=x)
+    assert wanted.statistic > 3 and found.statistic == pytest.approx(wanted.statistic, rel=0.15)
+
+
 def test_a_bend_is_found_and_mended_with_no_claim_of_an_aic():
     data = sites(60, square=-0.3)
     report = glmgof.check(clustered(data))

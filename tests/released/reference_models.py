@@ -83,7 +83,7 @@ REPORTS = {
     "mixed poisson": partial(formula, "site_counts", "poisson", " + (1|site)", **DEPENDENCE | {"groups": "region"}),
     "mixed binomial": partial(formula, "site_events", "binomial", " + (1|site)", constants={"trials": 6}),
     "mixed gamma": partial(formula, "site_amount", "gamma", " + (1|site)"),
-    "MixedLM": lambda: glmgof.check(smf.mixedlm("site_real ~ x + w", sites(), groups="site", re_formula="~x").fit()),
+    "MixedLM": lambda: glmgof.check(smf.mixedlm("site_real ~ x + w", sites(), groups="site").fit()),
     "predictions": lambda: predictions(sites()),
     "partitioned": partitioned,
 }

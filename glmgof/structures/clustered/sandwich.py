@@ -119,6 +119,8 @@ class Equations:
         self.residual = residual - (self.solved @ (self.count * residual)) @ self.gradient
         self.restored = np.concatenate([self._restored(run) for run in self.runs])
 
+        self.variance_is_fitted = structure.variance_is_fitted
+
         mean_rise, variance_rise = rises(model)
         #: The derivative of the mean in the first eta, on the scale of the residuals.
         self.slope = self.scale * mean_rise * slopes(model)[0]
@@ -141,11 +143,14 @@ class Equations:
         return total((weights(run) * self.count[run.rows]) @ self.gradient[:, run.rows].T for run in self.runs)
 
     def sums(self, weights: Weights, absorbed: Array) -> Sums:
-        values, covariance, fourth, sixth, lost, flipped = (
+        values, covariance, fourth, sixth, lost, working, flipped = (
             total(parts) for parts in zip(*(self._parts(run, weights(run), absorbed) for run in self.runs), strict=True)
         )
         sizes, axes = np.linalg.eigh(self.dispersion * (lost + lost.T) / 2)
         whole = covariance + (axes * np.maximum(sizes, 0)) @ axes.T
+        # With long tails, a sample that lacks its few large values has both a low sum and a small sandwich.
+        least = working * np.average(self.restored**2, weights=self.count)
+        whole = whole * max(float(ratio(least, np.trace(whole))), 1)
         # The flips are of the residuals as they are, whose sum is the one observed, with the lost variance added.
         squares = (flipped**2).sum(axis=0) * ratio(np.trace(whole), np.trace(covariance)) if flipped.size else None
         return Sums(values, whole, SignFlips.of(whole, fourth, float(sixth), squares))
@@ -170,13 +175,14 @@ class Equations:
     def _parts(self, run: Run, f: Array, absorbed: Array) -> tuple[Array, ...]:
         rows, e = run.rows, f - absorbed @ self.solved[:, run.rows]
         terms, count = run.totals(e * self.restored[rows]), self.count[rows][run.starts]
-        length = (terms**2).sum(axis=0)
+        length, correlated = (terms**2).sum(axis=0), run.correlated(e, self.correlation)
         return (
             e @ (self.count[rows] * self.residual[rows]),
             (terms * count) @ terms.T,
             (terms * (count * length)) @ terms.T,
             count @ length**3,
-            (e * (self.count[rows] * self.variance_lost[rows])) @ run.correlated(e, self.correlation).T,
+            (e * (self.count[rows] * self.variance_lost[rows])) @ correlated.T,
+            np.vdot(e * self.count[rows], correlated) if self.variance_is_fitted else np.zeros(()),
             run.totals(e * self.residual[rows]) @ self.signs[run.first : run.first + len(run.starts)],
         )
 

@@ -30,6 +30,8 @@ class Clustered(Independent):
     clusters: Array | None = None
     #: Whether the estimating equations take the rows of a cluster as equally correlated, or as independent.
     exchangeable: bool = False
+    #: Whether the weights make the working variance follow the residuals, so that it can bound the sandwich.
+    variance_is_fitted: bool = False
 
     scope, method, words = "mean", "sandwich", "a fit that claims only a mean"
 

@@ -21,6 +21,7 @@ from glmgof.statistics.bases import Bases, Rows
 from glmgof.statistics.quadratic import QuadraticStatistic
 from glmgof.statistics.score_tests import LEAST_SHARE_LEFT, ScoreTest, Solution, conclude, root_of_what_is_left
 from glmgof.statistics.terms import MEAN_SCORE, Observations, Score, Term
+from glmgof.structures.clustered.reweighting import NOTE, to_be_tested
 from glmgof.structures.clustered.sandwich import Equations, Run, Sums, equations, inverse_root
 from glmgof.structures.results import Solved, Test, by_own_law, each_or_why_not
 
@@ -71,7 +72,18 @@ class ClusteredWalk(Covariance):
 
 
 def solve(tests: list[Test]) -> list[Solved | NotApplicableError]:
-    return each_or_why_not(_solved, tests)
+    return each_or_why_not(_noted, tests)
+
+
+def _noted(statistic: Statistic, subject: Subject) -> Solved:
+    tested = _as_tested(subject)
+    solved = _solved(statistic, tested)
+    return solved if tested.model is subject.model else solved._replace(note=NOTE)
+
+
+@remembered
+def _as_tested(subject: Subject) -> Subject:
+    return replace(subject, model=to_be_tested(subject.model))
 
 
 def _solved(statistic: Statistic, subject: Subject) -> Solved:

@@ -105,7 +105,7 @@ def _of_mending(mending: Any, mended: Model) -> dict[str, Any]:
 def _validation(model: Model, measured: dict[str, Any] | None) -> dict[str, Any] | None:
     if measured is None:
         return None
-    remarks = ["These figures are in-sample: the model was fitted to the same rows, so it will do worse on new ones."]
+    remarks = ["These figures are in-sample: the model was fitted to the same rows, so it may do worse on new ones."]
     if is_prediction(model):
         remarks = ["These figures are out-of-sample, provided that the predictions were made without these rows."]
     if model.structure.random_effects:

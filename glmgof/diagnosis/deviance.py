@@ -6,6 +6,7 @@ import numpy as np
 
 from glmgof.arrays import Array, ratio
 from glmgof.diagnosis.cells import trials
+from glmgof.diagnosis.checks.neighbours import in_words
 from glmgof.families.base import Family
 from glmgof.families.continuous import Gaussian
 from glmgof.families.counts import Binomial, Poisson
@@ -80,4 +81,4 @@ def deviance_explained(model: Model, sums: Array) -> tuple[dict[str, dict[str, f
     if information > 0:  # the rate of a sample is one Newton step from that of all the rows
         null -= score**2 / information
     figures = {"deviance_explained": {"value": float(1 - fitted / null)}} if null > 0 and np.isfinite(fitted) else {}
-    return figures, "multinomial" if model.family.categorical else _measure(model)[0].name.replace("_", " ")
+    return figures, "multinomial" if model.family.categorical else in_words(_measure(model)[0])

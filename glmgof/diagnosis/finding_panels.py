@@ -6,7 +6,7 @@ import numpy as np
 
 from glmgof.arrays import Array, quietly, rank_with_ties, ratio
 from glmgof.diagnosis.calibration import smooth_curve
-from glmgof.diagnosis.cells import FITTED_MEAN, RANGES, Axis, Cells, cells, fitted_mean, trials
+from glmgof.diagnosis.cells import FITTED_MEAN, RANGES, Axis, Cells, cells, fitted_mean, trials, value_of
 from glmgof.diagnosis.marks import Panel, layer, ticks
 from glmgof.errors import GofError, NotApplicableError
 from glmgof.model.snapshot import Model, is_binary, is_prediction, moments
@@ -17,6 +17,8 @@ LEVELS_THAT_FIT, LETTERS_THAT_FIT = 12, 45
 FEWEST_IN_CELL = 5
 # Bars shorter than this share of the plot's height are hidden by their points.
 SHORTEST_BAR = 0.1
+# Ranges are spaced evenly, with a few of them marked, if their median gap is under this share of their mean gap.
+BUNCHED, MOST_MARKED = 0.4, 5
 RISK_BINS = 50
 ERRORS = "±2 standard errors"
 
@@ -29,7 +31,11 @@ def _places(axis: Axis, scores: Array, most: int) -> tuple[list[int], Array, dic
     """The ranges, or the levels of the highest scores, with their x and their ticks. A NaN marks one with no rows."""
     present = np.flatnonzero(np.isfinite(scores))
     if not axis.variable.levels:
-        return present.tolist(), axis.middle[present], ticks(axis.variable, axis.middle[present])
+        x = axis.middle[present]
+        if len(x) < 4 or np.median(np.diff(x)) > BUNCHED * np.diff(x).mean():
+            return present.tolist(), x, ticks(axis.variable, x)
+        marked = np.unique(np.linspace(0, len(x) - 1, MOST_MARKED).round().astype(np.intp))
+        return present.tolist(), np.arange(len(x)), {value_of(axis.variable, x[at]): float(at) for at in marked}
     places = axis.chosen(np.nan_to_num(scores, nan=-1), min(most, len(present)))
     return places, np.arange(len(places)), {axis.label(place): float(x) for x, place in enumerate(places)}
 

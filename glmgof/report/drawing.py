@@ -10,7 +10,9 @@ import numpy as np
 from matplotlib import rc_context, rcParamsDefault
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
+from glmgof.arrays import is_whole
 from glmgof.diagnosis.marks import Layer, Panel
 from glmgof.errors import ignoring
 from glmgof.report.wording import printable
@@ -88,8 +90,15 @@ def _draw_axes(panel: Panel, ax: Axes) -> None:
         slanted = not panel.horizontal and max(map(len, labels)) * len(labels) > LETTERS_THAT_FIT
         slant: dict[str, Any] = {"rotation": 35, "ha": "right"} if slanted else {}
         along.set_ticks(list(panel.ticks.values()), labels, parse_math=False, fontsize=9, **slant)
-    elif all(float(x).is_integer() for layer in panel.layers for x in layer.x):
-        ax.locator_params(axis="y" if panel.horizontal else "x", integer=True)
+    elif places := [x for layer in panel.layers for x in layer.x]:
+        # Long numbers need more room.
+        along.set_major_locator(
+            MaxNLocator(
+                5 if max(map(abs, places)) >= 1000 else 8,
+                steps=[1, 2, 5, 10],
+                integer=bool(is_whole(np.array(places)).all()),
+            )
+        )
     if not panel.ylabel:
         across.set_ticks([0], ["0"])
     if panel.span:

@@ -1,6 +1,6 @@
 """What a page holds, in the order that a reviewer reads it. HTML and Markdown are both written from this."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 from glmgof.diagnosis.marks import Panel
@@ -55,7 +55,9 @@ def page(told: Telling, panels: list[Panel]) -> Group:
         _findings(told, plots),
         _effects(told, plots("effects")),
         _performance(told, plots("performance")),
-        Group("appendix", "More plots", plots("")) if told.report.findings else Group("section", "Plots", plots("")),
+        Group("appendix", "More plots", plots(""))
+        if told.report.findings or told.report.steps
+        else Group("section", "Plots", plots("")),
         _tests(told),
         _reproduction(told),
     )
@@ -186,15 +188,16 @@ def _folded_if_long(title: str, table: tables.Table) -> Group:
 
 
 def _effects(told: Telling, plots: Plots) -> Group:
-    rows, parts = told["effects"] or [], []
+    rows, parts = told["effects"] or [], list[Group]()
     if rows:
         shown = wording.leading_effects(rows, MOST_ROWS)
         meaning = (
             "Each is the mean change in the fitted outcome, for one unit of a number or for a level against the first, "
             "± its standard error. It describes these data, and need not be a cause."
         )
-        table = Group("box", "", tables.effects(shown, told["comparison"], told.reference), Text(meaning, "quiet"))
-        parts.append(Group("box", "", table, plots, style="beside"))
+        table = tables.effects(shown, told["comparison"], told.reference)
+        beside = Group("box", "", replace(table, headings=("variable", *table.headings[1:])), plots, style="flow")
+        parts.append(Group("item", table.headings[0], Text(meaning, "quiet"), beside))
         if len(shown) < len(rows):
             parts.append(
                 Group("fold", f"All {len(rows):,} effects", tables.effects(rows, told["comparison"], told.reference))

@@ -85,7 +85,9 @@ class Report:
     @property
     def effects(self) -> pd.DataFrame:
         """Each variable's average effect on the mean, in your model and in the repaired one."""
-        return pd.DataFrame(self._parts["effects"] or [], columns=list(EFFECT_COLUMNS)).astype(EFFECT_COLUMNS)
+        return pd.DataFrame(self._parts["effects"] or [], columns=list(EFFECT_COLUMNS), dtype=object).astype(
+            EFFECT_COLUMNS
+        )
 
     @property
     def matters(self) -> bool:

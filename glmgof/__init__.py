@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from glmgof.adapters.glm import GLMAdapter
     from glmgof.checking.check import assert_fits, check
     from glmgof.checking.many import check_many
+    from glmgof.checking.mend import mend
     from glmgof.checking.predictions import check_predictions
     from glmgof.data.variables import Variable
     from glmgof.diagnosis.base import Check, Description, Evidence, PlannedTest
@@ -28,13 +29,12 @@ if TYPE_CHECKING:
     from glmgof.families.base import Family, ScipyFamily
     from glmgof.families.links import DistributionLink, Link
     from glmgof.families.parameters import Parameter, Parameters
-    from glmgof.fitting.candidates import Candidate
     from glmgof.inference.bootstrap import Bootstrap
     from glmgof.inference.curves import ResidualProcess, residual_process
     from glmgof.inference.power import SimulatedPower, asymptotic_power, critical_values, sample_size, simulated_power
     from glmgof.inference.residuals import outliers, quantile_residuals
     from glmgof.inference.single import GofResult, gof_test
-    from glmgof.model.snapshot import Model, Predictor, Statement
+    from glmgof.model.snapshot import Model, Predictor
     from glmgof.nulls.base import ChiSquare, Null
     from glmgof.nulls.finite import FiniteSample
     from glmgof.nulls.mixture import ChiSquareMixture
@@ -47,6 +47,8 @@ if TYPE_CHECKING:
     from glmgof.sources.fits import as_model
     from glmgof.sources.formulas import from_formula
     from glmgof.sources.samples import from_cells, from_sample
+    from glmgof.specification.candidates import Candidate
+    from glmgof.specification.statement import Statement
     from glmgof.statistics.base import Statistic, Subject
     from glmgof.statistics.bases import Rows
     from glmgof.statistics.quadratic import QuadraticStatistic
@@ -120,6 +122,7 @@ __all__ = [
     "hookimpl",
     "hypothetical",
     "lookup",
+    "mend",
     "outliers",
     "quantile_residuals",
     "register",
@@ -135,6 +138,7 @@ _HOMES = {
     "report.comparison": "Comparison",
     "checking.many": "check_many",
     "data.variables": "Variable",
+    "specification.statement": "Statement",
     "inference.bootstrap": "Bootstrap",
     "errors": "GofError GofWarning NotApplicableError PluginError PluginWarning UnsupportedModelError",
     "families.base": "Family ScipyFamily",
@@ -142,7 +146,7 @@ _HOMES = {
     "registry.hookspecs": "hookimpl",
     "inference.single": "GofResult gof_test",
     "families.links": "DistributionLink Link",
-    "model.snapshot": "Model Predictor Statement",
+    "model.snapshot": "Model Predictor",
     "nulls.base": "ChiSquare Null",
     "nulls.finite": "FiniteSample",
     "nulls.mixture": "ChiSquareMixture",
@@ -151,10 +155,11 @@ _HOMES = {
     "processes.base": "Curve MatrixCovariance Process Request",
     "registry.loading": "lookup register unregister",
     "checking.check": "assert_fits check",
+    "checking.mend": "mend",
     "diagnosis.base": "Check Description Evidence PlannedTest",
     "diagnosis.records": "Finding Repair",
     "diagnosis.marks": "Layer Panel",
-    "fitting.candidates": "Candidate",
+    "specification.candidates": "Candidate",
     "checking.predictions": "check_predictions",
     "report.report": "Report",
     "inference.residuals": "outliers quantile_residuals",

@@ -1,16 +1,21 @@
-"""The statsmodels call that fits a model, where statsmodels can be trusted to reach its maximum."""
+"""The statsmodels call that fits a model. It can be written as a line, or run on the model's own arrays."""
 
+import copy
 import json
-import re
+import warnings
+from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from importlib import import_module
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from glmgof.arrays import Array
-from glmgof.data.blocks import lines_of_grid
+from glmgof.arrays import Array, is_whole
 from glmgof.errors import ignoring
-from glmgof.fitting.posterior import INTERCEPT
-from glmgof.model.snapshot import Model
+from glmgof.families.links import Power
+from glmgof.model.snapshot import Model, estimated
+from glmgof.specification.base import StandardErrors
 
 # Each GLM family's class, and the links with which its fit is dependable, the default first.
 GLM_FAMILIES = {
@@ -34,101 +39,209 @@ LINKS = {
     "loglog": "LogLog",
     "logc": "LogC",
 }
-# A family's second parameter is (scale / weight) to this power.
-DISPERSION_POWERS = {"gaussian": 0.5, "gamma": -1.0, "inverse_gaussian": -1.0}
 # Each count model's class, how a formula reaches it, and its options.
 COUNT_MODELS: dict[str, tuple[str, str, dict[str, str]]] = {
     "negative_binomial": ("NegativeBinomial", "smf.negativebinomial", {}),
     "negative_binomial_1": ("NegativeBinomial", "smf.negativebinomial", {"loglike_method": "nb1"}),
     "zero_inflated_poisson": ("ZeroInflatedPoisson", "sm.ZeroInflatedPoisson.from_formula", {}),
 }
-MOST_ROWS_TO_TRY = 5000
+CANONICAL = {("poisson", "log"), ("binomial", "logit"), ("gaussian", "identity")}
+# A call is dependable if it comes this near to the maximum of the log-likelihood.
+NEAR_MAXIMUM = 1e-3
 
 
-def variance_weights(model: Model) -> Array | None:
-    """The weights, up to a factor, that give the model's known differences in dispersion."""
-    if model.family.name not in DISPERSION_POWERS or model.predictors[1].design.shape[1] > 1:
-        return None
-    eta = model.predictors[1].eta
-    return np.exp((eta[0] - eta) / DISPERSION_POWERS[model.family.name]) if np.ptp(eta) > 1e-9 else None
+class Argument(NamedTuple):
+    """A value, and code for it. `{rows}` in the code stands for the data."""
+
+    value: Any
+    code: str
+
+    @classmethod
+    def of(cls, value: Any) -> "Argument":
+        return cls(value, json.dumps(value) if isinstance(value, str) else repr(value))
 
 
-def glm_call(options: str) -> str:
-    """The `call` of a statement, for a GLM that is fitted with these options."""
-    return f"smf.glm({{formula}}, {{data}}{{more}}).fit({options})"
+@dataclass(frozen=True, eq=False)
+class StatsmodelsErrors(StandardErrors):
+    """Standard errors as statsmodels was asked for them. It computes those of any model that it can fit."""
+
+    #: The arguments of `fit`, those in its `cov_kwds`, and for a GEE those of the model.
+    options: Mapping[str, Argument] = field(default_factory=dict)
+    keywords: Mapping[str, Argument] = field(default_factory=dict)
+    gee: Mapping[str, Argument] = field(default_factory=dict)
+    #: The argument of a GLM that takes any sampling weights.
+    weights: str = "var_weights"
+    #: Whether they are those of least squares, which has kinds and corrections of its own.
+    least_squares: bool = False
+
+    def covariance(self, model: Model) -> Array | None:
+        usual = not (self.options or self.gee or "sampling_weights" in model.specification.columns)
+        result = None if usual else _result(model)
+        width = model.predictors[0].design.shape[1]
+        return None if result is None or len(model.predictors) > 2 else np.asarray(result.cov_params())[:width, :width]
+
+    def solved(self, model: Model) -> Model:
+        if not self.gee or (result := _result(model)) is None or not result.converged:
+            return model
+        first, *further = model.predictors
+        eta = first.design @ result.params + (0 if model.offset is None else model.offset)
+        return replace(model, predictors=(replace(first, eta=eta), *further))
+
+    def take(self, rows: Array) -> "StatsmodelsErrors":
+        def taken(arguments: Mapping[str, Argument]) -> dict[str, Argument]:
+            return {
+                name: Argument(each.value[rows], "") if isinstance(each.value, np.ndarray) else each
+                for name, each in arguments.items()
+            }
+
+        return replace(self, keywords=taken(self.keywords), gee=taken(self.gee)) if self.keywords or self.gee else self
 
 
-def clustered_call(model: Model) -> str:
-    """Standard errors that allow for the dependence that the user named."""
-    named, rows = model.dependence, len(model.response)
-    if named.groups:
-        return glm_call(f'cov_type="cluster", cov_kwds={{"groups": {{rows}}[{named.groups!r}].factorize()[0]}}')
-    if named.time:
-        times = f"{{rows}}[{named.time!r}].factorize(sort=True)[0]"
-        lags = int(np.sqrt(len(np.unique(model.variables[named.time].values)))) - 1
-        return glm_call(f'cov_type="hac-groupsum", cov_kwds={{"time": {times}, "maxlags": {lags}}}')
-    names, lines = list(named.coordinates), lines_of_grid(rows, len(named.coordinates))
-    blocks = f"np.ceil({lines} * {{rows}}[{names!r}].rank(pct=True)).groupby({names!r}).ngroup().to_numpy()"
-    return glm_call(f'cov_type="cluster", cov_kwds={{"groups": {blocks}}}')
+@dataclass(frozen=True)
+class Call:
+    #: The class in statsmodels.api, and the function that makes one from a formula.
+    source: str
+    function: str
+    arguments: Mapping[str, Argument]
+    options: Mapping[str, Argument]
 
+    @property
+    def is_written(self) -> bool:
+        return all(each.code for each in (*self.arguments.values(), *self.options.values()))
 
-def statsmodels_call(model: Model, formula: str, data: str, rows: str, columns: dict[str, str]) -> str | None:
-    """All are code. `rows` names the data after their first use, and `columns` has any offset and weights."""
-    name, link, further = model.family.name, model.predictors[0].link.name, model.predictors[1:]
-    widths = [predictor.design.shape[1] for predictor in further]
-    renamed = {"repeats": "freq_weights", "weights": "var_weights"}
-    more, lead = "".join(f", {renamed.get(key, key)}={code}" for key, code in columns.items()), f"{formula}, {data}"
-    varies = "weights" not in columns and any(np.ptp(p.eta) > 1e-9 for p in further)
-    if link not in LINKS or max(widths, default=0) > 1 or varies:
-        return None
-    linear, call = (name, link, widths) == ("gaussian", "identity", [1]), model.statement.call
-    if model.structure.random_effects:
-        return _mixed_call(model, lead) if linear and not columns else None
-    if name in COUNT_MODELS and all(widths) and not call:
-        _, function, own = COUNT_MODELS[name]
-        more += "".join(f', {key}="{value}"' for key, value in own.items())
-        plain = link == "log" and "repeats" not in columns and _newton_converges(model)
-        return f'{function}({lead}{more}).fit(method="newton")' if plain else None
-    if name not in GLM_FAMILIES or (name in DISPERSION_POWERS and not all(widths)):
-        return None
-    if linear and columns.keys() <= {"weights"} and not call:
-        return f"smf.wls({lead}, weights={columns['weights']}).fit()" if columns else f"smf.ols({lead}).fit()"
-    source, dependable = GLM_FAMILIES[name]
-    if link not in dependable and not call:
-        return None
-    options = [f"sm.families.links.{LINKS[link]}()"] * (link != dependable[0])
-    options += ["check_link=False"] * (link not in dependable)
-    options += [f"alpha={model.at.alpha[0]:.12g}"] if name == "negative_binomial" else []
-    more += f", family=sm.families.{source}({', '.join(options)})"
-    gaps = {"formula": formula, "data": data, "more": more, "rows": rows}
-    return re.sub(r"\{(formula|data|more|rows)\}", lambda gap: gaps[gap[1]], call or glm_call(""))
-
-
-def _newton_converges(model: Model) -> bool:
-    """None of statsmodels' optimizers is dependable for these. Newton's ignores how terms are coded, so it is tried."""
-    from statsmodels.discrete import count_model, discrete_model
-
-    (kind, _, options), rows = (
-        COUNT_MODELS[model.family.name],
-        slice(None, None, len(model.response) // MOST_ROWS_TO_TRY + 1),
-    )
-    y, offset = model.response[rows], None if model.offset is None else model.offset[rows]
-    source = getattr(discrete_model, kind, None) or getattr(count_model, kind)
-    with ignoring(), suppress(np.linalg.LinAlgError, ValueError):
-        result = source(y, model.predictors[0].design[rows], offset=offset, **options).fit(method="newton", disp=0)
-        return bool(
-            result.mle_retvals["converged"] and result.llf > model.family.logpdf(y, model.at[rows]).sum() - 1e-3
+    def line(self, formula: str, data: str) -> str:
+        """`formula` and `data` are code. Data that are more than a name get one, where the call needs them again."""
+        more, options = (
+            ", ".join(f"{name}={each.code}" for name, each in part.items()) for part in (self.arguments, self.options)
         )
+        rest = f"{', ' if more else ''}{more}).fit({options})"
+        data, rows = (f"rows := {data}", "rows") if "{rows}" in rest and not data.isidentifier() else (data, data)
+        if self.source == "GEE":  # its groups come before its data
+            data = f"data={data}" if data == rows else f"data=({data})"
+        return f"{self.function}({formula}, {data}{rest.replace('{rows}', rows)}"
+
+    def run(self, model: Model, **options: Any) -> Any:
+        y = model.response
+        if "trials" in model.constants and (model.constants["trials"] != 1).any():
+            y = np.column_stack([y, model.constants["trials"] - y])
+        arguments, own = (
+            {name: copy.deepcopy(each.value) for name, each in part.items()} for part in (self.arguments, self.options)
+        )
+        source = getattr(import_module("statsmodels.api"), self.source)
+        return source(y, np.array(model.predictors[0].design), **arguments).fit(**own, **options)
+
+
+def statsmodels_call(model: Model) -> Call | None:
+    """None if statsmodels has no such model of independent or clustered rows."""
+    specification, name, link = model.specification, model.family.name, model.predictors[0].link.name
+    errors = specification.errors if isinstance(specification.errors, StatsmodelsErrors) else StatsmodelsErrors()
+    further = [parameter.name for parameter in model.family.parameters[1:]]
+    if any(specification.sides[each] not in ("0", "1") or specification.offsets.get(each) for each in further):
+        return None
+    if errors.kind != specification.errors.kind or not model.predictors[0].design.size:
+        return None
+    arguments, options = _row_arguments(model), dict(errors.options)
+    if errors.keywords:
+        code = ", ".join(f'"{key}": {each.code}' for key, each in errors.keywords.items())
+        values = {key: each.value for key, each in errors.keywords.items()}
+        options["cov_kwds"] = Argument(
+            values, f"{{{code}}}" if all(each.code for each in errors.keywords.values()) else ""
+        )
+    quiet = {"disp": Argument.of(0)}
+    if name in COUNT_MODELS and len(estimated(model)) == len(model.predictors) and not errors.gee:
+        source, function, own = COUNT_MODELS[name]
+        if link != "log" or arguments.keys() - {"offset", "exposure"} or "scale" in options:
+            return None
+        arguments |= {key: Argument.of(value) for key, value in own.items()}
+        return Call(source, function, arguments, {"method": Argument.of("newton"), **options, **quiet})
+    if (family := _family(model)) is None:
+        return None
+    if "sampling_weights" in arguments:
+        role = errors.weights if errors.weights not in arguments else "freq_weights"
+        arguments[role] = arguments.pop("sampling_weights")
+    if model.family.weight_power is not None and further[0] in specification.known:
+        options["scale"] = Argument.of(specification.known[further[0]] ** (-1 / model.family.weight_power))
+    weights = arguments.keys() & {"var_weights", "freq_weights"}
+    if errors.gee:
+        if len(weights) > 1:
+            return None
+        arguments = {"weights" if role in weights else role: each for role, each in arguments.items()}
+        return Call("GEE", "smf.gee", {**errors.gee, **arguments, "family": family}, options)
+    linear = (name, link) == ("gaussian", "identity") and arguments.keys() <= {"var_weights"} and "scale" not in options
+    if linear and (errors.least_squares or not options):
+        weighted = {"weights": arguments["var_weights"]} if arguments else {}
+        return Call("WLS" if weighted else "OLS", "smf.wls" if weighted else "smf.ols", weighted, options)
+    if errors.observed and link == "probit" and arguments.keys() <= {"offset"} and is_whole(model.response).all():
+        return Call("Probit", "smf.probit", arguments, options | quiet)
+    if errors.least_squares and options:  # a GLM's errors of the same name have other corrections, or do not exist
+        options["cov_type"] = Argument.of(options["cov_type"].value.replace("-crv3", "").replace("-jk", ""))
+    return Call("GLM", "smf.glm", {**arguments, "family": family}, options)
+
+
+def _row_arguments(model: Model) -> dict[str, Argument]:
+    """The offset, exposure and weights, under the names that a GLM has for them."""
+    specification, found = model.specification, {}
+    data = specification.rows
+    for role, name in specification.columns.items():
+        if role not in model.constants:
+            values = data.frame[name].to_numpy(float)
+            found["freq_weights" if role == "repeats" else role] = Argument(values, f"{{rows}}[{json.dumps(name)}]")
+    if codes := specification.offsets.get(specification.first):  # a formula's own, which statsmodels' formulas lack
+        held = found.get("offset", Argument(0, ""))
+        found["offset"] = Argument(sum(map(data.numbers, codes), held.value), "")
+    return found
+
+
+def _family(model: Model) -> Argument | None:
+    from statsmodels.genmod import families
+
+    name, link = model.family.name, model.predictors[0].link
+    power = getattr(model.family, "power", None) if name == "tweedie" else None
+    if name not in GLM_FAMILIES and power is None:
+        return None
+    source, dependable = GLM_FAMILIES.get(name, ("Tweedie", ("log",)))
+    if link.name in LINKS:
+        chosen = Argument(getattr(families.links, LINKS[link.name])(), f"sm.families.links.{LINKS[link.name]}()")
+    elif isinstance(link, Power):
+        chosen = Argument(families.links.Power(link.power), f"sm.families.links.Power({link.power!r})")
+    else:
+        return None
+    own = {} if link.name in dependable else {"check_link": False}
+    extra: dict[str, Any] = {"alpha": float(f"{model.at.alpha[0]:.12g}")} if name == "negative_binomial" else {}
+    extra |= own | ({} if power is None else {"var_power": power})
+    codes = [chosen.code] if link.name != dependable[0] else []
+    codes += [f"{key}={value!r}" for key, value in extra.items()]
+    return Argument(getattr(families, source)(chosen.value, **extra), f"sm.families.{source}({', '.join(codes)})")
+
+
+def _result(model: Model) -> Any:
+    """statsmodels' own fit of the model, from its estimates."""
+    if (call := statsmodels_call(model)) is None:
+        return None
+    first = model.predictors[0]
+    start = np.linalg.lstsq(first.design, first.eta - (0 if model.offset is None else model.offset))[0]
+    start = np.append(start, model.at.alpha[0]) if call.source == "NegativeBinomial" else start
+    with ignoring(), suppress(np.linalg.LinAlgError, ValueError):
+        return call.run(model, **({"start_params": start} if call.source in ("GLM", "GEE", "NegativeBinomial") else {}))
+    return None
+
+
+def is_dependable(call: Call, model: Model) -> bool:
+    """Whether the call reaches the model's estimates from its own start, without a warning.
+
+    None of statsmodels' optimizers always does. These ignore how terms are coded, so the call is tried on the arrays.
+    """
+    if (model.family.name, model.predictors[0].link.name) in CANONICAL or call.source == "GEE":
+        return True
+    with ignoring(), suppress(np.linalg.LinAlgError, ValueError, Warning), np.errstate(all="warn", under="ignore"):
+        warnings.simplefilter("error", RuntimeWarning)
+        warnings.simplefilter("error", UserWarning)
+        result = call.run(model)
+        mean = np.asarray(result.predict()) * model.constants.get("trials", 1.0)
+        distance = model.repeats @ ((mean - model.family.mean(model.at)) ** 2 / model.family.variance(model.at))
+        return bool(distance < NEAR_MAXIMUM)
     return False
 
 
 def fits_random_slopes(model: Model) -> bool:
     return (model.family.name, model.predictors[0].link.name) == ("gaussian", "identity")
-
-
-def _mixed_call(model: Model, lead: str) -> str:
-    (effects,) = model.structure.random_effects
-    names = effects.names
-    slopes = " + ".join(["0"] * (INTERCEPT not in names) + [name for name in names if name != INTERCEPT])
-    formula = f", re_formula={json.dumps('~' + slopes)}" * bool(slopes)
-    return f'smf.mixedlm({lead}, groups={json.dumps(effects.groups.name)}{formula}, missing="drop").fit(reml=False)'

@@ -16,7 +16,10 @@ def declared_clusters(kind: str, options: dict[str, Any], rows: int) -> tuple[Ar
     if kind.startswith("cluster"):
         return _widest(np.asarray(options["groups"]).reshape(rows, -1)), "clusters"
     if kind == "hac":
-        return blocks_of_time(np.arange(rows), options["maxlags"]), "blocks of consecutive rows"
+        lags = (
+            int(4 * (rows / 100) ** (2 / 9)) if options["maxlags"] is None else options["maxlags"]
+        )  # Newey and West's rule
+        return blocks_of_time(np.arange(rows), lags), "blocks of consecutive rows"
     if kind == "hac-groupsum":
         return blocks_of_time(np.asarray(options["time"]), options["maxlags"]), "blocks of time"
     if kind == "hac-panel":

@@ -1,6 +1,7 @@
 """statsmodels' GLM, one adapter for each of its families."""
 
 from dataclasses import replace
+from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -40,7 +41,10 @@ class _OneFamily(Adapter):
             )
         if not is_whole(read.column("freq_weights", 1)).all() and declared.weights in (None, "sampling"):
             read.take_as_sampling("freq_weights")
-        return self.read(read, read.linear(read_link(model.family.link)))
+        mean = read.linear(read_link(model.family.link))
+        # A subclass may take the declarations as a third argument, or leave them to the fit.
+        reader: Any = self.read
+        return reader(read, mean, declared) if len(signature(reader).parameters) > 2 else reader(read, mean)
 
     def read(self, fit: Fit, mean: Predictor) -> Model:
         raise NotImplementedError
@@ -232,7 +236,8 @@ class GLMAdapter(_OneFamily):
         """The glmgof family for this statsmodels family object."""
         raise NotImplementedError
 
-    def read(self, fit: Fit, mean: Predictor) -> Model:
+    def read(self, fit: Fit, mean: Predictor, declared: Declarations | None = None) -> Model:
+        """The model of a fit and its mean. `declared` is the same as `fit.declared`."""
         family = self.family(fit.source.family)
         _check_variance(fit, family, **{family.parameters[1].name: 1.0})
         fit.allow(weights=("repeats",), estimated=("scale",))
@@ -244,6 +249,7 @@ class GLMAdapter(_OneFamily):
 
 def with_scale(fit: Fit, family: Family, mean: Predictor, power: float, weights: Array, repeats: Array) -> Model:
     """The model with its scale as given, or else re-estimated by maximum likelihood, which Pearson's is not."""
+    fit.variance_weights = weights
     if fit.given_scale is not None and not (fit.declared.estimated or fit.mean_only):
         fit.notes.append(_taken_as_known("scale", fit.given_scale))
         dispersion = (fit.given_scale / np.where(weights > 0, weights, 1)) ** power

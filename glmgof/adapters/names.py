@@ -1,13 +1,17 @@
 """The user's own names and formulas, which statsmodels renames or forgets."""
 
 import re
+import sys
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import patsy.builtins
 
+from glmgof.adapters.classes import model_class
 from glmgof.arrays import Array
+from glmgof.specification.base import CallerNames
 
 # Quoted names and the labels of levels may hold any character.
 _LITERALS = re.compile(r"'[^']*'|\"[^\"]*\"|\[T\.[^]]*]|\[[^]]*](?=:|$)")
@@ -92,3 +96,32 @@ def further_formula(
         if term in columns and not np.array_equal(rows[variable], columns[term]):
             return None
     return " + ".join([*([] if len(varying) < len(columns) else ["0"]), *terms.index]) or "1"
+
+
+def used_by(source: Any) -> CallerNames:
+    """The user's own functions and constants in the formula, as patsy found them."""
+    found = CallerNames(np=np)
+    coded = [getattr(each, "design_info", None) for each in (source.data, source.data.orig_endog)]
+    for info in (getattr(source.data, "model_spec", None), *coded):
+        for factor, known in getattr(info, "factor_infos", {}).items():
+            if "eval_env" in known.state:
+                found |= CallerNames.used_in([factor.code], known.state["eval_env"].namespace)
+    return CallerNames({name: each for name, each in found.items() if getattr(patsy.builtins, name, None) is not each})
+
+
+def frame_code(source: Any, rows: int) -> str:
+    """Code for the frame that was fitted, given that `data` is the one that the user passed.
+
+    statsmodels keeps no record of `subset=`, only the rows that it chose. Nothing else refers to such a frame, whereas
+    the user has a name for the whole one.
+    """
+    held, alone = vars(source.data), {"frame": object()}
+    if not isinstance(held.get("frame"), pd.DataFrame):
+        return "data"
+    if sys.getrefcount(held["frame"]) > sys.getrefcount(alone["frame"]):
+        return "data"
+    if model_class(source) == "MixedLM" and set(held["frame"]) <= set(re.findall(r"\w+", source.formula)):
+        return "data"  # missing="drop" made this copy, of the formula's columns alone
+    if held["frame"].index.equals(pd.RangeIndex(rows)):
+        return f"data.iloc[:{rows}]"
+    return "fit.model.data.frame"

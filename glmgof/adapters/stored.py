@@ -3,6 +3,7 @@
 Options come from the result and never from its model, which a later fit overwrites.
 """
 
+import json
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -14,9 +15,9 @@ from scipy import linalg
 
 from glmgof.adapters import names
 from glmgof.adapters.base import DATA_OPTIONS, Declarations
-from glmgof.adapters.calls import glm_call
 from glmgof.adapters.classes import is_penalised, model_class, statsmodels_name
 from glmgof.adapters.clusters import INDEPENDENT, declared_clusters
+from glmgof.adapters.errors import errors_of
 from glmgof.arrays import Array, is_whole
 from glmgof.data.blocks import numbered
 from glmgof.data.variables import Origin
@@ -24,7 +25,11 @@ from glmgof.errors import UnsupportedModelError, warn
 from glmgof.families import links
 from glmgof.families.base import Family
 from glmgof.fitting import penalised, validation
-from glmgof.model.snapshot import Model, Predictor, Statement, describe
+from glmgof.fitting.weights import repeats_note
+from glmgof.model.completion import with_columns
+from glmgof.model.snapshot import Model, Predictor, describe
+from glmgof.specification.base import Specification
+from glmgof.specification.statement import Statement
 from glmgof.structures.clustered.structure import ASKED, marginal
 from glmgof.structures.independent import Independent
 
@@ -67,7 +72,10 @@ class Fit:
         self._refuse_impossible_numbers()
         #: Why the fit claims only a mean; empty if it claims a distribution.
         self.mean_only: list[str] = []
+        #: Any sampling weights, the argument of a GLM that gave them, and any weights that divide the variance.
         self.weights: Array | None = None
+        self.weights_argument = "var_weights"
+        self.variance_weights: Array | None = None
         self.clusters: Array | None = None
         self.exchangeable = self.quasi = False
         self._note_ignored_arguments()
@@ -103,6 +111,8 @@ class Fit:
     def take_as_sampling(self, *arguments: str) -> None:
         """Read these arguments as weights of the estimating equations, which give the rows no distribution."""
         weights = np.prod([self.column(name, 1) for name in arguments], axis=0)
+        if "freq_weights" in arguments and (self.column("freq_weights", 1) != 1).any():
+            self.weights_argument = "freq_weights"
         self.honoured = tuple(name for name in self.honoured if name not in arguments)
         if (weights != 1).any():
             self.mean_only += ["the weights were read as sampling weights"] * (self.weights is None)
@@ -238,6 +248,7 @@ class Fit:
             model,
             further_covariates={**model.further_covariates, parameter: columns},
             statement=replace(model.statement, formulas=formulas),
+            stated=replace(model.stated, sides={**model.stated.sides, **({parameter: formula} if formula else {})}),
         )
 
     def model(self, family: Family, predictors: list[Predictor], **changes: Any) -> Model:
@@ -258,11 +269,17 @@ class Fit:
             "covariates": self.covariates,
             "description": describe(formula or str(label), family, predictors[0].link),
             "offset": self.offset if self.offset.any() else None,
-            "statement": Statement("statsmodels", {family.parameters[0].name: formula} if formula else {}, self._call),
+            "statement": Statement("statsmodels", {family.parameters[0].name: formula} if formula else {}),
+            "stated": self._stated(family, formula),
             "structure": Independent(),
             "notes": tuple(self.notes),
         }
         model = Model(family=family, predictors=tuple(predictors), origin=origin, **(fields | changes))
+        model = with_columns(model, **self._roles(model))
+        if not self.mean_only and self.declared.weights is None:
+            model = replace(
+                model, notes=(*model.notes, *repeats_note(model, self.robust, "as_model(fit, weights='sampling')"))
+            )
         if self.mean_only:
             reason = ", and ".join(self.mean_only)
             model = marginal(
@@ -270,19 +287,32 @@ class Fit:
             )
         return validation.with_full_rank(validation.checked_data(model))
 
-    @property
-    def _call(self) -> str:
-        """How to fit other terms with the same allowance for dependence or dispersion."""
-        if model_class(self.source) == "GEE":
-            structure = "Exchangeable" if self.exchangeable else "Independence"
-            lead = "smf.gee({formula}, fit.model.groups, {data}{more}"
-            return f"{lead}, cov_struct=sm.cov_struct.{structure}()).fit()"
-        options = ['scale="X2"'] * (self.quasi)
-        if self.cov_type not in ("nonrobust", *FIXED_SCALE):
-            given = [key for key in ("groups", "time", "maxlags") if self.options.cov_kwds.get(key) is not None]
-            keywords = ", ".join(f'"{key}": fit.cov_kwds["{key}"]' for key in given)
-            options += [f'cov_type="{self.options.cov_type}"', *[f"cov_kwds={{{keywords}}}"] * bool(given)]
-        return glm_call(", ".join(options)) if self.mean_only else ""
+    def _stated(self, family: Family, formula: str | None) -> Specification:
+        left, _, right = (formula or "").partition("~")
+        declared = {name: getattr(self.declared, name) for name in ("weights", "estimated", "scope")}
+        options = "".join(f", {name}={json.dumps(value)}" for name, value in declared.items() if value)
+        return Specification(
+            family,
+            left.strip(),
+            {family.parameters[0].name: right.strip()} if right.strip() else {},
+            errors=errors_of(self.result, self.options, self.quasi, self.weights_argument),
+            python=True,
+            caller=names.used_by(self.source),
+            frame_code=names.frame_code(self.source, self.origin.source_rows),
+            model_code=f"glmgof.as_model(fit{options})",
+        )
+
+    def _roles(self, model: Model) -> dict[str, Any]:
+        """What the fit was given beside its formula, on the rows as they were given."""
+        roles = {"sampling_weights": self.weights, "var_weights": self.variance_weights}
+        roles["repeats"] = model.repeats
+        if model.offset is not None and "exposure" in self.honoured and np.array_equal(model.offset, self.offset):
+            roles |= {
+                "exposure": np.exp(self.column("exposure", 0)),
+                "offset": self.offset - self.column("exposure", 0),
+            }
+        neutral = {role: 0 if role == "offset" else 1 for role in roles}
+        return {role: each for role, each in roles.items() if each is not None and not np.allclose(each, neutral[role])}
 
     def checked(self, model: Model) -> Model:
         if self.penalised:

@@ -1,30 +1,17 @@
-"""The main job."""
+"""The main job: one verdict on a model, with its findings."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import cache, partial
+from inspect import signature, unwrap
 from typing import Any, Literal
 
-import numpy as np
-
-from glmgof.adapters.calls import clustered_call
-from glmgof.arrays import Seed, check_level, generator, quietly
+from glmgof.arrays import Seed, quietly
+from glmgof.checking.options import Checks, Names, call_of, checked
 from glmgof.checking.reporting import report_of
-from glmgof.data.garbage import make_room
-from glmgof.diagnosis.base import Check
-from glmgof.diagnosis.tolerances import Tolerances, read_tolerances
-from glmgof.diagnosis.verdict import Settings, as_check, chosen_checks, listed, verdict
-from glmgof.errors import GofError, warn
+from glmgof.diagnosis.tolerances import Tolerances
+from glmgof.errors import GofError
 from glmgof.inference.bootstrap import Bootstrap
-from glmgof.inference.single import check_method, with_data
-from glmgof.model.options import with_options
-from glmgof.registry.loading import registry
-from glmgof.repairs.findings import Diagnosis, diagnose
+from glmgof.repairs.comparison import compared
+from glmgof.repairs.findings import Diagnoses
 from glmgof.report.report import Report
-from glmgof.sources.fits import as_model
-from glmgof.statistics.base import Statistic
-
-Checks = str | Check | Statistic | Sequence[str | Check | Statistic] | None
 
 
 @quietly
@@ -42,63 +29,92 @@ def check(
     scope: Literal["distribution", "mean"] | None = None,
     include: Checks = None,
     exclude: Checks = None,
+    focus: Names = None,
 ) -> Report:
-    """Does the model fit, and if not, where? One verdict at level `alpha`, with its findings.
+    """Does the model fit, and if not, where, and does it matter? One verdict at level `alpha`, with its findings.
 
-    `groups`, `time` and `coordinates` add tests of dependence between rows, and `others` are variables outside the
-    model to look along. All are column names or values. `scope="mean"` tests the mean alone, and then allows for
-    any such dependence. `include` adds checks or statistics to the verdict and `exclude` takes checks out; the level
-    holds either way. `tolerances` maps kinds of finding to the furthest effect that still passes; "small" accepts
-    every small effect. `rng` serves any bootstrap, and the random process, which is no part of the verdict.
-    Repairs, plots and further tests are computed when first needed.
+    Repairs, effects, plots and further tests are computed when they are first read.
+
+    Parameters
+    ----------
+    fit : statsmodels result or Model
+        The fitted model. It is never changed.
+    alpha : float
+        The chance of rejecting a model that is right.
+    rng : int or Generator
+        Serves any bootstrap, and the random process, which is no part of the verdict.
+    method : str or Bootstrap
+        How each test gets its p-value: "auto", "asymptotic", "corrected" or "bootstrap".
+    tolerances : mapping or "small", optional
+        The furthest effect that still passes, for each kind of finding. "small" accepts every small one.
+    groups, time, coordinates : column names or values, optional
+        What may tie rows together. Each adds tests of dependence. `groups` may name several groupings.
+    others : column names or values, optional
+        Variables outside the model to look along.
+    scope : {"distribution", "mean"}, optional
+        With "mean" only the mean is tested, and the tests allow for any dependence that was named.
+    include, exclude : names of checks, optional
+        Checks or statistics to add to the verdict, and checks to take out. The level holds either way.
+    focus : str or list of str, optional
+        The variables whose effects decide whether a misfit matters. The default is all of them.
+
+    Returns
+    -------
+    Report
+
+    Examples
+    --------
+    >>> import glmgof
+    >>> model = glmgof.from_formula("survived ~ sex + age + ticket", glmgof.datasets.titanic(), "binomial")
+    >>> report = glmgof.check(model, focus="sex")
+    >>> report.passed, report.findings[0].kind, report.findings[0].variables
+    (False, 'interaction', ('sex', 'ticket'))
     """
-    check_level(alpha)
-    check_method(method)
-    if method == "finite":
-        raise GofError("method='finite' is for single tests; 'auto' uses it where it applies.")
-    included, excluded = [as_check(each) for each in listed(include)], _excluded(exclude)
-    now, later = (int(seed) for seed in generator(rng).integers(2**63, size=2))
-    settings = Settings(chosen_checks(included, excluded), float(alpha), method, now)
-    limits = read_tolerances(tolerances, settings.checks)
-    model = with_data(as_model(fit, scope=scope))
-    make_room(len(model.response))
-    if model.structure.method and (isinstance(method, Bootstrap) or method == "bootstrap"):
-        raise GofError(f"The bootstrap is not available for {model.structure.words}. Use method='auto'.")
-    own_clusters = model.structure.clusters
-    model = with_options(model, others=others, groups=groups, time=time, coordinates=coordinates)
-    if model.structure.clusters is not own_clusters:  # a repair's line must allow for them too
-        model = replace(model, statement=replace(model.statement, call=clustered_call(model)))
+    options = {name: value for name, value in locals().items() if name != "fit"}
+    first = checked(fit, **options)
+    diagnoses = Diagnoses(first.model, first.found, first.settings, first.limits)
 
-    found = verdict(model, settings)
-    if not found.checked:
-        why = next((each.outcome for each in found.runs if isinstance(each.outcome, GofError)), "No check applies.")
-        warn(f"This model could not be checked. {why}", stacklevel=3)
-    recorded = {
-        "seed": int(rng) if isinstance(rng, int | np.integer) else None,
-        "further_seed": later,
-        "tolerances": limits,
-        "include": [each.name for each in included],
-        "exclude": excluded,
-    }
-    return report_of(model, found, settings, _Diagnoses(cache(partial(diagnose, found, settings, limits))), recorded)
+    def comparison() -> dict[str, Any] | None:
+        cause = diagnoses.first()
+        if cause and (repair := cause.finding.repair):
+            return compared(first.model, repair.model, repair.remaining or [], False, first.recorded["focus"])
+        return compared(first.model, None, [], cause is None, first.recorded["focus"])
+
+    recorded = first.recorded | {"call": call_of("check", options, defaults_of(check))}
+    return report_of(first.model, first.found, first.settings, diagnoses, recorded, comparison=comparison)
 
 
-@dataclass(frozen=True)
-class _Diagnoses:
-    all: Callable[[], list[Diagnosis]]
-
-    def first(self) -> Diagnosis | None:
-        return next(iter(self.all()), None)
+def defaults_of(function: Any) -> dict[str, Any]:
+    return {name: each.default for name, each in signature(unwrap(function)).parameters.items()}
 
 
-def assert_fits(fit: Any, **options: Any) -> Report:
-    """Raise an AssertionError that holds the report, unless `check(fit, **options)` passes."""
+def assert_fits(fit: Any, *, fail_on: Literal["misfit", "matters"] = "misfit", **options: Any) -> Report:
+    """Raise an AssertionError that holds the report, unless `check(fit, **options)` passes.
+
+    Parameters
+    ----------
+    fit : statsmodels result or Model
+        The fitted model.
+    fail_on : {"misfit", "matters"}
+        With "matters", misfit is accepted unless its repair changes an effect in `focus`.
+    **options
+        Those of `check`.
+
+    Returns
+    -------
+    Report
+
+    Examples
+    --------
+    >>> import glmgof
+    >>> model = glmgof.from_formula("survived ~ sex * ticket + age", glmgof.datasets.titanic(), "binomial")
+    >>> glmgof.assert_fits(model).passed
+    True
+    """
     __tracebackhide__ = True
+    if fail_on not in ("misfit", "matters"):
+        raise GofError(f"fail_on must be 'misfit' or 'matters', not {fail_on!r}.")
     report = check(fit, **options)
-    if not report.passed:
+    if not report.passed and (fail_on == "misfit" or not report.checked or report.matters):
         raise AssertionError(str(report))
     return report
-
-
-def _excluded(exclude: Checks) -> list[str]:
-    return [registry().find("check", each).name for each in listed(exclude)]

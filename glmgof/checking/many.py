@@ -7,7 +7,8 @@ from typing import Any, Literal
 import numpy as np
 
 from glmgof.arrays import check_level
-from glmgof.checking.check import Checks, check
+from glmgof.checking.check import check
+from glmgof.checking.options import Checks
 from glmgof.diagnosis.tolerances import Tolerances, read_tolerances
 from glmgof.diagnosis.verdict import as_check, chosen_checks, listed
 from glmgof.errors import GofError, silently

@@ -62,10 +62,18 @@ class Dependence:
     groups: str | None = None
     time: str | None = None
     coordinates: tuple[str, ...] = ()
+    #: Any groupings that were named after `groups`, and those that the model itself has random effects for.
+    further_groups: tuple[str, ...] = ()
+    own_groups: tuple[str, ...] = ()
+
+    @property
+    def groupings(self) -> tuple[str, ...]:
+        """All that the user named."""
+        return (self.groups, *self.further_groups) if self.groups else ()
 
     @property
     def names(self) -> tuple[str, ...]:
-        return tuple(name for name in (self.groups, self.time, *self.coordinates) if name)
+        return tuple(name for name in (*self.groupings, self.time, *self.coordinates) if name)
 
 
 def quoted(name: str) -> str:

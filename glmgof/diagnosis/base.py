@@ -9,11 +9,11 @@ from scipy import special
 
 from glmgof.diagnosis.marks import Panel
 from glmgof.errors import PluginError
-from glmgof.fitting.candidates import Candidate
 from glmgof.inference.single import GofResult
 from glmgof.model.snapshot import Model, is_binary
 from glmgof.nulls.base import Simulated
 from glmgof.processes.base import Process
+from glmgof.specification.candidates import Candidate
 from glmgof.statistics.base import Statistic
 
 # Below this a p-value underflows, and the statistic itself has to tell how far out it is.
@@ -103,6 +103,8 @@ class Check:
     opposite: str | None = None
     #: A kind whose tolerance also covers it, unless it has its own.
     part_of: str | None = None
+    #: Whether its misfit makes the other tests reject too, so that `mend` allows for it before it trusts them.
+    inflates_other_tests: bool = False
 
     @property
     def topic(self) -> str:
@@ -135,6 +137,10 @@ class Check:
     def repairs(self, evidence: Evidence) -> Iterable[Candidate]:
         """Changes to try, the most promising first."""
         return ()
+
+    def failing_repairs(self, evidence: Evidence) -> str:
+        """The advice where its repairs were tried and none helped, if that differs from the description's."""
+        return ""
 
     def gain(self, evidence: Evidence) -> float:
         """A guess at twice the log-likelihood that mending it would gain. It tells which repairs to try first."""

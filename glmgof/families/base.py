@@ -34,6 +34,8 @@ class Family:
     categorical: bool = False
     #: The mean of w observations has a dispersion parameter w ** this times that of one. None if it has no such law.
     weight_power: float | None = None
+    #: Whether its first parameter describes the log of the response, as the log-normal's does.
+    logs_response: bool = False
 
     @property
     def dispersion(self) -> str | None:

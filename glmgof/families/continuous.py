@@ -131,6 +131,7 @@ class InverseGaussian(_ByMean):
 
 class Beta(_ByMean):
     name = "beta"
+    aliases = ("beta_family",)
     parameters = (Parameter("mean", "logit", UNIT), Parameter("precision"))
 
     def support(self, at: Parameters) -> tuple[Any, Any]:
@@ -169,3 +170,92 @@ class Beta(_ByMean):
 
     def variance(self, at: Parameters) -> Array:
         return at.mean * at.one_minus("mean") / (1 + at.precision)
+
+
+class LogNormal(Family):
+    """A response whose log is normal. Its likelihood and its mean are on the response's own scale."""
+
+    name = "lognormal"
+    aliases = ("lnorm",)
+    parameters = (Parameter("median"), Parameter("sigma"))
+    logs_response = True
+
+    def support(self, at: Parameters) -> tuple[Any, Any]:
+        return 0, np.inf
+
+    def _z(self, y: Array, at: Parameters) -> Array:
+        return np.log(y / at.median) / at.sigma
+
+    def logpdf(self, y: Array, at: Parameters) -> Array:
+        return -(self._z(y, at) ** 2) / 2 - np.log(y * at.sigma * np.sqrt(2 * np.pi))
+
+    def cdf(self, y: Array, at: Parameters) -> Array:
+        return special.ndtr(self._z(y, at))
+
+    def sf(self, y: Array, at: Parameters) -> Array:
+        return special.ndtr(-self._z(y, at))
+
+    def ppf(self, u: Array, at: Parameters) -> Array:
+        return at.median * np.exp(at.sigma * special.ndtri(u))
+
+    def score(self, y: Array, at: Parameters) -> list[Array]:
+        z = self._z(y, at)
+        return [z / (at.sigma * at.median), (z**2 - 1) / at.sigma]
+
+    def information(self, at: Parameters) -> Array:
+        return _information(1 / (at.sigma * at.median) ** 2, 2 / at.sigma**2)
+
+    def mean(self, at: Parameters) -> Array:
+        return at.median * np.exp(at.sigma**2 / 2)
+
+    def variance(self, at: Parameters) -> Array:
+        return self.mean(at) ** 2 * np.expm1(at.sigma**2)
+
+    def deviance(self, y: Array, at: Parameters) -> Array:
+        return self._z(y, at) ** 2
+
+
+class StudentT(_ByMean):
+    """Long tails on both sides. With `df` at most 1 there is no mean, and the first parameter is only the centre."""
+
+    name = "student_t"
+    aliases = ("t", "t_family", "student")
+    parameters = (Parameter("mean", "identity", REAL), Parameter("scale"), Parameter("df"))
+    weight_power = -0.5
+
+    def logpdf(self, y: Array, at: Parameters) -> Array:
+        constant = np.log(at.scale * np.sqrt(at.df)) + special.betaln(0.5, at.df / 2)
+        return -(at.df + 1) / 2 * np.log1p(((y - at.mean) / at.scale) ** 2 / at.df) - constant
+
+    def cdf(self, y: Array, at: Parameters) -> Array:
+        return special.stdtr(at.df, (y - at.mean) / at.scale)
+
+    def sf(self, y: Array, at: Parameters) -> Array:
+        return special.stdtr(at.df, (at.mean - y) / at.scale)
+
+    def ppf(self, u: Array, at: Parameters) -> Array:
+        return at.mean + at.scale * special.stdtrit(at.df, u)
+
+    def sample(self, at: Parameters, rng: np.random.Generator) -> Array:
+        return at.mean + at.scale * rng.standard_t(at.df)
+
+    def score(self, y: Array, at: Parameters) -> list[Array]:
+        z, df = (y - at.mean) / at.scale, at.df
+        weight = (df + 1) / (df + z**2)
+        by_df = special.digamma((df + 1) / 2) - special.digamma(df / 2) - np.log1p(z**2 / df) + (weight * z**2 - 1) / df
+        return [weight * z / at.scale, (weight * z**2 - 1) / at.scale, by_df / 2]
+
+    def information(self, at: Parameters) -> Array:
+        """Lange, Little and Taylor (1989). That about df is a small difference, so past 100 a series gives it."""
+        df, found = at.df, np.zeros((len(at), 3, 3))
+        values, place = np.unique(df, return_inverse=True)
+        trigammas = (special.polygamma(1, values / 2) - special.polygamma(1, (values + 1) / 2))[place]
+        found[:, 0, 0] = (df + 1) / (df + 3) / at.scale**2
+        found[:, 1, 1] = 2 * df / (df + 3) / at.scale**2
+        found[:, 1, 2] = found[:, 2, 1] = -2 / ((df + 1) * (df + 3) * at.scale)
+        exact = trigammas / 4 - (df + 5) / (2 * df * (df + 1) * (df + 3))
+        found[:, 2, 2] = np.where(df < 100, exact, (3.5 - 13 / df + 39.5 / df**2) / df**4)
+        return found
+
+    def variance(self, at: Parameters) -> Array:
+        return np.where(at.df > 2, at.scale**2 * at.df / np.maximum(at.df - 2, 1e-300), np.inf)

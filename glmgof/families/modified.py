@@ -70,9 +70,9 @@ class ZeroInflated(_Modified):
 class Truncated(_Modified):
     """A draw from `base`, given that it exceeds `cut`."""
 
-    def __init__(self, base: Family, cut: int = 0):
+    def __init__(self, base: Family, cut: int = 0, aliases: tuple[str, ...] = ()):
         super().__init__(base, "truncated")
-        self.cut = cut
+        self.cut, self.aliases = cut, aliases
 
     def support(self, at: Parameters) -> tuple[Any, Any]:
         return self.cut + 1, self.base.support(at)[1]

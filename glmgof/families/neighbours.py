@@ -34,10 +34,14 @@ NEIGHBOURS: dict[str, dict[str, tuple[str, ...]]] = {
     "hurdle_poisson": {"wider": ("hurdle_negative_binomial",)},
     "truncated_poisson": {"wider": ("truncated_negative_binomial",)},
     "gaussian": {
-        "variance": ("gamma", "inverse_gaussian", "beta"),
-        "shape": ("gamma", "inverse_gaussian", "beta"),
+        "variance": ("gamma", "lnorm", "inverse_gaussian", "beta"),
+        "shape": ("student_t", "lnorm", "gamma", "inverse_gaussian", "beta"),
         "binary": ("binomial",),
     },
-    "gamma": {"variance": ("inverse_gaussian", "gaussian"), "shape": ("inverse_gaussian", "gaussian", "weibull")},
-    "inverse_gaussian": {"variance": ("gamma",), "shape": ("gamma",)},
+    "gamma": {
+        "variance": ("inverse_gaussian", "gaussian"),
+        "shape": ("lnorm", "inverse_gaussian", "gaussian", "weibull"),
+    },
+    "inverse_gaussian": {"variance": ("gamma", "lnorm"), "shape": ("gamma", "lnorm")},
+    "lognormal": {"variance": ("inverse_gaussian", "gaussian"), "shape": ("gamma", "inverse_gaussian")},
 }

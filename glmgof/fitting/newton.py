@@ -54,7 +54,7 @@ def _climb(model: Model, tolerance: float, patience: float) -> Model:
     scoring = overrides(model.family, "information")
     for iteration in range(MOST_ITERATIONS):
         score = information.onto_coefficients(model, scores(model))
-        per_row = information.row_information(model) if scoring else _observed_information(model)
+        per_row = information.row_information(model) if scoring else observed_information(model)
         curvature = information.through_designs(model, per_row)
         if not np.isfinite(curvature.sum() + score.sum() + likelihood):
             break
@@ -129,7 +129,7 @@ def _bounded_step(model: Model, curvature: Array, score: Array) -> Array:
     return step if score @ step > 0 else _solve(curvature, score)
 
 
-def _observed_information(model: Model) -> Array:
+def observed_information(model: Model) -> Array:
     """Minus the derivative of each row's score in its etas, by a forward difference."""
     k = len(model.predictors)
     observed = np.zeros((len(model.response), k, k))

@@ -1,7 +1,9 @@
 """Find the variable that a user wants to look along, and line it up with the model's rows."""
 
+from __future__ import annotations
+
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +12,9 @@ from glmgof.arrays import Array
 from glmgof.data.columns import as_numbers
 from glmgof.data.frames import as_series
 from glmgof.errors import GofError, suggestion
-from glmgof.model.snapshot import Model
+
+if TYPE_CHECKING:
+    from glmgof.model.snapshot import Model
 
 LINEAR_PREDICTOR = "linear predictor"
 

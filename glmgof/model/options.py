@@ -29,19 +29,21 @@ def with_options(
         model, names = with_each_given(model, others, "others")
         model = extended(model, others=names)
     if groups is not None:
-        if (
-            isinstance(groups, list | tuple)
-            and 0 < len(groups) < len(model.response) / 2
-            and isinstance(groups[0], str)
-        ):
-            if len(groups) > 1:
-                raise GofError("groups takes one grouping. For crossed or nested ones, check each in turn.")
-            groups = groups[0]
-        model, name = with_given(model, groups, "groups", factor=True)
-        named = replace(named, groups=name)
+        several = isinstance(groups, list | tuple) and 0 < len(groups) < len(model.response) / 2
+        several = (several and all(isinstance(each, str) or np.iterable(each) for each in groups)) or is_frame(groups)
+        if several:
+            model, (name, *further) = with_each_given(model, groups, "groups", factor=True)
+        else:
+            (model, name), further = with_given(model, groups, "groups", factor=True), []
+        named = replace(named, groups=name, further_groups=tuple(further))
     if time is not None:
         model, name = with_given(model, _as_times(model, given_column(model, time, "time")), "time")
         named = replace(named, time=name)
+        for effects in (each for each in model.structure.random_effects if each.term.groups):
+            labels = pd.Categorical.from_codes(effects.group, effects.groups.levels)
+            column = pd.Series(labels, model.origin.labels, name=effects.groups.name)
+            model, name = with_given(model, column, "groups", factor=True)
+            named = replace(named, own_groups=tuple(dict.fromkeys([*named.own_groups, name])))
     if coordinates is not None:
         model, names = with_each_given(model, coordinates, "coordinates")
         if not 0 < len(names) <= MOST_COORDINATES or any(model.variables[name].levels for name in names):
@@ -94,13 +96,13 @@ def with_given(model: Model, given: Any, what: str, *, factor: bool = False) -> 
     return extended(model, variables={**model.variables, name: replace(variable, name=name)}), name
 
 
-def with_each_given(model: Model, given: Any, what: str) -> tuple[Model, tuple[str, ...]]:
+def with_each_given(model: Model, given: Any, what: str, *, factor: bool = False) -> tuple[Model, tuple[str, ...]]:
     """The same for an option that takes several: names, columns, a frame, a mapping, a matrix, or just one."""
     names, columns = [], _columns(model, given, what)
     for number, column in enumerate(columns, 1):
         if not isinstance(column, str) and getattr(column, "name", None) is None and len(columns) > 1:
             column = _named(model, column, f"{what} {number}", what)
-        model, name = with_given(model, column, what)
+        model, name = with_given(model, column, what, factor=factor)
         names.append(name)
     return model, tuple(dict.fromkeys(names))
 

@@ -1,10 +1,13 @@
 """Recover the user's variables from the names of the design's columns, and from the data frame."""
 
+from __future__ import annotations
+
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -13,9 +16,11 @@ from glmgof.arrays import Array
 from glmgof.data.variables import Variable, as_variable, distinct_values, quoted
 from glmgof.errors import GofError
 from glmgof.model.columns import aligned, require_unedited
-from glmgof.model.snapshot import Model
 from glmgof.model.variables import column_like, extended, named_columns
 from glmgof.specification import column_names
+
+if TYPE_CHECKING:
+    from glmgof.model.snapshot import Model
 
 
 def with_variables(model: Model) -> Model:

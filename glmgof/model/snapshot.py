@@ -2,22 +2,28 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, wraps
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from glmgof.arrays import Array, quietly, ratio
+from glmgof.caching import remembered
 from glmgof.data.variables import Dependence, Origin, Variable
 from glmgof.errors import NotApplicableError
 from glmgof.families.base import Family
 from glmgof.families.links import Link
 from glmgof.families.parameters import Parameter, Parameters
+from glmgof.model.completion import completed, whole_table
+from glmgof.model.effects import table_of_effects
+from glmgof.model.estimates import table_of_estimates
+from glmgof.model.prediction import predicted
+from glmgof.model.recovery import with_variables
 from glmgof.model.structure import Structure
-
-if TYPE_CHECKING:
-    from glmgof.fitting.candidates import Candidate
+from glmgof.model.variables import with_frame
+from glmgof.specification.base import Specification
+from glmgof.specification.statement import Statement
 
 # A mean or probability that underflows is held here, where its log and reciprocal are finite.
 SMALLEST_VALUE = 1e-200
@@ -33,25 +39,6 @@ class Predictor:
     link: Link
     eta: Array
     design: Array
-
-
-@dataclass(frozen=True, eq=False)
-class Statement:
-    """How the user wrote the model, so that a repair can be written the same way."""
-
-    #: What fitted it, such as "statsmodels" or "glmgof".
-    library: str = ""
-    #: "response ~ terms" under the first parameter's name, and a right-hand side under any other's.
-    formulas: Mapping[str, str] = field(default_factory=dict)
-    #: The call, if a formula and a family do not say it all, with gaps for the code of {formula} and {data},
-    #: for {more} arguments, and for the name of the {rows}.
-    call: str = ""
-    #: Whether a repair may take a term out. It cannot where the library's code builds the design.
-    editable: bool = True
-
-    def code(self, model: "Model", candidate: "Candidate") -> str | None:
-        """A line that makes this change in the library's own terms. With None, glmgof writes one."""
-        return None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -70,6 +57,8 @@ class Model:
     origin: Origin
     description: str
     structure: Structure
+    #: What the adapter or the repair stated. Read `specification`.
+    stated: Specification
     notes: tuple[str, ...] = ()
     #: For each parameter, the coefficients that glmgof fitted; empty if something else fitted them.
     coefficients: Mapping[str, pd.Series] = field(default_factory=dict)
@@ -103,6 +92,11 @@ class Model:
         return self.structure.scope
 
     @property
+    def clusters(self) -> Array | None:
+        """Each row's cluster, numbered from 0, if the standard errors and tests allow for clusters."""
+        return self.structure.clusters
+
+    @property
     def n_parameters(self) -> int:
         """The number of estimated coefficients."""
         return sum(predictor.design.shape[1] for predictor in self.predictors)
@@ -133,19 +127,93 @@ class Model:
 
     def to_frame(self) -> pd.DataFrame:
         """The rows as they were fitted: design columns, variables, `response`, `offset`, `repeats` and constants."""
-        from glmgof.model.recovery import with_variables
-        from glmgof.model.variables import as_table
+        return whole_table(self)
 
-        return as_table(with_variables(self))
+    @cached_property
+    @quietly
+    def specification(self) -> Specification:
+        """What was asked for: the response, family, links, terms, offsets, weights and kind of standard errors."""
+        return completed(self)
+
+    @quietly
+    def estimates(self, *, level: float = 0.95) -> pd.DataFrame:
+        """The coefficients, with the standard errors that the fit claims: model-based, robust or clustered.
+
+        Parameters
+        ----------
+        level : float
+            The coverage of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            The columns are `parameter`, `term`, `estimate`, `se`, `low` and `high`, on the scale of each parameter's
+            link. A coefficient that the data cannot tell from the others is NaN.
+
+        Examples
+        --------
+        >>> import glmgof
+        >>> model = glmgof.from_formula("survived ~ sex", glmgof.datasets.titanic(), "binomial")
+        >>> model.estimates()[["term", "estimate", "se"]].round(2)
+                  term  estimate    se
+        0    Intercept      1.11  0.12
+        1  sex[T.male]     -2.46  0.15
+        """
+        return table_of_estimates(self, level)
+
+    @quietly
+    def predict(self, frame: Any) -> pd.Series:
+        """The mean of new rows, or the probability of a success where there are trials.
+
+        Parameters
+        ----------
+        frame : data frame
+            The columns that the formulas read, with any offset or exposure. Splines keep their knots, and a level
+            that was not fitted is an error. A group of a random term that is new, or whose column is left out, gets
+            the average over all groups.
+
+        Returns
+        -------
+        Series
+            It is NaN where a value is missing. For an ordinal response it is the mean level.
+
+        Examples
+        --------
+        >>> import glmgof
+        >>> model = glmgof.from_formula("survived ~ sex", glmgof.datasets.titanic(), "binomial")
+        >>> model.predict({"sex": ["female", "male"]}).round(2).tolist()
+        [0.75, 0.21]
+        """
+        return predicted(self, frame)
+
+    @quietly
+    def average_effects(self) -> pd.DataFrame:
+        """Each variable's effect on the mean, averaged over the rows, on the scale of the response.
+
+        For a factor or a 0/1 variable it is each level's difference from the first. For a number it is the mean
+        slope or, if there are at most 8 whole values, the mean step to the next. Random effects are averaged over.
+
+        Returns
+        -------
+        DataFrame
+            The columns are `variable`, `level` (None for a number), `estimate` and `se`. `attrs["scale"]` names the
+            scale, which for an ordinal response is the mean level.
+
+        Examples
+        --------
+        >>> import glmgof
+        >>> model = glmgof.from_formula("survived ~ sex", glmgof.datasets.titanic(), "binomial")
+        >>> model.average_effects().round(3)
+          variable level  estimate     se
+        0      sex  male    -0.547  0.027
+        """
+        return table_of_effects(self)
 
     def looking_along(self, frame: Any, columns: Iterable[str] | None = None) -> "Model":
         """The model with a frame's columns, or some of them, as its variables, in place of its design's. For adapters.
 
         The frame has the rows as they were given. A missing value counts as the median, or as a level of its own.
         """
-        from glmgof.model.recovery import with_variables
-        from glmgof.model.variables import with_frame
-
         return with_frame(with_variables(self), frame, columns)
 
     @quietly
@@ -167,6 +235,7 @@ class Model:
             "covariates": {name: values[rows] for name, values in self.covariates.items()},
             "origin": self.origin.take(rows),
             "structure": self.structure.take(rows),
+            "stated": self.stated.take(rows),
             "further_covariates": {
                 parameter: {name: values[rows] for name, values in columns.items()}
                 for parameter, columns in self.further_covariates.items()
@@ -177,7 +246,7 @@ class Model:
         return replace(self, **(taken | changes))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_cache": {}}
+        return {name: value for name, value in self.__dict__.items() if name != "specification"} | {"_cache": {}}
 
     def __repr__(self) -> str:
         return f"<Model {self.description}: {self.n_observations:,} rows, {self.n_estimated} estimated>"
@@ -187,22 +256,6 @@ def _off_zero(values: Array) -> Array:
     if values.min() > SMALLEST_VALUE:
         return values
     return np.where(np.abs(values) < SMALLEST_VALUE, SMALLEST_VALUE, values)
-
-
-Function = TypeVar("Function", bound=Callable[..., Any])
-
-
-def remembered(compute: Function) -> Function:
-    """Keep the result with the first argument, so that all tests of one model share the work."""
-
-    @wraps(compute)
-    def recall(owner: Any, *arguments: Any) -> Any:
-        key = (compute, *arguments)
-        if key not in owner._cache:
-            owner._cache[key] = compute(owner, *arguments)
-        return owner._cache[key]
-
-    return cast(Function, recall)
 
 
 @remembered
@@ -249,8 +302,8 @@ def reachable(model: Model) -> list[Parameter]:
 
 
 def is_prediction(model: Model) -> bool:
-    """Whether the first parameter was given, not fitted to these rows."""
-    return not model.predictors[0].design.shape[1]
+    """Whether the first parameter was given, not fitted to these rows. It may have been recalibrated since."""
+    return model.stated.predicted or not (model.predictors[0].design.shape[1] or model.structure.random_effects)
 
 
 def coefficient_slices(model: Model) -> list[slice]:

@@ -28,6 +28,8 @@ class Structure:
     random_effects: tuple["RandomEffects", ...] = ()
     #: How many parameters' worth of the residuals the predicted random effects use up.
     effects_df = 0.0
+    #: For each random term, the most likely standardized effects of its groups.
+    modes: tuple[Array, ...] = ()
 
     @property
     def n_variances(self) -> int:
@@ -39,6 +41,10 @@ class Structure:
 
     def n_observations(self, model: "Model") -> int:
         return int(model.repeats.sum())
+
+    def copies_in(self, model: "Model") -> Array:
+        """How many observations each row stands for. The model's `repeats` also hold any sampling weights."""
+        return model.repeats
 
     def log_likelihood(self, model: "Model") -> float:
         return float(model.repeats @ model.family.logpdf(model.response, model.at))
@@ -68,8 +74,8 @@ class Structure:
         """The model with tests that allow for `model.dependence`, where they would not test for it."""
         return model
 
-    def refit(self, model: "Model", start: "Model") -> "Model":
-        """Fit `start`, a change to `self.fixed(model)`, with this structure."""
+    def covariance(self, model: "Model") -> Array:
+        """That which the fit claims for its designs' coefficients, and then for the roots of any random terms."""
         raise NotImplementedError
 
     def solve(self, tests: list[Any]) -> Sequence[Any]:

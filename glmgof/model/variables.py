@@ -1,9 +1,11 @@
 """The user's variables: making one from a column, and finding those of a model."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +15,9 @@ from glmgof.data.frames import as_frame
 from glmgof.data.variables import Variable, as_variable
 from glmgof.errors import GofError
 from glmgof.model.columns import aligned
-from glmgof.model.snapshot import Model
+
+if TYPE_CHECKING:
+    from glmgof.model.snapshot import Model
 
 
 def values_along(model: Model, name: str | None) -> Array:

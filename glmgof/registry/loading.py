@@ -30,6 +30,11 @@ KINDS = {
 }
 HOOKS = [hook for hook, _ in KINDS.values()]
 # Built-in plugins load by name as installed ones do, since checks belong to a later stage.
+# Built-in names that a plugin written for an earlier release may already use. The plugin then keeps the name.
+NEWER_NAMES = (
+    *("lognormal", "lnorm", "student_t", "student", "t", "t_family"),
+    *("nbinom1", "nbinom2", "truncated_nbinom2", "genpois", "beta_family"),
+)
 BUILT_IN = ("glmgof.registry.builtin", "glmgof.diagnosis.checks")
 
 
@@ -127,7 +132,8 @@ class Registry:
     def _enter(self, plugin: object, entry: Entry) -> list[str]:
         names = (entry.name, *getattr(entry.item, "aliases", ()))
         for name in names:
-            if holder := self._named.get((entry.kind, _key(name))):
+            holder = self._named.get((entry.kind, _key(name)))
+            if holder and not (holder.package == "glmgof" and _key(name) in map(_key, NEWER_NAMES)):
                 return [
                     f"The {entry.kind} {name!r} of the plugin {entry.package} was left out: "
                     f"{holder.package} already uses that name."
@@ -141,8 +147,8 @@ class Registry:
             raise PluginError(f"{plugin!r} is not registered.")
         self.manager.unregister(plugin)
         self.registered = [each for each in self.registered if each != id(plugin)]
-        for entry in self.offers.pop(id(plugin), []):
-            self._named = {key: held for key, held in self._named.items() if held is not entry}
+        self.offers.pop(id(plugin), None)
+        self._named = {key: entry for entries in self.offers.values() for entry in entries for key in entry.keys}
 
     def load_waiting(self) -> None:
         """A plugin may use the registry while it is being imported. It then has no hooks yet, and waits."""

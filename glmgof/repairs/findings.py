@@ -1,8 +1,8 @@
 """Put the findings in plain words, with their sizes and repairs."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -15,8 +15,12 @@ from glmgof.diagnosis.tolerances import is_tolerated, size_of
 from glmgof.diagnosis.verdict import Settings, Verdict
 from glmgof.model.columns import LINEAR_PREDICTOR
 from glmgof.model.snapshot import Model
-from glmgof.repairs import lines
-from glmgof.repairs.ranking import Ranked, in_order
+from glmgof.repairs.last_resort import WORDS as LAST_RESORT
+from glmgof.repairs.lines import line_for
+from glmgof.repairs.ranking import Suspect, ranked, refits_allowed, suspects_in
+from glmgof.repairs.trials import Trial, Trials
+
+Limits = Mapping[str, float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,29 +32,106 @@ class Diagnosis:
     evidence: Evidence
 
 
-@quietly
-def diagnose(found: Verdict, settings: Settings, limits: Mapping[str, float]) -> list[Diagnosis]:
-    if not found.evidence:
-        return []
-    model = found.evidence[0][1].model
-    if not model.structure.holds_all_rows:  # one pass over the parts serves every description and plot
-        tabulate(model, [(), *((name,) for name in model.variables), *(item.variables for _, item in found.evidence)])
-    (first, _), *rest = in_order(found, settings)
-    cause = _diagnosis(first, limits, False, False)
-    return [cause, *(_diagnosis(each, limits, cause.finding.tolerated, symptom) for each, symptom in rest)]
+@dataclass(eq=False)
+class Diagnoses:
+    """The findings of a verdict. The first costs a few refits, and all of them a few more."""
+
+    model: Model
+    found: Verdict
+    settings: Settings
+    limits: Limits
+
+    @cached_property
+    def _ranked(self) -> list[Suspect]:
+        if not self.found.evidence:
+            return []
+        model = self.model
+        if not model.structure.holds_all_rows:  # one pass over the parts serves every description and plot
+            names = [(), *((name,) for name in model.variables), *(item.variables for _, item in self.found.evidence)]
+            tabulate(model, names)
+        return ranked(suspects_in(self.found, self.settings, Trials(model)))
+
+    @cached_property
+    def _first(self) -> Diagnosis | None:
+        if not self._ranked:
+            return None
+        self._ranked[0].fall_back()
+        return self._diagnosis(self._ranked[0], self._ranked[0].repair, False)
+
+    @cached_property
+    def _all(self) -> list[Diagnosis]:
+        if self._first is None:
+            return []
+        (cause, *rest), tolerated = self._ranked, self._first.finding.tolerated
+        symptoms = [each for each in rest if cause.clears(each)]
+        found, most = [self._first], cause.trials.refits + 3 * refits_allowed(self.model)
+        for each in [*(each for each in rest if each not in symptoms), *symptoms]:
+            wanted = each.was_tried or (each.trials.refits < most and (each not in symptoms or len(found) < 4))
+            diagnosis = self._diagnosis(each, each.repair if wanted else None, tolerated)
+            found.append(replace(diagnosis, finding=replace(diagnosis.finding, symptom=each in symptoms)))
+        return found
+
+    @quietly
+    def first(self) -> Diagnosis | None:
+        return self._first
+
+    @quietly
+    def all(self) -> list[Diagnosis]:
+        """The cause, then the findings that outlast its repair, then its symptoms."""
+        return self._all
+
+    def _diagnosis(self, suspect: Suspect, trial: Trial | None, cause_tolerated: bool) -> Diagnosis:
+        repair, place = None, (suspect.check.name, suspect.evidence.variables)
+        if trial is not None:
+            itself = f"next(f.repair.model for f in report.findings if (f.kind, f.variables) == {place!r})"
+            repair = repair_of(self.model, self.model, trial, lambda: suspect.after, self.limits, itself)
+        return diagnosis_of(
+            suspect.check, suspect.evidence, self.limits, cause_tolerated, repair, suspect.tried_in_vain
+        )
 
 
-def _pvalue_after(again: Callable[[], Verdict | None]) -> float | None:
-    after = again()
-    return after.pvalue if after and after.checked else None
+@dataclass(frozen=True)
+class Unrepaired:
+    """The findings of a verdict in the order of their tests, with nothing refitted."""
+
+    found: Verdict
+    limits: Limits
+
+    @cached_property
+    def _all(self) -> list[Diagnosis]:
+        found: list[Diagnosis] = []
+        for check, evidence in sorted(self.found.evidence, key=lambda pair: -pair[0].gain(pair[1])):
+            if all(check.opposite != each.check.name for each in found):
+                found.append(diagnosis_of(check, evidence, self.limits, bool(found) and found[0].finding.tolerated))
+        return sorted(found, key=lambda each: (each.finding.tolerated, each.finding.size == "small"))
+
+    def first(self) -> Diagnosis | None:
+        return next(iter(self.all()), None)
+
+    @quietly
+    def all(self) -> list[Diagnosis]:
+        return self._all
 
 
-def _diagnosis(ranked: Ranked, limits: Mapping[str, float], cause_tolerated: bool, symptom: bool) -> Diagnosis:
-    check, evidence = ranked.check, ranked.evidence
-    described, repair = check.describe(evidence), _repair(evidence.model, ranked)
-    size = size_of(check, described)
-    advice = ranked.repair.words if ranked.repair else described.advice
-    advice = survival.ADVICE if survival.is_likely(evidence.model) else advice
+def diagnosis_of(
+    check: Check,
+    evidence: Evidence,
+    limits: Limits,
+    cause_tolerated: bool,
+    repair: Repair | None = None,
+    failed: bool = False,
+) -> Diagnosis:
+    """With `failed`, the check's repairs were tried and none helped."""
+    described = check.describe(evidence)
+    size, advice = size_of(check, described), described.advice
+    advice = (failed and check.failing_repairs(evidence)) or advice
+    if survival.is_likely(evidence.model):
+        advice = survival.ADVICE
+    elif repair:
+        tried = repair.description[0].lower() + repair.description[1:-1]
+        advice = (
+            f"{advice}. Failing that, {tried}" if tried.startswith(LAST_RESORT) and "robust" not in advice else tried
+        )
     sentences = [f"{described.seen} (a {size} effect).", described.detail, f"Next step: {advice}."]
     along = LINEAR_PREDICTOR if evidence.result.variable == LINEAR_PREDICTOR else None
     finding = Finding(
@@ -63,16 +144,37 @@ def _diagnosis(ranked: Ranked, limits: Mapping[str, float], cause_tolerated: boo
         tolerated=bool(is_tolerated(check, described, limits, cause_tolerated)),
         variables=evidence.variables,
         repair=repair,
-        symptom=symptom,
     )
     return Diagnosis(finding, check, evidence)
 
 
-def _repair(model: Model, ranked: Ranked) -> Repair | None:
-    if ranked.repair is None:
-        return None
-    candidate, repaired = ranked.repair.candidate, ranked.repair.model
-    line, flags = lines.written(model, candidate, repaired)
-    line = line or lines.from_report(ranked.check.name, ranked.evidence.variables)
-    description = f"{ranked.repair.words[0].upper()}{ranked.repair.words[1:]}."
-    return Repair(description, line, flags, ranked.repair.gain, repaired, partial(_pvalue_after, ranked.again))
+def repair_of(
+    first: Model, before: Model, trial: Trial, after: Callable[[], Verdict | None], limits: Limits, itself: str
+) -> Repair:
+    """`first` is the user's model and `before` the one that was changed. `itself` is code for the repair's own model."""
+    repaired, words = trial.model, trial.candidate.description
+    wanted = trial.fit.stated.random
+    if lost := [str(term) for term in wanted if term not in repaired.specification.random]:
+        words += f", after which {' and '.join(lost)} is no longer needed in full"
+    line = line_for(first, repaired, trial.candidate if before is first else None)
+    gain = trial.worth.gain if trial.worth and repaired.scope != "mean" else None
+    return Repair(
+        f"{words[0].upper()}{words[1:]}.",
+        line.code or itself,
+        line.flags,
+        gain,
+        repaired,
+        partial(_pvalue, after),
+        partial(_remaining, after, limits),
+        line.exact,
+    )
+
+
+def _pvalue(after: Callable[[], Verdict | None]) -> float | None:
+    found = after()
+    return found.pvalue if found and found.checked else None
+
+
+def _remaining(after: Callable[[], Verdict | None], limits: Limits) -> list[Finding] | None:
+    found = after()
+    return None if found is None else [each.finding for each in Unrepaired(found, limits).all()]

@@ -1,234 +1,203 @@
-"""Write a repaired model as a line of Python, and as the command line's flags.
+"""Write a whole specification as a line of Python, and as the command line's flags. Each library has one writer.
 
-The line calls the fit `fit` and its data frame `data`. Where the frame lacks something that the model needs, or
+A line calls the user's fit `fit`, and its data frame `data`. Where the frame lacks something that the model needs, or
 there is none, the line takes the rows from `Model.to_frame()`.
 """
 
 import json
 import shlex
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from glmgof.adapters.calls import statsmodels_call, variance_weights
-from glmgof.arrays import Array
-from glmgof.data.variables import Variable, quoted
+from glmgof.adapters.calls import Argument, Call, is_dependable, statsmodels_call
+from glmgof.data.variables import quoted
 from glmgof.errors import GofError
-from glmgof.fitting.candidates import Candidate, named_design
-from glmgof.fitting.posterior import INTERCEPT
+from glmgof.families.base import Family
+from glmgof.model.completion import columns_read, response_code, users_rows
+from glmgof.model.estimates import coefficients
 from glmgof.model.snapshot import Model
-from glmgof.model.variables import column_like, named_columns, own_columns
 from glmgof.registry.loading import lookup
-from glmgof.specification import column_names
-
-OWN_ROWS = "glmgof.as_model(fit).to_frame()"
-
-
-@dataclass
-class _Written:
-    """A model in the words of a call."""
-
-    formula: str
-    formulas: dict[str, str]
-    data: str
-    #: The columns of the data that hold any offset, exposure, repeats, weights and constants.
-    columns: dict[str, str] = field(default_factory=dict)
+from glmgof.specification import sides
+from glmgof.specification.candidates import Candidate
+from glmgof.specification.design import Data, Labels
+from glmgof.specification.spans import same_span
 
 
-def written(model: Model, candidate: Candidate, repaired: Model) -> tuple[str, str]:
-    """The line and the flags, each empty if there is none."""
-    if (own := model.statement.code(model, candidate)) is not None:
-        return own, ""
-    words = _with_frame(model, candidate, repaired) or _without_frame(model, candidate, repaired)
-    if words is None:
-        return "", ""
-    # Only statsmodels can write random slopes and clustered errors.
-    slopes = repaired.structure.random_effects and repaired.structure.random_effects[0].names != (INTERCEPT,)
-    needs_statsmodels = slopes or bool(repaired.statement.call)
-    line = _statsmodels(repaired, words) if model.statement.library != "glmgof" or needs_statsmodels else None
-    if repaired.structure.random_effects:
-        words = replace(
-            words, formula=f"{words.formula} + (1|{quoted(repaired.structure.random_effects[0].groups.name)})"
-        )
-    if line is None and not needs_statsmodels:
-        line = _from_formula(repaired, words)
-    return line or "", "" if words.data == OWN_ROWS or slopes else _flags(repaired, words)
+class Line(NamedTuple):
+    #: Each is empty if there is none.
+    code: str
+    flags: str
+    #: Whether the line is in the user's own library.
+    exact: bool
 
 
-def _from_formula(repaired: Model, words: _Written) -> str | None:
-    if (options := _options(repaired, words)) is None:
-        return None
-    arguments = [_text(words.formula), words.data, _text(options.pop("family"))]
-    line = f"glmgof.from_formula({', '.join(arguments + [f'{key}={_text(value)}' for key, value in options.items()])})"
-    return f'glmgof.as_model({line}, scope="mean")' if repaired.scope == "mean" else line
-
-
-def from_report(kind: str, variables: tuple[str, ...]) -> str:
-    """The line for a model that no formula can state, such as one with constraints."""
-    return f"next(f.repair.model for f in report.findings if (f.kind, f.variables) == {(kind, variables)!r})"
+def line_for(first: Model, repaired: Model, candidate: Candidate | None) -> Line:
+    """`first` is the user's model. `candidate` is the change to it, if there was only one."""
+    statement, specification = first.statement, repaired.specification
+    if own := statement.line(repaired) or (candidate and statement.code(first, candidate)):
+        return Line(own, "", True)
+    if specification.opaque:
+        return Line("", "", False)
+    data = _data(first, repaired, python=False)
+    ours = _from_formula_options(repaired) if data and _means_the_same(repaired, python=False) else None
+    flags = _flags(repaired, ours) if ours and data.startswith("data") else ""
+    # from_formula has robust errors where it claims only a mean, and no other kind.
+    needs_statsmodels = specification.errors.kind != ("robust" if repaired.scope == "mean" else "model")
+    own_fit = statement.library == "glmgof" or specification.predicted
+    if (needs_statsmodels or not own_fit) and (line := _statsmodels_line(first, repaired)):
+        return Line(line, flags, True)
+    if ours is None or needs_statsmodels:
+        return Line("", flags, False)
+    lead = [_text(ours.pop("formula")), data, _text(ours.pop("family"))]
+    arguments = ", ".join(lead + [f"{key}={_text(value)}" for key, value in ours.items()])
+    return Line(f"glmgof.from_formula({arguments})", flags, own_fit)
 
 
 def _text(value: object) -> str:
     return json.dumps(value, ensure_ascii=False)
 
 
-def _row_arguments(model: Model, candidate: Candidate, repaired: Model) -> dict[str, Array]:
-    """What the call needs beside its formulas."""
-    found = {"offset": model.offset, "repeats": model.repeats if (model.repeats != 1).any() else None}
-    found["weights"] = variance_weights(repaired)
-    found |= {
-        name: values for name, values in repaired.constants.items() if (values != repaired.family.constants[name]).any()
-    }
-    return {name: values for name, values in found.items() if values is not None}
-
-
-def _given_names(candidate: Candidate, repaired: Model) -> list[str]:
-    """What the repair takes from the options of `check`. The fit's own rows lack these."""
-    given = [*repaired.others, *repaired.dependence.names]
-    used = [name for name in given if name == candidate.exposure or _is_used(repaired.variables[name], candidate)]
-    clustered = repaired.dependence.names if "{rows}" in repaired.statement.call else ()
-    return [
-        *used,
-        *clustered,
-        *(each.groups.name for each in repaired.structure.random_effects),
+def _data(first: Model, repaired: Model, python: bool) -> str:
+    """Code for just the rows that were fitted, since a spline's knots and a row's number must come from those."""
+    specification, frame = repaired.specification, first.origin.frame
+    left = _left_side(repaired, python)
+    needed = [
+        *columns_read(specification),
+        *(name for part in sides.summands(left) for name in specification.rows.reads(part)),
     ]
+    users = users_rows(first)
+    if frame is not None and users is not None and all(name in users and not users[name].hasnans for name in needed):
+        if len(users) == len(frame):
+            return specification.frame_code
+        gaps = [name for name in dict.fromkeys(needed) if frame[name].hasnans]
+        if len(frame.dropna(subset=gaps)) == len(users):
+            return f"{specification.frame_code}.dropna(subset={_text(gaps)})"
+    given = {*first.others, *first.dependence.names} - set(columns_read(first.specification))
+    return "" if given.intersection(needed) or specification.predicted else f"{specification.model_code}.to_frame()"
 
 
-def _is_used(variable: Variable, candidate: Candidate) -> bool:
-    return any(column_names.sources(code, [variable.name]) for code in candidate.terms)
+def _left_side(model: Model, python: bool) -> str:
+    """The response for statsmodels, or for `from_formula`. It stays as it was written where that means the same."""
+    specification = model.specification
+    written, trials = specification.response, specification.columns.get("trials")
+    code, pair = response_code(model), sides.summands(written)
+    if len(pair) == 2 and code == pair[0] and "trials" in model.constants:
+        return written
+    if python and trials:
+        return f"{code} + I({quoted(trials)} - {code})"
+    if code != written and written and not python and _has_labels(model):
+        return written
+    return code
 
 
-def _with_frame(model: Model, candidate: Candidate, repaired: Model) -> _Written | None:
-    frame, formulas = model.origin.frame, dict(repaired.statement.formulas)
-    formula = formulas.pop(repaired.family.parameters[0].name, None)
-    if frame is None or formula is None or not _has_all_formulas(repaired, formulas) or not named_design(repaired, 0):
-        return None
-    if any(name not in frame.columns for name in _given_names(candidate, repaired)):
-        return None
-    columns = {"exposure": candidate.exposure} if candidate.exposure else {}
-    two_columns = len(column_names.summands(formula.partition("~")[0])) == 2
-    for key, values in _row_arguments(model, candidate, repaired).items():
-        name = column_like(model, values, scaled=key == "weights")
-        if name is None and key == "offset" and repaired.predictors[0].link.name == "log":
-            key, name = "exposure", column_like(model, np.exp(values))
-        if key == "trials" and (two_columns or model.statement.library != "glmgof"):
-            name = "" if two_columns else None
-        if name is None:
-            return None
-        columns |= {key: name} if name else {}
-    if model.statement.library != "glmgof" and model.origin.response_name is None and not _is_coded(model, two_columns):
-        return None
-    if len(model.response) == len(frame):
-        return _Written(formula, formulas, "data", columns)
-    # A spline's knots and a row's number must come from the rows that were fitted.
-    needed = [*column_names.sources(" + ".join([formula, *formulas.values()]), frame.columns), *columns.values()]
-    needed += _given_names(candidate, repaired)
-    gaps = [name for name in dict.fromkeys(needed) if frame[name].isna().any(axis=None)]
-    whole = len(frame.dropna(subset=gaps)) == len(model.response)
-    return _Written(formula, formulas, f"data.dropna(subset={_text(gaps)})", columns) if whole else None
-
-
-def _is_coded(model: Model, two_columns: bool) -> bool:
-    """Whether the formula's left side gives the response, though no one column holds it."""
-    return two_columns or model.family.categorical
-
-
-def _has_all_formulas(model: Model, formulas: dict[str, str]) -> bool:
-    pairs = list(zip(model.family.parameters, model.predictors, strict=True))[1:]
-    return all(parameter.name in formulas or predictor.design.shape[1] <= 1 for parameter, predictor in pairs)
-
-
-def _without_frame(model: Model, candidate: Candidate, repaired: Model) -> _Written | None:
-    """Formulas of the named columns, on the model's own rows."""
-    own, present = own_columns(model), {name for columns in named_columns(model).values() for name in columns}
-    sides = {}
-    if _given_names(candidate, repaired):
-        return None
-    for index, parameter in enumerate(repaired.family.parameters):
-        if index and repaired.predictors[index].design.shape[1] <= 1:
-            continue
-        if (named := named_design(repaired, index)) is None:
-            return None
-        takes_terms = parameter.name in (candidate.parameters or (repaired.family.parameters[0].name,))
-        parts = [quoted(name) for name in named[0] if name in present] + list(candidate.terms) * takes_terms
-        sides[parameter.name] = " + ".join(["0"] * (not named[1]) + list(dict.fromkeys(parts))) or "1"
-    columns = {key: own.get(key, key) for key in _row_arguments(model, candidate, repaired)}
-    if "weights" in columns:
-        return None
-    left = quoted(own["response"])
-    if trials := columns.pop("trials", None):
-        left += f" + I({quoted(trials)} - {left})"
-    columns |= {"exposure": candidate.exposure} if candidate.exposure else {}
-    return _Written(f"{left} ~ {sides.pop(repaired.family.parameters[0].name)}", sides, OWN_ROWS, columns)
-
-
-def _statsmodels(repaired: Model, words: _Written) -> str | None:
-    named = words.data == "data" or not (words.columns or "{rows}" in repaired.statement.call)
-    data, rows = (words.data, words.data) if named else (f"rows := {words.data}", "rows")
-    columns = {key: f"{rows}[{_text(name)}]" for key, name in words.columns.items()}
-    return statsmodels_call(repaired, _text(words.formula), data, rows, columns)
-
-
-def _options(model: Model, words: _Written) -> dict[str, object] | None:
-    """The arguments of `from_formula` after the data, if it can fit this model."""
-    family, link = model.family, getattr(model.family, "latent", model.predictors[0].link)
+def _has_labels(model: Model) -> bool:
+    """Whether `from_formula` makes the model's response of the labels on the left side."""
     try:
-        registered = lookup("family", family.name).configure(model.response, lookup("link", link.name))[0]
-        links = {
-            p.name: lookup("link", each.link.name).name
-            for p, each in zip(family.parameters, model.predictors, strict=True)
-        }
-        defaults = {p.name: lookup("link", p.link).name for p in family.parameters}
+        labels = model.specification.rows.factor(model.specification.response)
     except GofError:
+        return False
+    return isinstance(labels, Labels) and np.array_equal(labels.codes, model.response)
+
+
+def _means_the_same(model: Model, python: bool) -> bool:
+    """Whether the terms give the same columns in the other library's formulas, where `^` or `scale` may differ."""
+    specification = model.specification
+    if specification.python == python:
+        return True
+    own = specification.rows
+    other = Data.of(own.frame, {"np": np, **specification.caller}, python)
+    codes = {code for side in specification.sides.values() for code in sides.factors_in(side)}
+    try:
+        return all(
+            code.isidentifier() or code.startswith("cr(") or same_span(other.design(code), own.design(code))
+            for code in codes
+        )
+    except GofError:
+        return False
+
+
+def _statsmodels_line(first: Model, model: Model) -> str | None:
+    specification, data = model.specification, _data(first, model, python=True)
+    own = coefficients(model)[specification.first]
+    if not data or own.from_basis.shape[0] > own.from_basis.shape[1] or not _means_the_same(model, python=True):
         return None
-    if registered.parameters != family.parameters or "weights" in words.columns or not _same_law(model, registered):
+    formula = _text(
+        f"{_left_side(model, True)} ~ {specification.side(specification.first, offsets=False, random=False)}"
+    )
+    call = _mixed_call(model) if specification.random else statsmodels_call(model)
+    if call is None or not call.is_written or not is_dependable(call, model):
         return None
-    first, known = family.parameters[0].name, {}
-    for parameter, predictor in list(zip(family.parameters, model.predictors, strict=True))[1:]:
-        if parameter.name not in words.formulas and np.ptp(predictor.eta) > 1e-9:
-            return None
-        if not predictor.design.size:
-            known[parameter.name] = float(getattr(model.at, parameter.name)[0])
-    usual = getattr(lookup("family", family.name), "latent", None)
-    options: dict[str, object] = {
-        "family": family.name,
+    if template := first.statement.call:
+        more = "".join(f", {name}={each.code}" for name, each in call.arguments.items())
+        return template.format(formula=formula, data=data, more=more.replace("{rows}", data), rows=data)
+    line = call.line(formula, data)
+    says_so = specification.errors.kind in ("clustered", "quasi") or first.scope == "mean"
+    return line if model.scope != "mean" or says_so else f'glmgof.as_model({line}, scope="mean")'
+
+
+def _mixed_call(model: Model) -> Call | None:
+    """MixedLM is dependable for one term of a linear model."""
+    specification, plain = model.specification, statsmodels_call(model.structure.fixed(model))
+    (term, *more) = specification.random
+    if more or len(term.groups) != 1 or plain is None or plain.source != "OLS":
+        return None
+    arguments = {"groups": Argument.of(term.groups[0])}
+    if term.effects != "1":
+        arguments["re_formula"] = Argument.of(f"~{term.effects.removeprefix('1 + ')}")
+    if "Q(" not in " ".join([*specification.formulas.values(), term.effects]):  # it finds columns by their bare names
+        arguments["missing"] = Argument.of("drop")
+    return Call("MixedLM", "smf.mixedlm", arguments, {"reml": Argument.of(False)})
+
+
+def _from_formula_options(model: Model) -> dict[str, Any] | None:
+    """The arguments of `from_formula`, if it can fit this model."""
+    specification, family = model.specification, model.family
+    link = specification.link
+    try:
+        name = next(name for name in (family.name, *family.aliases) if _is_registered_as(name, model))
+        links = {key: lookup("link", each.name).name for key, each in specification.links.items()}
+        defaults = {parameter.name: lookup("link", parameter.link).name for parameter in family.parameters}
+    except (GofError, StopIteration):
+        return None
+    first, usual = specification.first, getattr(lookup("family", name), "latent", None)
+    further = {key: specification.side(key) for key in specification.sides if key not in (first, *specification.known)}
+    left = _left_side(model, python=False)
+    paired = len(sides.summands(left)) == 2
+    options = {
+        "formula": f"{left} ~ {specification.side(first)}",
+        "family": name,
         "link": link.name if link.name != (usual.name if usual else defaults[first]) else None,
-        "formulas": words.formulas,
-        "links": {name: each for name, each in links.items() if name != first and each != defaults[name]},
-        "known": known,
-        **words.columns,
+        "formulas": {key: side for key, side in further.items() if side != "1"},
+        "links": {key: each for key, each in links.items() if key != first and each != defaults[key]},
+        "known": dict(specification.known),
+        **{role: column for role, column in specification.columns.items() if not (role == "trials" and paired)},
+        "scope": "mean" if model.scope == "mean" and "sampling_weights" not in specification.columns else None,
     }
     return {key: value for key, value in options.items() if value}
 
 
-def _same_law(model: Model, family: object) -> bool:
+def _is_registered_as(name: str, model: Model) -> bool:
     """Families of one name can differ, as generalized Poissons do in their power."""
-    rows = slice(0, 50)
-    y, at = model.response[rows], model.at[rows]
-    return bool(np.allclose(family.logpdf(y, at), model.family.logpdf(y, at)))  # type: ignore[attr-defined]
+    link = model.specification.link
+    registered: Family = lookup("family", name).configure(model.response, lookup("link", link.name))[0]
+    y, at = model.response[:50], model.at[:50]
+    same = registered.parameters == model.family.parameters
+    return same and bool(np.allclose(registered.logpdf(y, at), model.family.logpdf(y, at), equal_nan=True))
 
 
-def _flags(model: Model, words: _Written) -> str:
-    arguments = _options(model, words)
-    if arguments is None or arguments.keys() & {"links", "known"}:
-        return ""
-    arguments.pop("formulas", None)
-    flags = [("--formula", words.formula), *((f"--{key}", str(value)) for key, value in arguments.items())]
-    flags += [("--formula-for", f"{name}={side}") for name, side in words.formulas.items()]
-    line = " ".join(f"{flag} {_for_shell(value)}" for flag, value in flags) + " --scope mean" * (model.scope == "mean")
+def _flags(model: Model, options: dict[str, Any]) -> str:
+    each_of = {"formulas": "--formula-for", "links": "--link-for", "known": "--parameter"}
+    flags: list[tuple[str, list[str]]] = []
+    for key, value in options.items():
+        if key in each_of:
+            flags += [(each_of[key], [f"{name}={each}"]) for name, each in value.items()]
+        else:
+            flags.append((f"--{key.replace('_', '-')}", [value]))
     named = model.dependence
-    options: dict[str, Sequence[str | None]] = {
-        "groups": [named.groups],
-        "time": [named.time],
-        "coordinates": named.coordinates,
-        "others": model.others,
-    }
-    return line + "".join(
-        f" --{option} {' '.join(_for_shell(str(name)) for name in names)}"
-        for option, names in options.items()
-        if any(names)
-    )
+    flags += [("--groups", list(named.groupings)), ("--time", [named.time] if named.time else [])]
+    flags += [("--coordinates", list(named.coordinates)), ("--others", list(model.others))]
+    return " ".join(" ".join([flag, *map(_for_shell, values)]) for flag, values in flags if values)
 
 
 def _for_shell(value: str) -> str:

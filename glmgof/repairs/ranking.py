@@ -1,9 +1,9 @@
-"""Put the findings in order by what their repairs gain, and tell the first one's symptoms from other faults."""
+"""Put the findings in order by what their repairs gain. Only those that could come first are refitted."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cached_property
 from typing import cast
 
 import numpy as np
@@ -14,106 +14,187 @@ from glmgof.diagnosis.base import Check, Evidence, chi_square_like
 from glmgof.diagnosis.verdict import Settings, Verdict, verdict
 from glmgof.errors import GofError
 from glmgof.inference.single import GofResult
-from glmgof.model.snapshot import is_prediction
-from glmgof.repairs.refitting import MOST_REFITS, Tried, best_repairs, refits_allowed
+from glmgof.model.snapshot import Model
+from glmgof.repairs.last_resort import last_resort
+from glmgof.repairs.trials import Trial, Trials, Worth
+from glmgof.specification.candidates import Candidate
 
-# Of the strongest finding's guessed gain.
-PROMISING = 0.1
+# Refits are counted by the numbers in their designs, so that large data get the most promising few.
+MOST_REFITS, FEWEST_REFITS = 30, 4
+MOST_NUMBERS_REFITTED = 1e6
+# A finding is looked into if its test has this share of the best merit so far, and refitted if its screened terms have
+# the second share. A repair can gain several times its test's chi-square, but seldom much more than its own score.
+PROMISING_TEST, PROMISING_TERMS = 0.2, 0.8
 # A test that reacts to any misfit is the cause only if it outlasts this many of the best repairs.
 RIVALS_OF_AN_OMNIBUS = 3
 
 
-@dataclass(frozen=True, eq=False)
-class Ranked:
+@dataclass(eq=False)
+class Suspect:
+    """A finding, with its repairs tried as far as they are asked for."""
+
     check: Check
     evidence: Evidence
-    repair: Tried | None
-    #: The verdict on the repaired model.
-    again: Callable[[], Verdict | None]
-    #: Whether its candidates are yet to be tried.
-    waits: bool = False
+    trials: Trials
+    settings: Settings
+    #: A check that looked in many places found one of them by choice, and pays 2 log of their number.
+    cost: float
+    #: Whether all of its candidates were judged, and none was worth its parameters.
+    tried_in_vain: bool = False
+
+    @cached_property
+    def guess(self) -> float:
+        return self.check.gain(self.evidence) - self.cost
+
+    @cached_property
+    def candidates(self) -> list[Candidate]:
+        return (
+            self.trials.allowed(list(self.check.repairs(self.evidence) or ()))
+            if is_repairable(self.evidence.model)
+            else []
+        )
+
+    @cached_property
+    def offers(self) -> list[tuple[Candidate, Worth | None]]:
+        """The candidates that keep a likelihood, each with any estimate of its worth."""
+        candidates = [each for each in self.candidates if not each.robust]
+        return [(candidate, self.trials.screened(candidate, len(candidates))) for candidate in candidates]
+
+    @cached_property
+    def screened_merit(self) -> float | None:
+        """What it would rank by, if all of its candidates have an estimate."""
+        worths = [worth for _, worth in self.offers if worth]
+        if not worths or len(worths) < len(self.offers):
+            return None
+        return self.check.rank(self.evidence, max(worth.merit for worth in worths)) - self.cost
+
+    @cached_property
+    def trial(self) -> Trial | None:
+        """Its best repair that has a likelihood."""
+        failures = self.trials.failures
+        best = self.trials.best(self.offers, refits_allowed(self.evidence.model))
+        self.tried_in_vain = best is None and bool(self.offers) and self.trials.failures == failures
+        return best
+
+    @property
+    def was_tried(self) -> bool:
+        return "trial" in vars(self)
+
+    @cached_property
+    def repair(self) -> Trial | None:
+        """The same or, as the last resort, one that claims less."""
+        last = (self.trials.tried(candidate) for candidate in self.candidates if candidate.robust)
+        return self.trial or next(filter(None, last), None)
+
+    def fall_back(self) -> None:
+        """With no repair for a finding about the distribution, claim only the mean."""
+        model = self.evidence.model
+        if self.repair is None and "mean" not in self.check.scopes and (candidate := last_resort([model])):
+            self.repair = self.trials.tried(candidate)
+            vars(self).pop("after", None)
+
+    @property
+    def merit(self) -> float:
+        return self.check.rank(self.evidence, self.trial.merit if self.trial else None) - self.cost
+
+    @cached_property
+    @quietly
+    def after(self) -> Verdict | None:
+        """The verdict on the repaired model."""
+        try:
+            return None if self.repair is None else verdict(self.repair.model, self.settings)
+        except GofError:
+            return None
+
+    def concerns(self, other: "Suspect") -> bool:
+        """Whether the repaired model still claims what the other finding denies."""
+        return self.repair is not None and self.repair.fit.scope in other.check.scopes
+
+    def clears(self, other: "Suspect") -> bool:
+        if not (self.concerns(other) and self.after and self.after.checked):
+            return False
+        place = other.check, other.evidence.variables
+        # A repair that only claims less changes no fitted value, so a test that it cannot run has not been passed.
+        if not self.trial and place not in [(run.check, run.test.variables) for run in self.after.runs if run.share]:
+            return False
+        return place not in [(check, item.variables) for check, item in self.after.evidence]
 
 
-def in_order(found: Verdict, settings: Settings) -> list[tuple[Ranked, bool]]:
-    """The cause, then the findings that outlast its repair, then its symptoms; each with whether it is one."""
-    first, *rest = _ranked(found, settings)
-    symptoms = [each for each in rest if _clears(first, each)]
-    lasting = [each for each in rest if each not in symptoms]
-    if late := [each for each in lasting if each.waits]:
-        tried = dict(zip(late, _with_repairs([(each.check, each.evidence) for each in late], settings), strict=True))
-        lasting = [tried.get(each, each) for each in lasting]
-    return [(each, each in symptoms) for each in (first, *lasting, *symptoms)]
+def is_repairable(model: Model) -> bool:
+    return model.structure.holds_all_rows and not survival.is_likely(model)
 
 
-def _concerns(cause: Ranked, other: Ranked) -> bool:
-    """Whether the repaired model still claims what the other finding denies."""
-    return cause.repair is not None and cause.repair.model.scope in other.check.scopes
+def refits_allowed(model: Model) -> int:
+    numbers = len(model.response) * (model.n_parameters + 1) * model.structure.cost
+    return int(np.clip(MOST_NUMBERS_REFITTED / numbers, FEWEST_REFITS, MOST_REFITS))
 
 
-def _clears(cause: Ranked, other: Ranked) -> bool:
-    if not (_concerns(cause, other) and (after := cause.again()) and after.checked):
-        return False
-    place = other.check, other.evidence.variables
-    # A repair that only claims less changes no fitted value, so a test that it cannot run has not been passed.
-    claims_less = cause.repair and cause.repair.model.scope != other.evidence.model.scope
-    if claims_less and place not in [(run.check, run.test.variables) for run in after.runs if run.share]:
-        return False
-    return place not in [(check, item.variables) for check, item in after.evidence]
-
-
-def _with_repairs(evidence: list[tuple[Check, Evidence]], settings: Settings) -> list[Ranked]:
-    model = evidence[0][1].model
-    refitted = not is_prediction(model) and not survival.is_likely(model)
-    repairs = best_repairs(evidence) if refitted else [None] * len(evidence)
-    return [
-        Ranked(check, item, repair, cache(partial(_verdict_after, repair, settings)))
-        for (check, item), repair in zip(evidence, repairs, strict=True)
-    ]
-
-
-def _ranked(found: Verdict, settings: Settings) -> list[Ranked]:
-    # A check that looked in many places found one of them by choice, and pays 2 log of their number.
+def suspects_in(found: Verdict, settings: Settings, trials: Trials) -> list[Suspect]:
+    """In the order of their tests' strength."""
     places = Counter(check for check, _ in {(run.check, run.test.variables) for run in found.runs if run.share})
-    guesses = {item: check.gain(item) for check, item in found.evidence}
-    evidence = sorted(found.evidence, key=lambda pair: 2 * np.log(places[pair[0]]) - guesses[pair[1]])
-    model = evidence[0][1].model
-    # Where refits are dear, those of a much weaker finding wait until it is seen to outlast the cause's repair.
-    least = PROMISING * max(guesses.values()) if refits_allowed(model) < MOST_REFITS else -np.inf
-    ranked = _with_repairs([pair for pair in evidence if guesses[pair[1]] >= least], settings)
-    ranked += [Ranked(*pair, None, type(None), waits=True) for pair in evidence if guesses[pair[1]] < least]
-    merits = {
-        each: each.check.rank(each.evidence, each.repair.merit if each.repair else None)
-        - 2 * np.log(places[each.check])
-        for each in ranked
-    }
-    repaired = sorted((each for each in ranked if each.repair), key=merits.__getitem__, reverse=True)
-    strongest = max((merits[each] for each in ranked if not each.check.is_omnibus(each.evidence)), default=0)
-    for each in (each for each in ranked if not each.repair):
-        omnibus = each.check.is_omnibus(each.evidence)
-        for cause in repaired[: RIVALS_OF_AN_OMNIBUS if omnibus else 1]:
-            if _concerns(cause, each) and (after := cause.again()):
-                merits[each] = min(merits[each], _left_of(each, after))
-        if omnibus and not repaired:  # with nothing refitted, a guess at what is left
-            merits[each] -= max(strongest, 0)
-    kept: list[Ranked] = []
+    suspects = [Suspect(check, item, trials, settings, 2 * np.log(places[check])) for check, item in found.evidence]
+    return sorted(suspects, key=lambda each: -each.guess)
+
+
+def ranked(suspects: Sequence[Suspect]) -> list[Suspect]:
+    """The cause first. Of two findings that contradict each other, only the better supported stays."""
+    merits, tried = merits_of(suspects)
+    repaired = sorted((each for each in tried if each.trial), key=merits.__getitem__, reverse=True)
+    strongest = max((merits[each] for each in suspects if not each.check.is_omnibus(each.evidence)), default=0)
+    # Only the order at the top is worth a verdict on a repaired model.
+    for each in sorted(tried, key=merits.__getitem__, reverse=True):
+        if merits[each] < max(merits.values()):
+            continue
+        omnibus, rivals = each.check.is_omnibus(each.evidence), [rival for rival in repaired if rival is not each]
+        if each.trial and each.trial.candidate.set_aside:
+            if rivals and rivals[0].clears(each) and _is_as_good(rivals[0], each):
+                merits[each] = merits[rivals[0]] - 1
+        elif not each.trial:
+            for cause in rivals[: RIVALS_OF_AN_OMNIBUS if omnibus else 1]:
+                if merits[each] >= max(merits.values()) and cause.concerns(each) and cause.after:
+                    merits[each] = min(merits[each], _left_of(each, cause.after))
+            if omnibus and not repaired:  # with nothing refitted, a guess at what is left
+                merits[each] -= max(strongest, 0)
+    kept: list[Suspect] = []
     # Rounding lets equal repairs tie, and they then stay in the order of their guesses.
-    for each in sorted(ranked, key=lambda each: -round(merits[each], 4)):
+    for each in sorted(suspects, key=lambda each: -round(merits[each], 4)):
         if all(each.check.opposite != other.check.name for other in kept):
             kept.append(each)
     return kept
 
 
-def _left_of(finding: Ranked, after: Verdict) -> float:
+def merits_of(suspects: Sequence[Suspect]) -> tuple[dict[Suspect, float], list[Suspect]]:
+    """Each finding's merit or an estimate of it, and those that were refitted."""
+    merits, tried, best = {each: each.guess for each in suspects}, list[Suspect](), -np.inf
+    budget = refits_allowed(suspects[0].evidence.model)
+    for each in suspects[: 2 * budget]:
+        if each.guess < PROMISING_TEST * best and budget < MOST_REFITS:
+            break
+        if each.screened_merit is not None:
+            merits[each] = each.screened_merit
+            best = max(best, merits[each])
+        elif each.trials.refits < 2 * budget:
+            merits[each], tried = each.merit, [*tried, each]
+            best = max(best, merits[each]) if each.trial else best
+    # Whichever leads on an estimate is refitted, until a refitted one leads. So is the best rival that has a repair.
+    while True:
+        proven = max((merits[each] for each in tried if each.trial), default=-np.inf)
+        waiting = [each for each in suspects if each not in tried and merits[each] > PROMISING_TERMS * proven]
+        leads = max(merits, key=merits.__getitem__)
+        if not waiting or (leads in tried and suspects[0].trials.refits >= budget and proven > -np.inf):
+            return merits, tried
+        each = max(waiting, key=merits.__getitem__)
+        merits[each], tried = each.merit, [*tried, each]
+
+
+def _is_as_good(rival: Suspect, rows: Suspect) -> bool:
+    """Rows are set aside only where that explains the data much better than a repair which keeps them."""
+    return rows.merit - rival.merit < 2 * np.log(rows.evidence.model.n_observations)
+
+
+def _left_of(finding: Suspect, after: Verdict) -> float:
     """A finding with no repair of its own ranks by what another's leaves of it, if that repair mostly clears it."""
     check, evidence = finding.check, finding.evidence
     runs = [run for run in after.runs if run.check is check and run.test.variables == evidence.variables and run.share]
     left = max((chi_square_like(cast(GofResult, run.outcome)) for run in runs), default=0)
     return left if left < evidence.chi_square / 2 or check.is_omnibus(evidence) else np.inf
-
-
-@quietly
-def _verdict_after(repair: Tried | None, settings: Settings) -> Verdict | None:
-    try:
-        return None if repair is None else verdict(repair.model, settings)
-    except GofError:
-        return None

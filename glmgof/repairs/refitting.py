@@ -1,113 +1,189 @@
-"""Refit the candidates that the checks offer, and keep each finding's best."""
+"""Fit a changed specification, from the fit that is in hand."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from itertools import chain, islice, zip_longest
+from dataclasses import replace
 
 import numpy as np
-from scipy import special
 
-from glmgof.diagnosis.base import Check, Evidence
-from glmgof.diagnosis.cells import cells
-from glmgof.errors import GofError, UnsupportedModelError
-from glmgof.fitting import validation
-from glmgof.fitting.candidates import Candidate, changed
-from glmgof.model.snapshot import Model
+from glmgof.adapters.errors import errors_allowing_for
+from glmgof.arrays import Array
+from glmgof.data.variables import Dependence, as_variable
+from glmgof.errors import UnsupportedModelError
+from glmgof.fitting import newton, validation
+from glmgof.model.estimates import named_coefficients
+from glmgof.model.recovery import recovered
+from glmgof.model.snapshot import Model, Predictor, describe
+from glmgof.model.variables import extended
 from glmgof.registry.loading import lookup
+from glmgof.sources.formulas import with_random_terms
+from glmgof.specification.base import Specification
+from glmgof.specification.candidates import Candidate
+from glmgof.specification.changes import changed
+from glmgof.structures.clustered.structure import marginal
+from glmgof.tables import information
 
-# Refits are counted by the numbers in their designs, so that large data get the most promising few.
-MOST_REFITS, FEWEST_REFITS = 60, 6
-MOST_NUMBERS_REFITTED = 8e6
-
-
-@dataclass(frozen=True)
-class Tried:
-    """A candidate and its fit."""
-
-    candidate: Candidate
-    model: Model
-    #: The candidate's description, with anything else that the fit changed.
-    words: str
-    #: The fall in AIC.
-    gain: float | None
-    #: The likelihood ratio as a chi-square on one degree of freedom, less 2 log of the choices within its finding.
-    merit: float
-    #: The likelihood ratio, less log N for each added parameter and the same for the choices.
-    schwarz: float
+# Where to look for the eta of a parameter that the model did not have.
+STARTS = (0.0, -1.5, 1.5, -3.0, 3.0)
+# A refit gives up after this many halvings of its steps, which come over and over near a boundary.
+MOST_HALVINGS = 30
+TOLERANCE = 1e-7
 
 
-def refits_allowed(model: Model) -> int:
-    numbers = len(model.response) * (model.n_parameters + 1) * model.structure.cost
-    return int(np.clip(MOST_NUMBERS_REFITTED / numbers, FEWEST_REFITS, MOST_REFITS))
-
-
-def best_repairs(evidence: Sequence[tuple[Check, Evidence]]) -> list[Tried | None]:
-    """The findings take turns in the order given, each with its next candidate, until the refits run out."""
-    offered = [
-        [(place, candidate) for candidate in check.repairs(item) or ()] for place, (check, item) in enumerate(evidence)
-    ]
-    turns = (pair for pair in chain.from_iterable(zip_longest(*offered)) if pair)
-    model = evidence[0][1].model
-    fitted: list[list[Tried]] = [[] for _ in evidence]
-    for place, candidate in islice(turns, refits_allowed(model)):
-        fitted[place] += filter(None, [tried(model, candidate, len(offered[place]))])
-    return [_simplest(found) if found else None for found in fitted]
-
-
-def _simplest(found: list[Tried]) -> Tried:
-    """The best by Schwarz's criterion, so that a log can beat a spline. The finding ranks by the best merit."""
-    return replace(max(found, key=lambda each: round(each.schwarz, 4)), merit=max(each.merit for each in found))
-
-
-def tried(model: Model, candidate: Candidate, rivals: int = 1) -> Tried | None:
-    """None if the refit fails, or is no better."""
-    require_known(candidate)
-    try:
-        repaired = _refitted(model, candidate)
-        if candidate.mends and not candidate.mends(repaired):
-            return None
-    except (GofError, np.linalg.LinAlgError):
-        return None
-    repaired._cache.clear()
-    words = candidate.description
-    if model.structure.random_effects and not repaired.structure.random_effects:
-        words += f", after which the variance between groups of {model.structure.random_effects[0].groups.name} is zero"
-    if repaired.scope != model.scope:  # it claims less, and is the last resort
-        return Tried(candidate, repaired, words, None, -np.inf, -np.inf)
-    ratio, added = 2 * (repaired.log_likelihood - model.log_likelihood), repaired.n_estimated - model.n_estimated
-    if model.scope == "mean":  # a quasi-likelihood, which ranks the candidates but has no AIC
-        ratio /= cells(model, ())["squares"].sum() / model.repeats.sum()
-    if not 0 < ratio - 2 * added < np.inf:
-        return None
-    choices, gain = 2 * np.log(rivals * candidate.choices), None if model.scope == "mean" else ratio - 2 * added
-    merit, schwarz = on_one_degree(ratio, max(added, 1)), ratio - added * np.log(model.n_observations)
-    return Tried(candidate, repaired, words, gain, float(merit - choices), float(schwarz - choices))
-
-
-def require_known(candidate: Candidate) -> None:
-    """A misspelt name must not pass for a refit that failed."""
-    for kind in ("family", "link"):
-        if (name := getattr(candidate, kind)) is not None:
-            lookup(kind, name)
-
-
-def _refitted(model: Model, candidate: Candidate) -> Model:
+def specified(model: Model, candidate: Candidate) -> Specification:
+    """The model's specification with the candidate's change."""
     family = lookup("family", candidate.family or model.family)
-    start = changed(model.structure.fixed(model), candidate, family, lambda link: lookup("link", link))
-    if start.n_parameters > start.n_observations - (not family.discrete):
+    if candidate.family or candidate.link:
+        family = family.configure(model.response, lookup("link", candidate.link) if candidate.link else None)[0]
+    return changed(model.specification.on_its_own_rows(), candidate, family, lambda link: lookup("link", link))
+
+
+def refitted(model: Model, specification: Specification, candidate: Candidate | None = None) -> Model:
+    """Enough of the fit to compare likelihoods. `finished` makes it a model to hand out."""
+    start = _started(model.structure.fixed(model), specification)
+    if start.n_parameters > start.n_observations - (not start.family.discrete):
         raise UnsupportedModelError("The repair has more parameters than the rows allow.")
-    if candidate.fit:
-        return candidate.fit(start)
-    repaired = model.structure.refit(model, start)
-    validation.refuse_complete_separation(repaired)
-    return repaired
+    if candidate and candidate.fit:
+        return candidate.fit(_with_variables(start))
+    if specification.random:
+        same_scale = start.predictors[0].link.name == model.predictors[0].link.name
+        fitted = with_random_terms(start, specification, model.structure.random_effects if same_scale else ())
+    else:
+        fitted = newton.maximise(start, TOLERANCE, MOST_HALVINGS)
+    validation.refuse_complete_separation(fitted)
+    return claiming_the_mean(fitted, candidate.robust) if candidate and candidate.robust else fitted
 
 
-def on_one_degree(chi_square: float, df: int) -> float:
-    """The chi-square on one degree of freedom with the same p-value.
+def claiming_the_mean(model: Model, named: Dependence) -> Model:
+    """The same estimates, with standard errors and tests that allow for any distribution, and for this dependence."""
+    reason = "its rows are dependent" if named.names else "its errors are robust, and it claims no more"
+    if named.groups and named.groups not in model.variables:
+        groups = as_variable(named.groups, model.stated.rows.frame[named.groups], factor=True)
+        model = replace(model, variables={**model.variables, named.groups: groups})
+    narrowed = replace(marginal(model, reason), dependence=named)
+    narrowed = narrowed.structure.checked(narrowed.structure.allowing_for_dependence(narrowed))
+    stated = replace(model.stated, errors=errors_allowing_for(narrowed))
+    return replace(narrowed, stated=stated, dependence=model.dependence)
 
-    A penalty of log N for each parameter would price a factor's many levels out of the ranking.
-    """
-    if (pvalue := special.chdtrc(df, max(chi_square, 0))) > 1e-200:
-        return float(special.chdtri(1, pvalue))
-    return float(chi_square - (df - 1) * np.log(chi_square / 2) + 2 * (special.gammaln(df / 2) - special.gammaln(0.5)))
+
+def finished(model: Model) -> Model:
+    """The refit with its variables, description and coefficients, at the estimates that go with its errors."""
+    model = _with_variables(model.stated.errors.solved(model))
+    specification = model.specification
+    formula = f"{specification.response or 'response'} ~ {specification.side(specification.first)}"
+    formula = " | ".join([formula, *(f"{name} ~ {side}" for name, side in list(specification.formulas.items())[1:])])
+    if specification.opaque:
+        formula = " + ".join(filter(None, ["the estimator's columns", specification.added_terms]))
+    return extended(
+        model,
+        description=describe(formula, model.family, model.predictors[0].link),
+        statement=replace(model.statement, formulas=specification.formulas),
+        coefficients=named_coefficients(model),
+        stated=specification,
+    )
+
+
+def _with_variables(model: Model) -> Model:
+    """What was looked along outside any formula, as a pipeline's or a prediction's variables are, still is."""
+    found = recovered(model)
+    if not (model.stated.opaque or model.stated.predicted):
+        return found
+    kept = {name: each for name, each in model.variables.items() if each.columns and not found.variables[name].columns}
+    return extended(found, variables={**found.variables, **kept})
+
+
+def _started(model: Model, specification: Specification) -> Model:
+    """The model of the specification, at values near those of the old fit."""
+    family, data, rows = specification.family, specification.rows, len(model.response)
+    old = {p.name: each for p, each in zip(model.family.parameters, model.predictors, strict=True)}
+    old[specification.first] = model.predictors[0]
+    predictors, named, new = [], {}, []
+    for index, name in enumerate(parameter.name for parameter in family.parameters):
+        side, link, offset = specification.sides[name], specification.links[name], specification.offset(name, data)
+        design = data.design(side)
+        named[name] = _named_columns(model, specification, side, design)
+        if not index and specification.set_aside:
+            design = np.column_stack([design, np.arange(rows)[:, None] == specification.set_aside])
+        basis = validation.full_rank(design)
+        if not index:
+            eta, known_part = _first_eta(model, specification, basis, offset), offset
+        elif name in old and old[name].link.name == link.name and family.name.endswith(model.family.name):
+            eta = _nearest(old[name].eta, basis, offset, np.ones(rows))
+        else:
+            eta, new = offset, [*new, index]
+        predictors.append(Predictor(link, eta, basis))
+    start = replace(
+        model,
+        family=family,
+        predictors=tuple(predictors),
+        constants={name: model.constants.get(name, np.full(rows, value)) for name, value in family.constants.items()},
+        covariates=named.pop(specification.first),
+        further_covariates={name: columns for name, columns in named.items() if specification.sides[name] != "1"},
+        offset=known_part if known_part.any() and not specification.predicted else model.offset,
+        stated=specification,
+        notes=(),
+        coefficients={},
+    )
+    if not newton.in_domain(start) or not np.isfinite(predictors[0].link.link(_first_values(start))).all():
+        flat = _nearest(np.median(predictors[0].eta - known_part) + known_part, predictors[0].design, known_part, 1)
+        start = newton.with_etas(start, [flat, *(each.eta for each in predictors[1:])])
+    if family is not model.family:
+        start = validation.checked_data(start)
+    for index in new:
+        start = max((_shifted(start, index, step) for step in _steps(start, index)), key=newton.log_likelihood)
+    if not newton.in_domain(start):
+        raise UnsupportedModelError("No start was found inside the range of the parameters.")
+    return start
+
+
+def _named_columns(model: Model, specification: Specification, side: str, design: Array) -> dict[str, Array]:
+    """Columns that no formula states keep the names that they had."""
+    coding, columns = specification.rows.coding(side), dict[str, Array]()
+    for term, place in coding.slices.items():
+        if specification.opaque.keys().isdisjoint(term):
+            plain = len(term) == 1 and place.stop - place.start == 1 and term[0].startswith("Q(")
+            names = specification.rows.reads(term[0]) if plain and term[0] == coding.names[place.start] else ()
+            own = names if names and names[0] in model.covariates else coding.names[place]
+            columns |= dict(zip(own, design[:, place].T, strict=True))
+        elif side == specification.sides[specification.first]:
+            columns |= {name: each for name, each in model.covariates.items() if name in model.variables}
+    return columns
+
+
+def _first_values(model: Model) -> Array:
+    return getattr(model.at, model.family.parameters[0].name)
+
+
+def _first_eta(model: Model, specification: Specification, design: Array, offset: Array) -> Array:
+    old, link = model.predictors[0], specification.links[specification.first]
+    precision = model.repeats * information.row_information(model)[:, 0, 0]
+    low, high = specification.family.parameters[0].domain
+    values = _first_values(model)
+    inside = (values > low) & ((values < high) | (link.name == old.link.name))
+    if link.name == old.link.name and inside.all():
+        return _nearest(old.eta, design, offset, precision + 1e-6 * precision.mean())
+    eta = np.where(inside, link.link(values), np.nan)
+    return _nearest(
+        eta, design, offset, precision * (link.inverse_derivative(eta) / old.link.inverse_derivative(old.eta)) ** 2
+    )
+
+
+def _nearest(eta: Array, design: Array, offset: Array, weight: Array | float) -> Array:
+    """By weighted least squares, on the rows where `eta` is finite."""
+    usable = np.isfinite(eta)
+    weighted = design.T * (usable * np.nan_to_num(weight, posinf=0))
+    root = information.inverse_root(weighted @ design)
+    return offset + design @ (root @ (root.T @ (weighted @ np.where(usable, eta - offset, 0))))
+
+
+def _steps(model: Model, index: int) -> list[float]:
+    """A dispersion may be in the units of the response, or in their inverse."""
+    if model.family.discrete or model.family.parameters[index].name != model.family.dispersion:
+        return list(STARTS)
+    residual = model.response - _first_values(model)
+    sizes = [np.log(np.abs(residual).mean()), np.log(1 / np.mean(residual**2 / np.abs(_first_values(model)) ** 3))]
+    return [*STARTS, *(size for size in sizes if np.isfinite(size))]
+
+
+def _shifted(model: Model, index: int, step: float) -> Model:
+    predictor = model.predictors[index]
+    shift = _nearest(np.full(len(predictor.eta), step), predictor.design, 0 * predictor.eta, 1)
+    return newton.with_etas(model, [p.eta + shift if p is predictor else p.eta for p in model.predictors])

@@ -18,8 +18,12 @@ from glmgof.families.links import Identity, Link
 from glmgof.families.parameters import Parameter, Parameters
 from glmgof.fitting import newton, validation
 from glmgof.fitting.penalised import unpenalised
+from glmgof.model.completion import with_columns
 from glmgof.model.snapshot import Model, Predictor, describe, estimated
 from glmgof.registry.loading import registry
+from glmgof.sources.predicted_weights import averaged, sampled
+from glmgof.specification.base import ROBUST, Specification
+from glmgof.structures.clustered.structure import ASKED, marginal
 from glmgof.structures.independent import Independent
 
 
@@ -101,6 +105,7 @@ def assemble(
         origin=origin or Origin(labels, np.arange(rows), rows, None if frame is None else frame.set_axis(labels)),
         description=describe(title, family, predictors[0].link),
         structure=Independent(),
+        stated=Specification(family),
     )
 
 
@@ -119,7 +124,14 @@ def _all_given(family: Family, given: Mapping[str, Any]) -> None:
 
 @quietly
 def from_predictions(
-    y: Any, family: str | Family, *, repeats: Any = None, covariates: Any = None, **parameters: Any
+    y: Any,
+    family: str | Family,
+    *,
+    repeats: Any = None,
+    covariates: Any = None,
+    var_weights: Any = None,
+    sampling_weights: Any = None,
+    **parameters: Any,
 ) -> Model:
     """Any model's predicted distributions, on rows that it was not fitted to.
 
@@ -134,7 +146,35 @@ def from_predictions(
     model = assemble(
         y, family, predictors, repeats=repeats, constants=given, covariates=covariates, title="predictions"
     )
-    return validation.checked_data(model)
+    require_aligned(y, {"var_weights": var_weights, "sampling_weights": sampling_weights})
+    if var_weights is not None:
+        weights = positive_weights(var_weights, rows, "var_weights")
+        model = averaged(model, weights)
+        model = with_columns(model, var_weights=weights) if family.weight_power is not None else model
+    return validation.checked_data(with_scope(model, sampling_weights, None))
+
+
+def positive_weights(values: Any, rows: int, what: str) -> Array:
+    weights = per_row(values, rows, what)
+    if weights.min() <= 0:
+        raise GofError(f"{what} must be positive, but is {weights.min():g} at position {weights.argmin()}.")
+    return weights
+
+
+def with_scope(model: Model, sampling_weights: Any, scope: str | None) -> Model:
+    """The model with its claim narrowed to the mean, if that is asked for or if its rows have sampling weights."""
+    if scope not in (None, "distribution", "mean"):
+        raise GofError(f"scope must be 'distribution' or 'mean', not {scope!r}.")
+    if sampling_weights is None and scope != "mean":
+        return model
+    if scope == "distribution":
+        raise GofError("Sampling weights give the rows no distribution, so only the mean can be tested.")
+    model = replace(model, stated=replace(model.stated, errors=ROBUST))
+    model = with_columns(model, repeats=model.repeats if (model.repeats != 1).any() else None)
+    if sampling_weights is None:
+        return marginal(model, ASKED)
+    weights = per_row(sampling_weights, len(model.response), "sampling_weights")
+    return sampled(with_columns(model, sampling_weights=weights), weights)
 
 
 @quietly
@@ -147,6 +187,8 @@ def from_estimates(
     covariates: Any = None,
     penalised: bool = False,
     unfitted: Iterable[str] = (),
+    sampling_weights: Any = None,
+    scope: str | None = None,
     **constants: Any,
 ) -> Model:
     """A maximum-likelihood fit made elsewhere, with a `Predictor` for each parameter. For adapters.
@@ -173,7 +215,7 @@ def from_estimates(
         covariates=covariates,
         title="estimates",
     )
-    model = validation.with_full_rank(validation.checked_data(model))
+    model = validation.with_full_rank(validation.checked_data(with_scope(model, sampling_weights, scope)))
     model = with_estimated(model, by_parameter(family, dict.fromkeys(unfitted)))
     return unpenalised(model) if penalised else validation.checked_estimates(model)
 

@@ -11,7 +11,7 @@ import patsy
 
 from glmgof.arrays import Array
 from glmgof.data.columns import MOST_COEFFICIENTS
-from glmgof.data.variables import Origin, Variable
+from glmgof.data.variables import Origin
 from glmgof.errors import GofError, UnsupportedModelError, suggestion, warn
 from glmgof.families.base import Family
 from glmgof.sources.responses import response_values
@@ -19,6 +19,7 @@ from glmgof.specification.language.evaluation import Evaluator, Factor
 from glmgof.specification.language.functions import is_dates
 from glmgof.specification.language.spelling import Names, spelled
 from glmgof.specification.language.terms import Side
+from glmgof.specification.sides import factors_in
 
 # A small table may be saturated on purpose. A longer factor with a level for every row is an identifier.
 MOST_SATURATED_ROWS = 200
@@ -34,7 +35,6 @@ class Designs:
     slices: dict[str, Mapping[str, slice]]
     offsets: dict[str, Array]
     values: dict[str, Array]
-    groups: Variable | None
     origin: Origin
     notes: tuple[str, ...]
 
@@ -59,9 +59,13 @@ def build_designs(
     matrices = {name: _matrix(each, len(data)) for name, each in terms.items()}
     offsets = {name: _offset(side, evaluator) for name, side in sides.items() if side.offsets}
     columns = pd.DataFrame({name: _column(value, data, name) for name, value in arguments.items()}, range(len(data)))
-    groups = {side.groups: evaluator.factor(spelled(side.groups)).values for side in sides.values() if side.groups}
+    random = [term for side in sides.values() for term in side.random]
+    groups = {name: evaluator.factor(spelled(name)).values for term in random for name in term.groups}
+    slopes = [
+        _matrix([[evaluator.factor(code)] for code in factors_in(term.effects)] or [[]], len(data)) for term in random
+    ]
 
-    tables = [*lefts, *matrices.values(), *offsets.values(), columns]
+    tables = [*lefts, *matrices.values(), *offsets.values(), *slopes, columns]
     kept = np.flatnonzero(~evaluator.undecided)
     for table in (*tables, *groups.values()):
         kept = kept[np.isin(kept, table.dropna().index)]
@@ -82,7 +86,6 @@ def build_designs(
         {name: matrix.design_info.term_name_slices for name, matrix in matrices.items()},
         {name: offset.loc[kept].sum(axis=1).to_numpy() for name, offset in offsets.items()},
         values,
-        next((_grouping(name, labels.iloc[kept]) for name, labels in groups.items()), None),
         Origin(data.index[kept], kept, len(data), data.copy(deep=False)),
         notes,
     )
@@ -144,11 +147,6 @@ def _offset(side: Side, evaluator: Evaluator) -> pd.DataFrame:
         if factor.labels is not None or factor.width != 1:
             raise GofError(f"The offset {factor.code} must be one column of numbers.")
     return _matrix([[factor] for factor in factors], len(evaluator.data))
-
-
-def _grouping(name: str, labels: pd.Series) -> Variable:
-    groups = pd.Categorical(labels).remove_unused_categories()
-    return Variable(name, groups.codes.astype(np.intp), tuple(map(str, groups.categories)), term=f"C({spelled(name)})")
 
 
 def _dropped(rows: pd.DataFrame, data: pd.DataFrame) -> tuple[str, ...]:

@@ -11,11 +11,11 @@ import numpy as np
 from glmgof.diagnosis.base import Check, Description, Evidence
 from glmgof.diagnosis.marks import Panel
 from glmgof.diagnosis.verdict import Settings, Verdict, as_check, verdict
-from glmgof.fitting.candidates import Candidate
 from glmgof.model.recovery import with_variables
 from glmgof.model.snapshot import Model
-from glmgof.repairs.refitting import require_known
+from glmgof.repairs.trials import require_known
 from glmgof.sources.fits import as_model
+from glmgof.specification.candidates import Candidate
 from glmgof.statistics.base import Statistic
 from glmgof.testing.methods import Sampler, invariances, poisson_regression
 from glmgof.testing.promises import holds_level, keep, require

@@ -15,7 +15,7 @@ from statsmodels.othermod.betareg import BetaModel
 
 import glmgof
 from glmgof.cli import main
-from glmgof.repairs import refitting
+from glmgof.repairs import trials
 
 pytestmark = pytest.mark.filterwarnings("ignore:::statsmodels", "ignore:.*fitted with certainty")
 F, ROWS = sm.families, 900
@@ -128,7 +128,7 @@ def test_symptoms_take_one_line_but_stay_in_the_findings():
     report = glmgof.check(glm()(D.assign(y=FAULTS["wider family"][0])))
     symptoms, text = [finding for finding in report.findings if finding.symptom], " ".join(str(report).split())
     assert len(symptoms) >= 2 and not any(finding.message in text for finding in symptoms)
-    assert text.count("flatters") == 1 and len(str(report).splitlines()) < 16
+    assert text.count("flatters") == 1 and len(str(report).splitlines()) < 24
     assert len(json.loads(report.to_json())["findings"]) == len(report.findings)
 
 
@@ -139,7 +139,7 @@ def test_repairs_wait_until_needed_and_a_failed_refit_leaves_the_advice(monkeypa
 
     calls, fit = [], glm()(D.assign(y=FAULTS["square"][0]))
     pvalue = glmgof.check(fit).pvalue
-    monkeypatch.setattr(refitting, "_refitted", fail)
+    monkeypatch.setattr(trials, "refitted", fail)
     report = glmgof.check(fit)
     assert "No misfit" in str(glmgof.check(right_poisson()))
     assert (report.pvalue, report.passed, calls) == (pvalue, False, [])

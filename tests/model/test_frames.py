@@ -103,7 +103,7 @@ def test_polars_needs_no_pyarrow():
 import datetime, sys
 sys.modules["pyarrow"] = None
 import polars as pl
-from glmgof.model.frames import as_frame
+from glmgof.data.frames import as_frame
 columns = {"k": [1, None], "s": ["a", None], "e": ["a", "b"], "c": ["a", "b"], "d": [datetime.date(2020, 1, 1), None]}
 frame = as_frame(pl.DataFrame(columns, schema_overrides={"e": pl.Enum(["b", "a"]), "c": pl.Categorical}))
 assert [kind.kind for kind in frame.dtypes] == list("fOOOM") and list(frame.e.cat.codes) == [1, 0]

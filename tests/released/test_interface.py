@@ -13,7 +13,6 @@ from glmgof.cli import main
 RELEASES = {name: json.loads(Path(__file__).with_name(f"{name}.json").read_text()) for name in ("517598f", "3efb812")}
 # Their members were on offer, but their constructors never were.
 NOT_CONSTRUCTED = {"glmgof.Model", "glmgof.Report"}
-AWAITED = {("517598f", "glmgof.GLMAdapter.read")}
 
 
 def find(name):
@@ -52,13 +51,8 @@ def broken(release, names):
 
 @pytest.mark.parametrize("release", RELEASES)
 def test_names_and_arguments_are_kept(release):
-    names = [name for name in RELEASES[release] if name.startswith("glmgof.") and (release, name) not in AWAITED]
+    names = [name for name in RELEASES[release] if name.startswith("glmgof.")]
     assert broken(release, names) == []
-
-
-@pytest.mark.xfail(reason="GLMAdapter.read has lost `declared`")
-def test_an_adapter_may_pass_on_its_declarations():
-    assert broken("517598f", ["glmgof.GLMAdapter.read"]) == []
 
 
 @pytest.mark.parametrize("release", RELEASES)

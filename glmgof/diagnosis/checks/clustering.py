@@ -10,8 +10,8 @@ from glmgof.diagnosis.base import Description, Evidence, PlannedTest
 from glmgof.diagnosis.checks.dependence import DependenceCheck, allowing_for, mean_residuals
 from glmgof.diagnosis.checks.mean import columns_of
 from glmgof.diagnosis.marks import Panel, against_normal
-from glmgof.fitting.candidates import Candidate
 from glmgof.model.snapshot import Model, is_prediction
+from glmgof.specification.candidates import Candidate
 from glmgof.statistics.dependence import observations
 from glmgof.structures.random_effects.structure import with_random_intercept
 

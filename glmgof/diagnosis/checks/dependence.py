@@ -1,32 +1,29 @@
 """What the three checks of dependence share."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from glmgof.adapters.calls import clustered_call
 from glmgof.arrays import Array, ratio
 from glmgof.data.variables import Dependence
 from glmgof.diagnosis.base import Check, Evidence
 from glmgof.diagnosis.checks.dispersion import dispersion_ratio, gain_of_free_scale
+from glmgof.diagnosis.checks.forms import with_terms
 from glmgof.errors import NotApplicableError
-from glmgof.fitting import newton
-from glmgof.fitting.candidates import Candidate
 from glmgof.inference.single import GofResult
 from glmgof.model.snapshot import Model, is_binary
+from glmgof.specification.candidates import Candidate
 from glmgof.statistics.base import Subject
 from glmgof.statistics.dependence import PairTest, observations
 from glmgof.statistics.row_scores import parameter_score
-from glmgof.structures.clustered.structure import marginal
 
 # A trend counts as the repair if the tests of dependence then have p-values above this.
 CLEARED = 0.05
 
 
 class DependenceCheck(Check):
-    share = 30.0
+    share, inflates_other_tests = 30.0, True
     # Small correlations matter, since standard errors grow with the correlation times the number of neighbours.
     sizes = (0.02, 0.2)
 
@@ -51,11 +48,11 @@ def source(result: GofResult) -> tuple[PairTest, Subject]:
     return result._source[0], result._source[1]
 
 
-def trends(evidence: Evidence, forms: dict[str, dict[str, Array]]) -> Iterator[Candidate]:
+def trends(evidence: Evidence, forms: dict[str, tuple[str, ...]]) -> Iterator[Candidate]:
     """Terms under their descriptions. They are repairs only if they leave no dependence."""
     if not evidence.model.structure.random_effects:
         for words, terms in forms.items():
-            yield Candidate(words, terms=terms, mends=partial(_leaves_none, evidence))
+            yield with_terms(evidence.model, words, *terms, mends=partial(_leaves_none, evidence))
 
 
 def _leaves_none(evidence: Evidence, repaired: Model) -> bool:
@@ -69,20 +66,13 @@ def _leaves_none(evidence: Evidence, repaired: Model) -> bool:
     return True
 
 
-def allowing_for(named: Dependence, words: str) -> Candidate:
-    """The same estimates, with standard errors that allow for the dependence. Only the mean can then be tested."""
-
-    def fit(start: Model) -> Model:
-        start = replace(newton.maximise(start), dependence=named)
-        start = replace(start, statement=replace(start.statement, call=clustered_call(start)))
-        start = marginal(start, "its rows are dependent")
-        return start.structure.allowing_for_dependence(start)
-
-    return Candidate(f"{words}, and check only the mean", fit=fit)
-
-
 def mean_residuals(model: Model, cell: Array) -> Array:
     """Each cell's sum of residuals in standard errors, given a cell for every observation."""
     score = parameter_score(model, 0)
     total, variance = (np.bincount(cell, observations(model, each)) for each in (score.observed, score.variance))
     return ratio(total, np.sqrt(variance))
+
+
+def allowing_for(named: Dependence, words: str) -> Candidate:
+    """The same estimates, with standard errors that allow for the dependence. Only the mean can then be tested."""
+    return Candidate(f"{words}, and check only the mean", robust=named)

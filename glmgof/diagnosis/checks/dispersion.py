@@ -6,11 +6,11 @@ import numpy as np
 
 from glmgof.diagnosis.base import BuiltInCheck, Description, Evidence, Shares
 from glmgof.diagnosis.cells import cells
-from glmgof.diagnosis.checks.neighbours import as_binary, freed, other_families, try_one_of
+from glmgof.diagnosis.checks.neighbours import as_binary, dispersion_formulas, freed, other_families, try_one_of
 from glmgof.diagnosis.finding_panels import spread_along
 from glmgof.diagnosis.marks import Panel
-from glmgof.fitting.candidates import Candidate
 from glmgof.model.snapshot import Model, degrees_used
+from glmgof.specification.candidates import Candidate
 from glmgof.statistics.dispersion import weighted_dispersion
 
 
@@ -49,7 +49,13 @@ class _Dispersion(BuiltInCheck):
 
     def repairs(self, evidence: Evidence) -> Iterable[Candidate]:
         model = evidence.model
-        return [*freed(model), *as_binary(model), *other_families(model, self.role)]
+        held = list(freed(model))
+        return [
+            *held,
+            *as_binary(model),
+            *other_families(model, self.role),
+            *(() if held else dispersion_formulas(model)),
+        ]
 
     def gain(self, evidence: Evidence) -> float:
         """That of a free scale, which the score statistic far exceeds at large ratios."""
@@ -64,7 +70,7 @@ class _Dispersion(BuiltInCheck):
 
 class Overdispersion(_Dispersion):
     name = statistic = "overdispersion"
-    over, role, opposite = True, "wider", "underdispersion"
+    over, role, opposite, inflates_other_tests = True, "wider", "underdispersion", True
     otherwise = "look for a missing covariate, or for rows that come in groups"
     shares = Shares(counts=27, binary=0, ordered=0, continuous=15)
     sizes = (1.1, 1.5)

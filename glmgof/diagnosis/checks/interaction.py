@@ -1,19 +1,20 @@
 """The effect of one variable differs with another."""
 
 from collections.abc import Iterator
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 
 from glmgof.data.variables import Variable, distinct_values, quoted
 from glmgof.diagnosis.base import Description, Evidence, PlannedTest, Shares
-from glmgof.diagnosis.checks.mean import MOST_COLUMNS, MeanCheck, columns_of
+from glmgof.diagnosis.checks.forms import MOST_COLUMNS, present_form, with_terms
+from glmgof.diagnosis.checks.mean import MeanCheck
 from glmgof.diagnosis.contrasts import mean_gaps
 from glmgof.diagnosis.finding_panels import mean_by_both
 from glmgof.diagnosis.marks import Panel
-from glmgof.fitting.candidates import Candidate
 from glmgof.model.snapshot import Model
 from glmgof.model.variables import terms_of
+from glmgof.specification.candidates import Candidate
 from glmgof.statistics import directions
 from glmgof.tables import information
 
@@ -34,7 +35,16 @@ class Interaction(MeanCheck):
                 yield PlannedTest(directions.Interaction(trend=True), pair, weight=0.5)
 
     def unchecked(self, model: Model) -> str:
-        return f"interactions beyond the {MOST_VARIABLES} strongest variables" * (len(terms_of(model)) > MOST_VARIABLES)
+        variables, parts = terms_of(model), []
+        if len(variables) > MOST_VARIABLES:
+            parts.append(f"beyond the {MOST_VARIABLES} strongest variables")
+        if len(variables) > 1 and any(len(each.levels) > directions.MOST_LEVELS_IN_PRODUCT for each in variables):
+            parts.append(f"beyond a factor's {directions.MOST_LEVELS_IN_PRODUCT - 1} largest levels")
+        further = [
+            p.name for index, p in enumerate(model.family.parameters) if index and len(terms_of(model, index)) > 1
+        ]
+        parts += [f"in the formula for {name}" for name in further]
+        return f"interactions {' or '.join(parts)}" if parts else ""
 
     def describe(self, evidence: Evidence) -> Description:
         model = evidence.model
@@ -49,14 +59,23 @@ class Interaction(MeanCheck):
         first, second = _in_order(evidence)
         return mean_by_both(evidence.model, (second.name, first.name) if first.levels else (first.name, second.name))
 
+    def failing_repairs(self, evidence: Evidence) -> str:
+        return f"look in the plot for the cells that stray, since the whole product of {' and '.join(evidence.variables)} is not worth its parameters"
+
     def repairs(self, evidence: Evidence) -> Iterator[Candidate]:
-        first, second = (evidence.model.variables[name] for name in evidence.variables)
-        words = f"add the interaction of {first.name} and {second.name}"
-        yield from _products(words, first, second)
-        for ordered, other in [(first, second), (second, first)]:
-            if _has_trend(ordered) and ordered.transformed is not None:
-                as_number = Variable(ordered.name, ordered.transformed, term=quoted(ordered.name))
-                yield from _products(f"{words}, as a trend in {ordered.name}", as_number, other)
+        model, names = evidence.model, evidence.variables
+        first, second = (model.variables[name] for name in names)
+        words, forms = f"add the interaction of {first.name} and {second.name}", []
+        for variable in (first, second):
+            codes = present_form(model, variable)
+            # Of a polynomial, the line alone may serve.
+            forms.append({"": codes[:1]} | ({f", with every term of {variable.name}": codes} if codes[1:] else {}))
+            if _has_trend(variable) and variable.transformed is not None:
+                forms[-1][f", as a trend in {variable.name}"] = [quoted(variable.name)]
+        for (more, left), (also, right) in product(*(each.items() for each in forms)):
+            terms = list(product(left, right))
+            if 0 < sum(map(model.specification.rows.width, terms)) <= MOST_COLUMNS:
+                yield with_terms(model, words + more + also, *map(":".join, terms), form=("interaction", names))
 
 
 def _in_order(evidence: Evidence) -> list[Variable]:
@@ -67,13 +86,6 @@ def _in_order(evidence: Evidence) -> list[Variable]:
 
 def _has_trend(variable: Variable) -> bool:
     return variable.ordered and len(variable.levels) >= FEWEST_LEVELS_FOR_A_TREND
-
-
-def _products(words: str, first: Variable, second: Variable) -> Iterator[Candidate]:
-    a, b = columns_of(first), columns_of(second)
-    if a is not None and b is not None and a.shape[1] * b.shape[1] <= MOST_COLUMNS:
-        terms = {f"{first.term}:{second.term}": (a[:, :, None] * b[:, None]).reshape(len(a), -1)}
-        yield Candidate(words, terms=terms, form=("interaction", (first.name, second.name)))
 
 
 def _strongest(model: Model) -> list[Variable]:

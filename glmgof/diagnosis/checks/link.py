@@ -1,16 +1,17 @@
 """The mean bends along the linear predictor. For predictions made elsewhere, this is their calibration."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from itertools import islice
 
 import numpy as np
 
 from glmgof.diagnosis.base import Description, Evidence, PlannedTest, Shares
-from glmgof.diagnosis.cells import cells, number
+from glmgof.diagnosis.checks.forms import splines, with_terms
 from glmgof.diagnosis.checks.mean import MeanCheck, cumulative_tests
-from glmgof.diagnosis.contrasts import mean_gaps
+from glmgof.diagnosis.contrasts import mean_gaps, total_gap
 from glmgof.families.parameters import UNIT
-from glmgof.fitting.candidates import Candidate
 from glmgof.model.snapshot import Model, is_binary, is_prediction
+from glmgof.specification.candidates import Candidate
 
 LINKS_OF_PROBABILITIES = ("cloglog", "loglog", "logit", "probit", "cauchy")
 LINKS_OF_POSITIVE_MEANS = ("log", "sqrt", "identity", "inverse")
@@ -38,15 +39,32 @@ class WrongLink(MeanCheck):
         if not is_prediction(model):
             advice = "try another link or an interaction" + ", and check the offset" * (model.offset is not None)
             return Description(self.effect(evidence), "The mean bends away from the fit as it grows", advice, detail)
-        seen, predicted = (cells(model, ())[name].sum() for name in ("seen", "fitted"))
-        detail = f"The responses total {number(seen, 5)} for {number(predicted, 5)} predicted. {detail}".strip()
+        detail = f"{total_gap(model)} {detail}".strip()
         return Description(self.effect(evidence), "The predictions are not calibrated", "recalibrate them", detail)
+
+    def failing_repairs(self, evidence: Evidence) -> str:
+        return (
+            "" if is_prediction(evidence.model) else "look for a bend or an interaction, since no other link is better"
+        )
 
     def repairs(self, evidence: Evidence) -> Iterable[Candidate]:
         model = evidence.model
+        if is_prediction(model):
+            return _recalibrations(model)
         if model.offset is not None:
             return []
         now = getattr(model.family, "latent", model.predictors[0].link).name
         unit = model.family.categorical or model.family.parameters[0].domain == UNIT
         links = LINKS_OF_PROBABILITIES if unit else LINKS_OF_POSITIVE_MEANS * bool(np.mean(model.response) > 0)
         return [Candidate(f"try the {link} link", link=link) for link in links if link != now]
+
+
+def _recalibrations(model: Model) -> Iterator[Candidate]:
+    """A new intercept, and a new slope, for the predictions on the scale of the link."""
+    specification = model.specification
+    yield with_terms(model, "recalibrate the predictions with a new intercept", "1")
+    for code in specification.offsets.get(specification.first, ())[:1]:
+        score = code if code.isidentifier() else f"I({code})"
+        yield with_terms(model, "recalibrate the predictions with a new intercept and slope", score)
+        for words, (spline,), _ in islice(splines(model, "them", score, specification.rows.numbers(code)), 2):
+            yield with_terms(model, f"recalibrate the predictions: {words}", spline)

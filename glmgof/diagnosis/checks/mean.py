@@ -5,14 +5,12 @@ import numpy as np
 from glmgof.arrays import Array
 from glmgof.data.variables import Variable
 from glmgof.diagnosis.base import BuiltInCheck, Evidence, PlannedTest, chi_square_like
+from glmgof.diagnosis.checks.forms import MOST_COLUMNS
 from glmgof.diagnosis.finding_panels import mean_along
 from glmgof.diagnosis.marks import Panel
 from glmgof.inference.single import GofResult
 from glmgof.model.snapshot import Model, moments
 from glmgof.statistics.score_tests import ScoreTest
-
-# No repair adds more columns than this.
-MOST_COLUMNS = 100
 
 
 class MeanCheck(BuiltInCheck):

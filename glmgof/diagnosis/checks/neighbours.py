@@ -1,22 +1,27 @@
 """Candidates that change the family, or free a parameter that was held fixed."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from glmgof.data.variables import Variable, distinct_values
+from glmgof.diagnosis.checks.forms import present_form, replacing, with_terms
 from glmgof.errors import GofError
 from glmgof.families.base import Family
-from glmgof.fitting.candidates import Candidate
-from glmgof.model.snapshot import Model, is_prediction
+from glmgof.model.snapshot import Model
+from glmgof.model.variables import terms_of
 from glmgof.registry.loading import lookup
+from glmgof.specification.candidates import Candidate
 
 # None is then seen with a chance under 5%.
 EXPECTED_ABOVE_ONE = 3
-PROPER_NAMES = ("Poisson", "Gaussian", "Weibull", "Tweedie", "Conway", "Maxwell")
+# A level's own dispersion needs this many rows; with fewer its likelihood can grow without bound.
+FEWEST_ROWS_IN_LEVEL = 5
+PROPER_NAMES = ("Student", "Poisson", "Gaussian", "Weibull", "Tweedie", "Conway", "Maxwell")
 
 
 def in_words(family: str | Family) -> str:
-    words = (family if isinstance(family, str) else family.name).split("_")
+    words = (family if isinstance(family, str) else family.name).replace("lnorm", "lognormal").split("_")
     return " ".join(word.title() if word.title() in PROPER_NAMES else word for word in words)
 
 
@@ -71,7 +76,7 @@ def try_one_of(model: Model, *roles: str, otherwise: str) -> str:
         return f"the response is 0/1, so try the {in_words(neighbours(model, 'binary')[0])} family"
     names = {family if isinstance(family, str) else family.name: family for family in neighbours(model, *roles)}
     missing = [in_words(family) for family in names.values() if not _is_installed(family)]
-    if missing or (names and is_prediction(model)):
+    if missing or (names and not model.structure.holds_all_rows):
         plugin = ", which a plugin adds" * bool(missing)
         return f"try the {(missing or [in_words(name) for name in names])[0]} family{plugin}, or {otherwise}"
     return otherwise
@@ -82,3 +87,30 @@ def _is_installed(family: str | Family) -> bool:
         return bool(lookup("family", family))
     except GofError:
         return False
+
+
+def dispersion_formulas(model: Model, variables: Sequence[Variable] = ()) -> Iterator[Candidate]:
+    """Terms for the dispersion: in one of these variables or, with none given, in one or all of the model's."""
+    if not (dispersion := model.family.dispersion):
+        return
+    usable = {
+        each: present_form(model, each) for each in variables or terms_of(model) if not _has_thin_level(model, each)
+    }
+    for variable, codes in usable.items():
+        words = f"let the {dispersion} depend on {variable.name}"
+        if codes:
+            yield with_terms(model, words, *codes, parameters=(dispersion,), replaces=variable.name)
+        if variables:
+            yield from replacing(model, variable, dispersion, f" in a formula for the {dispersion}")
+    if not variables and len(usable) > 1:
+        new = [codes for each, codes in usable.items() if dispersion not in each.columns]
+        words = f"let the {dispersion} depend on the model's variables"
+        yield with_terms(model, words, *(code for codes in new for code in codes), parameters=(dispersion,))
+
+
+def _has_thin_level(model: Model, variable: Variable) -> bool:
+    if not variable.levels and distinct_values(variable.values) > 2:
+        return False
+    return bool(
+        np.bincount(np.unique(variable.values, return_inverse=True)[1], model.repeats).min() < FEWEST_ROWS_IN_LEVEL
+    )

@@ -7,12 +7,12 @@ import numpy as np
 from glmgof.arrays import Array, ratio
 from glmgof.diagnosis.base import BuiltInCheck, Description, Evidence, PlannedTest, Shares
 from glmgof.diagnosis.cells import Cells, cell_of_row, cells
-from glmgof.diagnosis.checks.mean import columns_of
+from glmgof.diagnosis.checks.forms import present_form, with_terms
 from glmgof.diagnosis.contrasts import apart
 from glmgof.diagnosis.marks import Panel, layer, ticks
-from glmgof.fitting.candidates import Candidate
 from glmgof.model.snapshot import Model
 from glmgof.model.variables import terms_of
+from glmgof.specification.candidates import Candidate
 from glmgof.statistics import directions
 
 
@@ -64,9 +64,9 @@ class NonProportionalOdds(BuiltInCheck):
     def repairs(self, evidence: Evidence) -> Iterable[Candidate]:
         variable = evidence.model.variables[evidence.variables[0]]
         gaps = tuple(parameter.name for parameter in evidence.model.family.parameters[1:])
-        if (columns := columns_of(variable)) is not None:
+        if codes := present_form(evidence.model, variable):
             description = f"let the gaps between the cuts depend on {variable.name}"
-            yield Candidate(description, terms={variable.term: columns}, parameters=gaps)
+            yield with_terms(evidence.model, description, *codes, parameters=gaps)
 
 
 def _by_level(evidence: Evidence, ranges: int) -> tuple[Cells, Array, Array]:

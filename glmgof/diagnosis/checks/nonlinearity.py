@@ -1,23 +1,16 @@
 """The mean bends along a variable, or is not in proportion to the exposure."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
-import numpy as np
-import patsy
-
-from glmgof.data.variables import Variable, distinct_values, quoted
+from glmgof.data.variables import Variable, distinct_values
 from glmgof.diagnosis.base import Description, Evidence, PlannedTest, Shares
+from glmgof.diagnosis.checks.forms import WIDE_RANGE, present_form, replacing, with_terms
 from glmgof.diagnosis.checks.mean import MeanCheck, cumulative_tests, parameter_of, regression_parameters
 from glmgof.diagnosis.contrasts import mean_gaps
-from glmgof.fitting.candidates import Candidate
 from glmgof.model.snapshot import Model, is_prediction
 from glmgof.model.variables import terms_of
+from glmgof.specification.candidates import Candidate
 from glmgof.statistics.directions import AddedVariable, Curvature, Logarithm, Waves
-
-# Over a narrower range than this ratio, a logarithm bends as a square does.
-WIDE_RANGE = 5
-# With so few values a variable is better made a factor than a spline.
-FEW_VALUES = 8
 
 
 class Nonlinearity(MeanCheck):
@@ -42,28 +35,19 @@ class Nonlinearity(MeanCheck):
             advice = f"try a spline of {name} with more knots, or a step"
         return Description(self.effect(evidence), seen, advice + parameter_of(evidence)[1], mean_gaps(model, (name,)))
 
-    def repairs(self, evidence: Evidence) -> Iterable[Candidate]:
+    def failing_repairs(self, evidence: Evidence) -> str:
+        name = evidence.variables[0]
+        return f"look in the plot for a step or a few odd rows, since no square, log or spline of {name} is worth its parameters"
+
+    def repairs(self, evidence: Evidence) -> Iterator[Candidate]:
         model, (name,) = evidence.model, evidence.variables
-        variable, (parameters, where) = model.variables[name], parameter_of(evidence)
+        variable, ((parameter,), where) = model.variables[name], parameter_of(evidence)
         if name == model.exposure:
-            return [
-                Candidate(f"estimate the effect of {name}, beside its offset", terms={variable.term: variable.used})
-            ]
-        if variable.start is not None:
-            return []
-        forms = {Curvature.name: _squares(variable), Logarithm.name: _logs(variable)}
-        forms[Waves.name] = _splines(variable, len(variable.columns[parameters[0]]))
-        return [
-            Candidate(
-                words + where,
-                terms={code: columns},
-                form=(form, (name,)),
-                parameters=parameters,
-                replaces=None if form == "square" else name,
-            )
-            for test in dict.fromkeys([*(result.name for result in evidence.results), *forms])
-            for words, code, columns, form in forms.get(test, ())
-        ]
+            yield with_terms(model, f"estimate the effect of {name}, beside its offset", variable.term)
+            return
+        if is_prediction(model) and (codes := present_form(model, variable)):
+            yield with_terms(model, f"correct the predictions along {name}", *codes)
+        yield from replacing(model, variable, parameter, where)
 
 
 def _tests(model: Model, variable: Variable, parameter: int) -> Iterator[PlannedTest]:
@@ -78,37 +62,3 @@ def _tests(model: Model, variable: Variable, parameter: int) -> Iterator[Planned
     yield from cumulative_tests(model, along, 5)
     if logged:
         yield PlannedTest(Logarithm(parameter), along, weight=2)
-
-
-#: A repair in words, its term, the term's columns, and its form. All but a square take the place of the present term.
-Form = tuple[str, str, np.ndarray, str]
-
-
-def _scale(variable: Variable) -> str:
-    return variable.name if variable.transformed is None else variable.term
-
-
-def _squares(variable: Variable) -> Iterator[Form]:
-    term = variable.term if variable.term.isidentifier() or variable.term.endswith(")") else f"({variable.term})"
-    yield f"add a square of {_scale(variable)}", f"I({term}**2)", variable.used**2, "square"
-
-
-def _logs(variable: Variable) -> Iterator[Form]:
-    name, values = quoted(variable.name), variable.values
-    if variable.transformed is not None:
-        yield f"use {variable.name} itself, not {variable.term}", name, values, "linear"
-    elif variable.term == name and values.min() > 0:
-        yield f"use the log of {variable.name}", f"np.log({name})", np.log(values), "log"
-    elif variable.term == name and values.min() == 0:
-        yield f"use the log of 1 + {variable.name}", f"np.log1p({name})", np.log1p(values), "log"
-
-
-def _splines(variable: Variable, columns_now: int) -> Iterator[Form]:
-    values = np.unique(variable.used)
-    if len(values) <= FEW_VALUES:
-        yield f"make {variable.name} a factor", f"C({variable.term})", variable.used[:, None] == values, "factor"
-        return
-    for df in (columns_now + 3, columns_now + 6):
-        if df < len(values) - 1:
-            words = f"use a spline of {_scale(variable)} with {df} degrees of freedom"
-            yield words, f"bs({variable.term}, df={df})", patsy.bs(variable.used, df=df), "spline"

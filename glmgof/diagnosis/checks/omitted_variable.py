@@ -2,15 +2,13 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
-from glmgof.data.variables import distinct_values, quoted
+from glmgof.data.variables import distinct_values
 from glmgof.diagnosis.base import Description, Evidence, PlannedTest, Shares
-from glmgof.diagnosis.checks.mean import MeanCheck, columns_of, parameter_of
-from glmgof.diagnosis.checks.nonlinearity import WIDE_RANGE
+from glmgof.diagnosis.checks.forms import WIDE_RANGE, other_forms, present_form, with_terms
+from glmgof.diagnosis.checks.mean import MeanCheck, parameter_of
 from glmgof.diagnosis.contrasts import mean_gaps
-from glmgof.fitting.candidates import Candidate
 from glmgof.model.snapshot import Model, estimated, is_prediction
+from glmgof.specification.candidates import Candidate
 from glmgof.statistics.directions import AddedVariable, Logarithm, Waves
 
 
@@ -52,20 +50,17 @@ class OmittedVariable(MeanCheck):
 
     def repairs(self, evidence: Evidence) -> Iterator[Candidate]:
         model, (name,), (parameters, where) = evidence.model, evidence.variables, parameter_of(evidence)
-        variable, code = model.variables[name], quoted(name)
-        if (columns := columns_of(variable)) is None:
+        variable, (parameter,) = model.variables[name], parameters
+        if not (codes := present_form(model, variable)):
             return
         form = "factor" if variable.levels else "linear", (name,)
-        yield Candidate(f"add {name}{where}", terms={variable.term: columns}, form=form, parameters=parameters)
-        if variable.levels or where or distinct_values(variable.values) < 3:
+        yield with_terms(model, f"add {name}{where}", *codes, form=form, parameters=parameters)
+        if variable.columns or variable.levels or where or distinct_values(variable.values) < 3:
             return
-        values = variable.values
-        if values.min() > 0:
-            if model.predictors[0].link.name == "log" and model.offset is None:
-                yield Candidate(f"take {name} as the exposure", exposure=name)
-            # An exposure is this with a coefficient of 1, so it is kept unless the data speak against it.
-            terms = {f"np.log({code})": np.log(values)}
-            yield Candidate(f"add the log of {name}", terms=terms, form=("log", (name,)), choices=10)
-        yield Candidate(
-            f"add {name} and its square", terms={code: values, f"I({code}**2)": values**2}, form=("square", (name,))
-        )
+        if variable.values.min() > 0 and model.predictors[0].link.name == "log" and model.offset is None:
+            yield Candidate(f"take {name} as the exposure", exposure=name)
+        for words, more, kind in other_forms(model, variable, parameter):
+            words = f"add {name} and its square" if kind == "square" else words.replace("use ", "add ", 1)
+            # An exposure is the log with a coefficient of 1, so it is kept unless the data speak against it.
+            terms, choices = (*codes, *more) if kind == "square" else more, 10 if kind == "log" else 1
+            yield with_terms(model, words, *terms, form=(kind, (name,)), choices=choices)

@@ -8,10 +8,11 @@ from glmgof.arrays import Array
 from glmgof.data.variables import Variable
 from glmgof.diagnosis.base import SMALLEST_PVALUE, BuiltInCheck, Description, Evidence, PlannedTest, Shares
 from glmgof.diagnosis.cells import fitted_mean, number, value_of
+from glmgof.diagnosis.checks.neighbours import other_families
 from glmgof.diagnosis.marks import Panel, layer
-from glmgof.fitting.candidates import Candidate
 from glmgof.model.snapshot import Model, is_prediction, moments
 from glmgof.model.variables import terms_of
+from glmgof.specification.candidates import Candidate
 from glmgof.statistics.directions import Influence, influential_row
 from glmgof.statistics.outliers import two_sided_tails
 from glmgof.tables.observed import outcomes
@@ -72,16 +73,19 @@ class Outlier(BuiltInCheck):
 
     def repairs(self, evidence: Evidence) -> Iterator[Candidate]:
         model, far = evidence.model, _far_row(evidence)
-        rows = _improbable(evidence)[0][:MOST_SET_ASIDE].tolist() if far is None else [far]
-        count = len(model.response)
+        rows = _improbable(evidence)[0].tolist() if far is None else [far]
+        room, count = MOST_SET_ASIDE - len(model.specification.set_aside), len(model.response)
+        if far is None and len(rows) > 1:
+            yield from other_families(model, "shape")
+        if len(rows) > room or is_prediction(model):
+            return
         for chosen in [rows[:1], rows][: 1 + (len(rows) > 1)]:
             labels = ", ".join(str(label) for label in model.origin.labels[chosen])
             words = f"row {labels}, and set it" if len(chosen) == 1 else f"rows {labels}, and set them"
-            # A term of its own sets a row aside, and leaves the two likelihoods on the same rows.
-            terms = {f"I(np.arange({count}) == {row})": np.arange(count) == row for row in chosen}
             # The influential row is known from the design, so it was not picked from among the others.
             choices = count ** len(set(chosen) - {influential_row(model)})
-            yield Candidate(f"check the data of {words} aside only if they are wrong", terms=terms, choices=choices)
+            words = f"check the data of {words} aside only if they are wrong"
+            yield Candidate(words, set_aside=tuple(chosen), choices=choices)
 
 
 def _far_row(evidence: Evidence) -> int | None:

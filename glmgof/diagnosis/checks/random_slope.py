@@ -11,10 +11,10 @@ from glmgof.arrays import Array, ratio
 from glmgof.diagnosis.base import Check, Description, Evidence, PlannedTest
 from glmgof.diagnosis.checks.mean import columns_of
 from glmgof.diagnosis.marks import Panel, against_normal
-from glmgof.fitting.candidates import Candidate
 from glmgof.fitting.posterior import RandomEffects
 from glmgof.model.snapshot import Model
 from glmgof.model.variables import terms_of
+from glmgof.specification.candidates import Candidate
 from glmgof.statistics.row_scores import parameter_score
 from glmgof.structures.random_effects.structure import with_random_effects
 

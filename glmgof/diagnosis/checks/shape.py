@@ -11,10 +11,10 @@ from glmgof.diagnosis.cells import number
 from glmgof.diagnosis.checks.neighbours import other_families, try_one_of
 from glmgof.diagnosis.departures import departure
 from glmgof.diagnosis.marks import Panel
-from glmgof.fitting.candidates import Candidate
 from glmgof.inference.curves import path_of
 from glmgof.model.snapshot import Model
 from glmgof.processes.empirical import isolated
+from glmgof.specification.candidates import Candidate
 from glmgof.statistics.piles import Piled, largest_pile
 
 MOST_VALUES = 20

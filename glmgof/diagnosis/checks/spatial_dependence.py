@@ -8,8 +8,8 @@ from glmgof.data.variables import Dependence, quoted
 from glmgof.diagnosis.base import Description, Evidence, PlannedTest
 from glmgof.diagnosis.checks.dependence import DependenceCheck, allowing_for, mean_residuals, source, trends
 from glmgof.diagnosis.marks import Panel, layer
-from glmgof.fitting.candidates import Candidate
 from glmgof.model.snapshot import Model
+from glmgof.specification.candidates import Candidate
 from glmgof.statistics import dependence
 
 
@@ -30,7 +30,7 @@ class SpatialDependence(DependenceCheck):
             correlation,
             f"Rows that are near in {' and '.join(evidence.variables)} are alike",
             "look for a missing variable that varies in space, or fit a spatial model",
-            f"The residuals of neighbours have a correlation of {correlation:.2g}, so standard errors are too small.",
+            f"The residuals of neighbours have a correlation of {correlation:.2g}.",
         )
 
     def plot(self, evidence: Evidence) -> Panel:
@@ -50,8 +50,8 @@ class SpatialDependence(DependenceCheck):
     def repairs(self, evidence: Evidence) -> Iterator[Candidate]:
         names, where = evidence.variables, " and ".join(evidence.variables)
         yield allowing_for(Dependence(coordinates=names), f"cluster the standard errors by blocks of {where}")
-        plane = {quoted(name): evidence.model.variables[name].values for name in names}
-        curved = {f"I({a} * {b})": plane[a] * plane[b] for place, a in enumerate(plane) for b in list(plane)[place:]}
+        plane = tuple(map(quoted, names))
+        curved = tuple(f"I({a}**2)" if a == b else f"{a}:{b}" for place, a in enumerate(plane) for b in plane[place:])
         yield from trends(
-            evidence, {f"add a trend in {where}": plane, f"add a curved trend in {where}": plane | curved}
+            evidence, {f"add a trend in {where}": plane, f"add a curved trend in {where}": plane + curved}
         )

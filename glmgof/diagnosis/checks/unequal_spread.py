@@ -8,18 +8,14 @@ from scipy import special
 from glmgof.arrays import ratio
 from glmgof.diagnosis.base import BuiltInCheck, Description, Evidence, PlannedTest, Shares
 from glmgof.diagnosis.cells import cells
-from glmgof.diagnosis.checks.mean import columns_of
-from glmgof.diagnosis.checks.neighbours import in_words, neighbours, other_families, try_one_of
+from glmgof.diagnosis.checks.neighbours import dispersion_formulas, in_words, neighbours, other_families, try_one_of
 from glmgof.diagnosis.contrasts import apart
 from glmgof.diagnosis.finding_panels import spread_along
 from glmgof.diagnosis.marks import Panel
-from glmgof.fitting.candidates import Candidate, named_design
 from glmgof.model.snapshot import Model
-from glmgof.model.variables import terms_of
+from glmgof.specification.candidates import Candidate
 from glmgof.statistics.directions import UnequalSpread as Test
 
-# A level's own dispersion needs this many rows; with fewer its likelihood can grow without bound.
-FEWEST_ROWS_IN_LEVEL = 5
 SHARE_IF_IT_HAS_A_DISPERSION = 12
 
 
@@ -63,20 +59,14 @@ class UnequalSpread(BuiltInCheck):
             advice = f"try the {in_words(wider[0])} family and {advice}" if wider else "use robust standard errors"
         return advice if evidence.variables else try_one_of(model, "variance", otherwise=advice)
 
+    def failing_repairs(self, evidence: Evidence) -> str:
+        return "use robust standard errors" if evidence.model.family.dispersion else ""
+
     def repairs(self, evidence: Evidence) -> Iterable[Candidate]:
-        model, dispersion = evidence.model, evidence.model.family.dispersion
+        model = evidence.model
         if not evidence.variables:
             yield from other_families(model, "variance")
-        variables = [model.variables[name] for name in evidence.variables] or terms_of(model)
-        terms = {variable.term: columns for variable in variables if (columns := columns_of(variable)) is not None}
-        thin = any(
-            np.bincount(variable.values.astype(np.intp), model.repeats).min() < FEWEST_ROWS_IN_LEVEL
-            for variable in variables
-            if variable.levels
-        )
-        if dispersion and terms and not thin and (evidence.variables or (len(terms) > 1 and named_design(model, 0))):
-            what = evidence.variables[0] if evidence.variables else "the model's variables"
-            yield Candidate(f"let the {dispersion} depend on {what}", terms=terms, parameters=(dispersion,))
+        yield from dispersion_formulas(model, [model.variables[name] for name in evidence.variables])
 
 
 def _gap(scale: float) -> float:

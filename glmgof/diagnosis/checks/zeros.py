@@ -9,8 +9,8 @@ from glmgof.diagnosis.cells import cells, number
 from glmgof.diagnosis.checks.neighbours import as_binary, other_families, try_one_of
 from glmgof.diagnosis.finding_panels import share_at_end
 from glmgof.diagnosis.marks import Panel
-from glmgof.fitting.candidates import Candidate
 from glmgof.model.snapshot import Model
+from glmgof.specification.candidates import Candidate
 
 # A gap of under this share of the rows is a small matter, whatever its ratio.
 SLIGHT_SHARE = 0.005

@@ -45,6 +45,9 @@ class Clustered(Independent):
     def checked(self, model: Model) -> Model:
         return require_enough_clusters(model)
 
+    def copies_in(self, model: Model) -> Array:
+        return self.copies
+
     def allowing_for_dependence(self, model: Model) -> Model:
         """With clusters from the groups, times or places that the user named, unless its own are wider."""
         named = model.dependence

@@ -54,10 +54,6 @@ class Mixed(Independent):
     def covariance(self, model: Model) -> Array:
         return Likelihood(self.random_effects).covariance(self.fixed(model), self.modes)
 
-    def refit(self, model: Model, start: Model) -> Model:
-        same_scale = start.predictors[0].link.name == model.predictors[0].link.name
-        return with_random_effects(start, [replace(each, root=same_scale * each.root) for each in self.random_effects])
-
     def solve(self, tests: list[Test]) -> list[Solved | NotApplicableError]:
         return solve(tests)
 
@@ -116,12 +112,9 @@ def _fitted(found: Posterior, effects: Sequence[RandomEffects], cost: float) -> 
     fixed, modes = found.fixed, tuple(each[0] for each in found.modes)
     first, *further = fixed.predictors
     eta = first.eta + total(each.on_rows(v) for each, v in zip(effects, modes, strict=True))
-    formula, _, family = fixed.description.rpartition(" (")
-    terms = " + ".join(str(each.term) for each in effects)
     return replace(
         fixed,
         predictors=(replace(first, eta=eta), *further),
-        description=fixed.description if "|" in formula else f"{formula} + {terms} ({family}",
         notes=(*fixed.notes, *map(_size_note, effects)),
         structure=Mixed(tuple(effects), first.eta, modes, found.effects_df, float(found.log_likelihood[0]), cost),
     )

@@ -1,0 +1,133 @@
+"""The forms that a variable can take in a formula: itself, a square, a log, a natural spline or a factor."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from glmgof.arrays import Array
+from glmgof.data.variables import Variable, quoted
+from glmgof.errors import GofError
+from glmgof.model.effects import FEW_VALUES
+from glmgof.model.snapshot import Model
+from glmgof.specification import sides
+from glmgof.specification.candidates import Candidate, Formulated
+from glmgof.specification.changes import form_of
+
+# No repair adds more columns than this.
+MOST_COLUMNS = 100
+# Over a narrower range than this ratio, a logarithm bends as a square does.
+WIDE_RANGE = 5
+SPLINE_DEGREES = (2, 3, 5, 8, 12)
+ROWS_PER_DEGREE = 10
+# Beyond this many standard deviations a square would be ruled by a few rows, and would run wild on new ones.
+REACH_OF_A_SQUARE = 6.0
+# A number becomes a factor only if each of its values has this many rows. New rows then seldom bring another value.
+FEWEST_ROWS_FOR_A_LEVEL = 5
+
+
+class Form(NamedTuple):
+    words: str
+    codes: tuple[str, ...]
+    kind: str
+
+
+def with_terms(model: Model, words: str, *codes: str, **options: object) -> Candidate:
+    return Candidate(words, terms=Formulated(model.specification.rows, *codes), **options)  # type: ignore[arg-type]
+
+
+def present_form(model: Model, variable: Variable, parameter: str | None = None) -> list[str]:
+    """The variable's factors in a parameter's formula, else in the first parameter's, else the variable as it is."""
+    specification = model.specification
+    for name in (parameter or specification.first, specification.first):
+        if codes := form_of(specification, variable.name, name):
+            return codes
+    if len(variable.levels) > MOST_COLUMNS:
+        return []
+    if variable.start is not None:
+        return [f"I({days})" for days in [days_in(model, variable)] if days]
+    return sides.factors_in(variable.term)
+
+
+def days_in(model: Model, time: Variable) -> str:
+    """Code for a date as days since its first, or "" if no formula can compute that."""
+    name, start = quoted(time.name), str(time.start).replace(" 00:00:00", "").replace(" ", "T")
+    since = [f"{name} - np.datetime64('{start}')", f"{name} - {name}.min()"]
+    for difference in [*since, f"{name}.astype('datetime64[ns]') - np.datetime64('{start}')"]:
+        with suppress(GofError):
+            code = f"({difference}) / np.timedelta64(1, 'D')"
+            if np.allclose(model.specification.rows.numbers(f"I({code})"), time.values):
+                return code
+    return ""
+
+
+def other_forms(model: Model, variable: Variable, parameter: str) -> Iterator[Form]:
+    """For a number. A square is added to the present form, and the others take its place."""
+    if variable.levels or variable.start is not None:
+        return
+    data, present = model.specification.rows, present_form(model, variable, parameter)
+    raw = variable.name if variable.name in present else quoted(variable.name)
+    x, place = np.unique(variable.values, return_inverse=True)
+    counts = np.bincount(place, model.repeats * model.constants.get("trials", 1))
+    scales = [Form(variable.name, (raw,), "linear"), *_logs(variable.name, raw, variable.values)]
+    if variable.transformed is not None and variable.term not in [each.codes[0] for each in scales]:
+        scales.append(Form(variable.term, (variable.term,), "linear"))
+    for words, codes, kind in scales:
+        if list(codes) != present:
+            yield Form(f"use {words}{' itself' if codes == (raw,) else ''}", codes, kind)
+    if len(present) == 1 and data.width((present[0],)) == 1 and len(x) > 2:
+        values = data.numbers(present[0])
+        if np.abs(values - values.mean()).max() < REACH_OF_A_SQUARE * values.std():
+            base = present[0] if present[0].isidentifier() or present[0].endswith(")") else f"({present[0]})"
+            yield Form(f"add a square of {variable.name if present == [raw] else base}", (f"I({base}**2)",), "square")
+    if len(x) <= FEW_VALUES and counts.min() >= FEWEST_ROWS_FOR_A_LEVEL:
+        yield Form(f"make {variable.name} a factor", (f"C({raw})",), "factor")
+    for words, (code,), _ in [scales[0], *scales[1:][-1:]]:
+        yield from splines(model, words, code, data.numbers(code))
+
+
+def _logs(name: str, code: str, x: Array) -> Iterator[Form]:
+    """An amount with zeros is shifted by 1, or by a small one of its own values."""
+    if x.min() > 0:
+        yield Form(f"the log of {name}", (f"np.log({code})",), "log")
+    elif x.min() == 0:
+        yield Form(f"the log of 1 + {name}", (f"np.log1p({code})",), "log")
+        if not 0.3 < (shift := float(f"{np.quantile(x[x > 0], 0.1):.1g}")) < 3:
+            yield Form(f"the log of {shift:g} + {name}", (f"np.log({code} + {shift:g})",), "log")
+
+
+def splines(model: Model, words: str, code: str, x: Array) -> Iterator[Form]:
+    """Natural splines, with knots at quantiles. They go on as lines beyond the data."""
+    seen: set[tuple[float, ...]] = set()
+    far_tailed = np.abs(x - x.mean()).max() >= REACH_OF_A_SQUARE * x.std()
+    for df in SPLINE_DEGREES[0 if far_tailed else 1 :]:
+        knots = _knots(x, model.repeats, df)
+        if knots and knots not in seen and (df <= 3 or ROWS_PER_DEGREE * df <= model.n_observations):
+            seen.add(knots)
+            spline = f"cr({code}, knots=[{', '.join(f'{knot:.12g}' for knot in knots)}], constraints='center')"
+            yield Form(f"use a natural spline of {words} with {len(knots) + 1} degrees of freedom", (spline,), "spline")
+
+
+def _knots(x: Array, weights: Array, df: int) -> tuple[float, ...]:
+    """Rounded, and among the rows between the ends, since many may share the lowest value or the highest."""
+    inner = (x > x.min()) & (x < x.max())
+    if not inner.any():
+        return ()
+    shares = np.arange(1, df) / df
+    knots = np.unique(np.quantile(x[inner], shares, weights=weights[inner], method="inverted_cdf"))
+    nearest = np.diff([x.min(), *knots, x.max()]).min()
+    return tuple(np.round(knots, 1 - int(np.floor(np.log10(nearest)))).tolist())
+
+
+def replacing(model: Model, variable: Variable, parameter: str, where: str = "") -> Iterator[Candidate]:
+    for words, codes, kind in other_forms(model, variable, parameter):
+        if (
+            kind == "square"
+            and not form_of(model.specification, variable.name, parameter)
+            and not model.specification.opaque
+        ):
+            codes = (*present_form(model, variable, parameter), *codes)
+        replaces = None if kind == "square" else variable.name
+        form = kind, (variable.name,)
+        yield with_terms(model, words + where, *codes, form=form, parameters=(parameter,), replaces=replaces)

@@ -1,0 +1,180 @@
+"""Average effects: how the mean moves with each variable, on the scale of the response.
+
+An effect is a difference between two weighted sums of the rows' means, each with one column of the data changed. Its
+standard error is by the delta method. Only the terms that read that column are computed again.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from glmgof.arrays import Array
+from glmgof.data.columns import as_numbers, is_labels
+from glmgof.data.variables import as_variable
+from glmgof.errors import GofError, NotApplicableError
+from glmgof.model.completion import response_code
+from glmgof.model.estimates import coefficients, named_covariance
+from glmgof.model.prediction import mean_at
+from glmgof.specification import sides
+from glmgof.specification.design import Data, Labels
+
+if TYPE_CHECKING:
+    from glmgof.model.snapshot import Model
+
+# A number with no more whole values than this moves in steps.
+FEW_VALUES = 8
+# The half-widths of central differences: in a variable, as a share of its scale, and in an eta.
+SLOPE_STEP, ETA_STEP = 1e-4, 1e-4
+
+
+@dataclass(frozen=True)
+class Effect:
+    variable: str
+    level: str | None
+    estimate: float
+    #: Its derivative in the named coefficients, and then in the roots of any random terms.
+    gradient: Array
+
+    def error(self, covariance: Array) -> float:
+        return float(np.sqrt(max(self.gradient @ covariance @ self.gradient, 0)))
+
+
+def table_of_effects(model: Model) -> pd.DataFrame:
+    effects = average_effects(model)
+    covariance = named_covariance(model) if effects else np.zeros((0, 0))
+    rows = [(each.variable, each.level, each.estimate, each.error(covariance)) for each in effects]
+    table = pd.DataFrame(rows, columns=["variable", "level", "estimate", "se"]).astype({"estimate": float, "se": float})
+    table["level"] = pd.Series([each.level for each in effects], dtype=object)
+    table.attrs["scale"] = scale_of(model)
+    return table
+
+
+def scale_of(model: Model) -> str:
+    """What the effects are on, in words."""
+    written = sides.summands(model.specification.response)[:1] or [model.origin.response_name or "the response"]
+    if model.family.categorical:
+        return f"the mean level of {written[0]}"
+    if "trials" in model.constants:
+        event = response_code(model)
+        return f"the probability of {event[7:-2] if event.startswith('I(1 * (') else written[0]}"
+    return written[0]
+
+
+def variables_in(model: Model) -> list[str]:
+    """The columns that the terms read."""
+    specification = model.specification
+    codes = [code for side in specification.sides.values() for code in sides.factors_in(side)]
+    if any(specification.opaque[code].compute is None for code in codes if code in specification.opaque):
+        raise NotApplicableError("No formula states this model's design, so its variables cannot be moved.")
+    return list(dict.fromkeys(name for code in codes for name in specification.rows.reads(code)))
+
+
+def average_effects(model: Model, like: Model | None = None, only: Collection[str] | None = None) -> list[Effect]:
+    """The effects of the variables of `like`, defined as they are there, so that two models can be compared."""
+    like = like or model
+    names = [name for name in variables_in(like) if only is None or name in only]
+    means = _Means(model) if names else None
+    return [effect for name in names if means for effect in _effects_of(name, means, like)]
+
+
+def _effects_of(name: str, means: _Means, like: Model) -> Iterator[Effect]:
+    column, specification = like.specification.rows.frame[name], like.specification
+    codes = [code for side in specification.sides.values() for code in sides.factors_in(side)]
+    factors = [specification.rows.factor(code) for code in codes if name in specification.rows.reads(code)]
+    levels, variable = [each.levels for each in factors if isinstance(each, Labels)], as_variable(name, column)
+    values, first, place = np.unique(variable.values, return_index=True, return_inverse=True)
+    is_factor = len(levels) == len(factors) and max(map(len, levels)) >= len(values)
+    if is_labels(column) or variable.levels or is_factor or values.tolist() == [0, 1]:
+        labels = variable.levels or as_variable(name, column.iloc[first], factor=True).levels
+        totals = (means.total(name, column.array.take(np.full(len(column), row))) for row in first)
+        baseline = next(totals)
+        for label, total in zip(labels[1:], totals, strict=True):
+            difference = total - baseline
+            yield Effect(name, label if values.tolist() != [0, 1] or variable.levels else None, *_split(difference))
+    elif len(values) > 1:
+        if len(values) <= FEW_VALUES and not (values % 1).any():
+            below = np.minimum(place, len(values) - 2)  # a row at the top takes the last step
+            ends = [column.array.take(first[each]) for each in (below, below + 1)]
+        else:
+            ends = _either_side(column, variable.values, wide=bool(levels))
+        yield Effect(name, None, *_split(means.slope(name, *ends)))
+
+
+def _split(total: Array) -> tuple[float, Array]:
+    return float(total[0]), total[1:]
+
+
+def _either_side(column: pd.Series, x: Array, wide: bool) -> list[Any]:
+    """Values just below and above each row's, within the range. A variable that is cut into classes needs wide steps."""
+    size = np.where(x == 0, np.abs(x[x != 0]).min(), np.abs(x))
+    step = x.std() / 2 if wide else SLOPE_STEP * np.minimum(size, x.std())
+    if column.dtype.kind in "iuf":
+        return [np.clip(x + side * step, x.min(), x.max()) for side in (-1, 1)]
+    times = column if column.dtype.kind == "m" else pd.to_datetime(column)
+    days = (np.clip(x + side * np.maximum(step, 1 / 86_400), x.min(), x.max()) - x for side in (-1, 1))
+    return [(times + pd.to_timedelta(each, "D")).array for each in days]
+
+
+class _Means:
+    """Sums over the rows of the mean, with their gradients, when one column takes other values."""
+
+    def __init__(self, model: Model):
+        self.model, self.specification, self.coefficients = model, model.specification, coefficients(model)
+        self.data, self.weights = self.specification.rows, model.repeats / model.repeats.sum()
+        self.etas = [predictor.eta for predictor in model.structure.fixed(model).predictors]
+
+    def slope(self, name: str, low: Any, high: Any) -> Array:
+        both = as_numbers(pd.concat([pd.Series(low), pd.Series(high)]), name)
+        per_unit = 1 / (both[len(low) :] - both[: len(low)])
+        return self.total(name, high, per_unit) - self.total(name, low, per_unit)
+
+    def total(self, name: str, values: Any, factor: Array | float = 1.0) -> Array:
+        """The sum, followed by its gradient."""
+        data, weights = self.data.changed(name, values), self.weights * factor
+        blocks = [self._changed_columns(data, name, parameter) for parameter in self.coefficients]
+        etas = list(self.etas)
+        for index, each in enumerate(self.coefficients.values()):
+            for place, change in blocks[index]:
+                etas[index] = etas[index] + change @ each.values[place]
+        random = [(data.design(each.term.effects), each.root) for each in self.model.structure.random_effects]
+        variance = sum(((design @ root) ** 2).sum(axis=1) for design, root in random) if random else None
+        mean = mean_at(self.model, etas, variance, self.model.constants)
+        if not np.isfinite(mean).all():
+            raise GofError(f"The mean is not defined on every row when {name} is changed.")
+        parts = [np.array([weights @ mean])]
+        for index, each in enumerate(self.coefficients.values()):
+            slope = weights * self._derivative(etas, variance, index) if len(each.values) else weights
+            parts.append(slope @ each.design)
+            for place, change in blocks[index]:
+                parts[-1][place] += slope @ change
+        if variance is not None:
+            above, below = (
+                mean_at(self.model, etas, variance * (1 + s * ETA_STEP), self.model.constants) for s in (1, -1)
+            )
+            slope = weights * np.nan_to_num((above - below) / (ETA_STEP * variance))  # twice that in the variance
+            parts += [((design.T * slope) @ design @ root)[np.tril_indices(len(root))] for design, root in random]
+        return np.concatenate(parts)
+
+    def _changed_columns(self, data: Data, name: str, parameter: str) -> list[tuple[slice, Array]]:
+        coding, design = self.data.coding(self.specification.sides[parameter]), self.coefficients[parameter].design
+        return [
+            (place, data.columns(coding, term) - design[:, place])
+            for term, place in coding.slices.items()
+            if any(name in self.data.reads(code) for code in term)
+        ]
+
+    def _derivative(self, etas: list[Array], variance: Array | None, index: int) -> Array:
+        # An eta that is on the scale of the response, or of its inverse, has units of its own.
+        link, eta = self.model.predictors[index].link, etas[index]
+        unitless = link.name == "log" or link.domain == (0, 1) or self.model.family.categorical
+        step = ETA_STEP * (1.0 if unitless else np.abs(eta) + 1e-3 * np.abs(eta).mean())
+        above, below = (
+            mean_at(self.model, [*etas[:index], eta + side * step, *etas[index + 1 :]], variance, self.model.constants)
+            for side in (1, -1)
+        )
+        return (above - below) / (2 * step)

@@ -1,0 +1,73 @@
+"""What other terms would gain, without a refit: the first step of Fisher scoring, which is a score statistic.
+
+With w a row's information about one eta and u its score, the working response is z = eta + u / w. Twice the gain in
+log-likelihood is about the fall in the weighted sum of squares of z. Each term's products with the others are found once.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from glmgof.arrays import Array, ratio
+from glmgof.model.snapshot import Model, scores
+from glmgof.specification.sides import INTERCEPT, Term, terms_in
+from glmgof.tables import information
+
+# A column counts if the others leave this share of its sum of squares.
+LEAST_SHARE_LEFT = 1e-11
+
+
+class Estimate(NamedTuple):
+    #: The likelihood ratio against the present terms, and the parameters that are added. Either may be negative.
+    ratio: float
+    added: int
+
+
+class Screen:
+    """For the terms of one of the model's parameters."""
+
+    def __init__(self, model: Model, parameter: str):
+        specification, index = model.specification, [p.name for p in model.family.parameters].index(parameter)
+        self.data, side = specification.rows, specification.sides[parameter]
+        per_row = information.row_information(model)[:, index, index]
+        weight = model.repeats * per_row
+        if not index:
+            weight[list(specification.set_aside)] = 0
+        self.root, coding = np.sqrt(weight), self.data.coding(side)
+        self.centres = INTERCEPT in coding.slices
+        self.places = {frozenset(term): np.arange(place.start, place.stop) for term, place in coding.slices.items()}
+        eta = model.structure.fixed(model).predictors[index].eta - specification.offset(parameter, self.data)
+        working = self._weighted((eta + ratio(scores(model)[index], per_row))[:, None])
+        held = self._weighted(self.data.matrix(coding))
+        if self.centres:
+            held[:, 0] = self.root
+        # The working response is the last column.
+        self.held = np.hstack([held, working])
+        self.gram = self.held.T @ self.held
+        self.present = self._explained(terms_in(side))
+
+    def _weighted(self, columns: Array) -> Array:
+        """Centring spares the digits of a variable such as a year."""
+        if self.centres:
+            columns = columns - self.root**2 @ columns / (self.root @ self.root)
+        return columns * self.root[:, None]
+
+    def estimate(self, terms: Sequence[Term]) -> Estimate:
+        explained, rank = self._explained(terms)
+        return Estimate(explained - self.present[0], rank - self.present[1])
+
+    def _explained(self, terms: Sequence[Term]) -> tuple[float, int]:
+        kept = np.concatenate([*(self.places.get(frozenset(term), []) for term in terms), [-1]]).astype(np.intp)
+        gram = self.gram[np.ix_(kept, kept)]
+        if new := [self.data.plain_columns(term) for term in terms if frozenset(term) not in self.places]:
+            columns = self._weighted(np.hstack(new))
+            across = (columns.T @ self.held)[:, kept]
+            gram = np.block([[columns.T @ columns, across], [across.T, gram]])
+        if len(gram) == 1 or not np.isfinite(gram).all():
+            return (0.0 if len(gram) == 1 else -np.inf), 0
+        scale = ratio(1, np.sqrt(np.diag(gram)[:-1]))
+        factor, order, rank, _ = linalg.lapack.dpstrf(gram[:-1, :-1] * np.outer(scale, scale), tol=LEAST_SHARE_LEFT)
+        parts = linalg.solve_triangular(factor[:rank, :rank], (scale * gram[-1, :-1])[order[:rank] - 1], trans="T")
+        return float(parts @ parts), int(rank)

@@ -94,7 +94,7 @@ def names_among(given: Names, option: str, model: Model, known: Sequence[str]) -
 
 
 def call_of(function: str, given: dict[str, Any], defaults: dict[str, Any]) -> str:
-    """The call that gives the same report. An option that was given as values, not by name, is shown by its own name."""
+    """The call that gives the same report. An option given as values stands as a variable of its name."""
 
     def written(name: str, value: Any) -> str:
         parts = (
@@ -108,6 +108,8 @@ def call_of(function: str, given: dict[str, Any], defaults: dict[str, Any]) -> s
             else name
         )
 
-    options = {name: written(name, value) for name, value in given.items()}
+    options = {
+        name: written(name, value) for name, value in given.items() if not (isinstance(value, list) and not value)
+    }
     changed = [f"{name}={code}" for name, code in options.items() if code != repr(defaults[name])]
     return f"glmgof.{function}({', '.join(['fit', *changed])})"

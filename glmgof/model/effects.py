@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from glmgof.arrays import Array
+from glmgof.arrays import Array, total
 from glmgof.data.columns import as_numbers, is_labels
 from glmgof.data.variables import as_variable
 from glmgof.errors import GofError, NotApplicableError
@@ -91,10 +91,10 @@ def _effects_of(name: str, means: _Means, like: Model) -> Iterator[Effect]:
     is_factor = len(levels) == len(factors) and max(map(len, levels)) >= len(values)
     if is_labels(column) or variable.levels or is_factor or values.tolist() == [0, 1]:
         labels = variable.levels or as_variable(name, column.iloc[first], factor=True).levels
-        totals = (means.total(name, column.array.take(np.full(len(column), row))) for row in first)
+        totals = (means.summed(name, column.array.take(np.full(len(column), row))) for row in first)
         baseline = next(totals)
-        for label, total in zip(labels[1:], totals, strict=True):
-            difference = total - baseline
+        for label, each in zip(labels[1:], totals, strict=True):
+            difference = each - baseline
             yield Effect(name, label if values.tolist() != [0, 1] or variable.levels else None, *_split(difference))
     elif len(values) > 1:
         if len(values) <= FEW_VALUES and not (values % 1).any():
@@ -105,12 +105,12 @@ def _effects_of(name: str, means: _Means, like: Model) -> Iterator[Effect]:
         yield Effect(name, None, *_split(means.slope(name, *ends)))
 
 
-def _split(total: Array) -> tuple[float, Array]:
-    return float(total[0]), total[1:]
+def _split(found: Array) -> tuple[float, Array]:
+    return float(found[0]), found[1:]
 
 
 def _either_side(column: pd.Series, x: Array, wide: bool) -> list[Any]:
-    """Values just below and above each row's, within the range. A variable that is cut into classes needs wide steps."""
+    """Values just below and above each row's, within the range. One that is cut into classes needs wide steps."""
     size = np.where(x == 0, np.abs(x[x != 0]).min(), np.abs(x))
     step = x.std() / 2 if wide else SLOPE_STEP * np.minimum(size, x.std())
     if column.dtype.kind in "iuf":
@@ -131,9 +131,9 @@ class _Means:
     def slope(self, name: str, low: Any, high: Any) -> Array:
         both = as_numbers(pd.concat([pd.Series(low), pd.Series(high)]), name)
         per_unit = 1 / (both[len(low) :] - both[: len(low)])
-        return self.total(name, high, per_unit) - self.total(name, low, per_unit)
+        return self.summed(name, high, per_unit) - self.summed(name, low, per_unit)
 
-    def total(self, name: str, values: Any, factor: Array | float = 1.0) -> Array:
+    def summed(self, name: str, values: Any, factor: Array | float = 1.0) -> Array:
         """The sum, followed by its gradient."""
         data, weights = self.data.changed(name, values), self.weights * factor
         blocks = [self._changed_columns(data, name, parameter) for parameter in self.coefficients]
@@ -142,7 +142,7 @@ class _Means:
             for place, change in blocks[index]:
                 etas[index] = etas[index] + change @ each.values[place]
         random = [(data.design(each.term.effects), each.root) for each in self.model.structure.random_effects]
-        variance = sum(((design @ root) ** 2).sum(axis=1) for design, root in random) if random else None
+        variance = total(((design @ root) ** 2).sum(axis=1) for design, root in random) if random else None
         mean = mean_at(self.model, etas, variance, self.model.constants)
         if not np.isfinite(mean).all():
             raise GofError(f"The mean is not defined on every row when {name} is changed.")

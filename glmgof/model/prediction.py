@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from glmgof.arrays import Array
+from glmgof.arrays import Array, total
 from glmgof.data.frames import as_frame
 from glmgof.errors import GofError
 from glmgof.model.estimates import coefficients
@@ -29,7 +29,7 @@ def mean_at(model: Model, etas: Sequence[Array], variance: Array | None, constan
         return model.family.mean(model._at(etas, constants)) / constants.get("trials", 1.0)
     nodes, weights = special.roots_hermitenorm(NODES)
     shifted = (mean_at(model, [etas[0] + node * np.sqrt(variance), *etas[1:]], None, constants) for node in nodes)
-    return sum(weight * mean for weight, mean in zip(weights / weights.sum(), shifted, strict=True))
+    return total(weight * mean for weight, mean in zip(weights / weights.sum(), shifted, strict=True))
 
 
 def predicted(model: Model, given: Any) -> pd.Series:

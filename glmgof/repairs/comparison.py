@@ -91,7 +91,7 @@ def _new_products(model: Model, repaired: Model) -> list[tuple[str, ...]]:
 
 
 def _moves(model: Model, repaired: Model) -> dict[str, Any]:
-    """How far the repair moves the fitted means: in proportion if they are positive, else in the response's own spread."""
+    """How far the repair moves the fitted means: in proportion if they are positive, else against their spread."""
     before, after = fitted_mean(model), fitted_mean(repaired)
     kept = ~np.isin(np.arange(len(before)), repaired.specification.set_aside)
     positive = np.min(model.family.support(model.at)[0]) >= 0 and before.min() > 0
@@ -100,7 +100,8 @@ def _moves(model: Model, repaired: Model) -> dict[str, Any]:
     typical = float(np.quantile(moves, 0.5, weights=model.repeats[kept], method="inverted_cdf"))
     worst, row = float(moves.max()), np.flatnonzero(kept)[moves.argmax()]
     size = f"{typical:.{int(typical < 0.1)}%}" if positive else number(typical * spread, 2)
-    words = f"The repair moves a typical prediction by {size}, and at worst one from {number(before[row])} to {number(after[row])}."
+    furthest = f"from {number(before[row])} to {number(after[row])}"
+    words = f"The repair moves a typical prediction by {size}, and at worst one {furthest}."
     return {
         "typical": typical,
         "worst": worst,

@@ -60,9 +60,7 @@ def sentence(
     if changed:
         parts = [f"It matters: {_change(changed[0])}.", _zero(changed[0], "Its"), _others(changed)]
     elif reference == "sandwich":
-        parts = [
-            f"Robust standard errors hardly differ for {effects}. No repair was found, so the effects themselves could not be compared."
-        ]
+        parts = [f"Robust standard errors hardly differ for {effects}.", "No repair was found to compare with."]
     else:
         parts = [
             f"This repair hardly changes {effects}, but more misfit remains, which may."

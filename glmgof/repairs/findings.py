@@ -151,7 +151,7 @@ def diagnosis_of(
 def repair_of(
     first: Model, before: Model, trial: Trial, after: Callable[[], Verdict | None], limits: Limits, itself: str
 ) -> Repair:
-    """`first` is the user's model and `before` the one that was changed. `itself` is code for the repair's own model."""
+    """`first` is the user's model, and `before` the one that was changed. `itself` is code for the new model."""
     repaired, words = trial.model, trial.candidate.description
     wanted = trial.fit.stated.random
     if lost := [str(term) for term in wanted if term not in repaired.specification.random]:

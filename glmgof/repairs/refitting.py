@@ -95,7 +95,7 @@ def _started(model: Model, specification: Specification) -> Model:
     family, data, rows = specification.family, specification.rows, len(model.response)
     old = {p.name: each for p, each in zip(model.family.parameters, model.predictors, strict=True)}
     old[specification.first] = model.predictors[0]
-    predictors, named, new = [], {}, []
+    predictors, named, new = [], {}, list[int]()
     for index, name in enumerate(parameter.name for parameter in family.parameters):
         side, link, offset = specification.sides[name], specification.links[name], specification.offset(name, data)
         design = data.design(side)

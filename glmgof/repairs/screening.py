@@ -1,7 +1,7 @@
 """What other terms would gain, without a refit: the first step of Fisher scoring, which is a score statistic.
 
 With w a row's information about one eta and u its score, the working response is z = eta + u / w. Twice the gain in
-log-likelihood is about the fall in the weighted sum of squares of z. Each term's products with the others are found once.
+log-likelihood is about the fall in the weighted sum of squares of z.
 """
 
 from collections.abc import Sequence

@@ -66,7 +66,7 @@ def build_designs(
     ]
 
     tables = [*lefts, *matrices.values(), *offsets.values(), *slopes, columns]
-    kept = np.flatnonzero(~evaluator.undecided)
+    kept = np.arange(len(data))
     for table in (*tables, *groups.values()):
         kept = kept[np.isin(kept, table.dropna().index)]
     if not len(kept):

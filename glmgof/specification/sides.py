@@ -33,7 +33,7 @@ def distinct(terms: Iterable[Term]) -> list[Term]:
 def side_of(terms: Iterable[Term], like: str = "") -> str:
     """A side with just these terms. It keeps the order and spelling of the side `like`, as far as that serves."""
     terms = distinct(terms)
-    missing, parts = {frozenset(term): term for term in terms if term}, []
+    missing, parts = {frozenset(term): term for term in terms if term}, list[str]()
     wanted = set(missing)
     for part in summands(like) if like else ():
         own = [term for term in terms_in(part) if term]

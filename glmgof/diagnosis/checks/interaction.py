@@ -60,7 +60,7 @@ class Interaction(MeanCheck):
         return mean_by_both(evidence.model, (second.name, first.name) if first.levels else (first.name, second.name))
 
     def failing_repairs(self, evidence: Evidence) -> str:
-        return f"look in the plot for the cells that stray, since the whole product of {' and '.join(evidence.variables)} is not worth its parameters"
+        return "look in the plot for the cells that stray, since the whole product is not worth its parameters"
 
     def repairs(self, evidence: Evidence) -> Iterator[Candidate]:
         model, names = evidence.model, evidence.variables

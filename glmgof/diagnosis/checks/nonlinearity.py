@@ -36,8 +36,7 @@ class Nonlinearity(MeanCheck):
         return Description(self.effect(evidence), seen, advice + parameter_of(evidence)[1], mean_gaps(model, (name,)))
 
     def failing_repairs(self, evidence: Evidence) -> str:
-        name = evidence.variables[0]
-        return f"look in the plot for a step or a few odd rows, since no square, log or spline of {name} is worth its parameters"
+        return "look in the plot for a step or a few odd rows, since no smooth curve is worth its parameters"
 
     def repairs(self, evidence: Evidence) -> Iterator[Candidate]:
         model, (name,) = evidence.model, evidence.variables

@@ -32,7 +32,7 @@ class SerialDependence(DependenceCheck):
         time, groupings = model.dependence.time, _groupings(model)
         if not time:
             return
-        for within in [(name,) for name in groupings] or [()]:
+        for within in [groupings[place : place + 1] for place in range(max(len(groupings), 1))]:
             yield PlannedTest(dependence.SerialDependence(within, NEAR), (time,))
             yield PlannedTest(dependence.SerialDependence(within, FAR), (time,))
             yield PlannedTest(dependence.SerialDependence(within, NEXT, "less"), (time,), weight=WEIGHT_OF_ALTERNATION)
@@ -59,7 +59,8 @@ class SerialDependence(DependenceCheck):
             self.correlation(evidence),
             source(evidence.result)[0].further,
         )
-        seen = f"Rows {f'of one {groups[0]} ' if groups else ''}that are near in {time} {'are alike' if correlation > 0 else 'alternate'}"
+        how = "are alike" if correlation > 0 else "alternate"
+        seen = f"Rows {f'of one {groups[0]} ' if groups else ''}that are near in {time} {how}"
         detail = f"The residuals of neighbours have a correlation of {correlation:.2g}."
         advice = "look for a trend or a season, add the previous response as a term, or use HAC standard errors"
         return Description(abs(correlation), seen, advice, detail)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -37,6 +38,7 @@ class OfRandomEffects(Statistic):
     grouping: str | None = None
 
     processes = ()
+    takes_by = _needs_variables = True
 
     def terms(self, rows: Rows, effects: Sequence[RandomEffects], variable: str | None) -> dict[int, GroupTerms]:
         """The terms, under the place of a random term that has their groups."""
@@ -56,15 +58,15 @@ class OfRandomEffects(Statistic):
 
 
 class RandomSlope(OfRandomEffects):
-    """The score for the variance of a slope: the sum of x_i x_j s_i s_j over the pairs of rows in a group."""
+    """The score for the variance of a slope: the sum of x_i x_j s_i s_j over the pairs of rows in a group.
+
+    `by` names the variable and then any one grouping, as in by=("x", "site").
+    """
 
     name = "random_slope"
-    takes_by = _needs_variables = True
 
     def _along(self, names: tuple[str, ...]) -> Statistic:
-        if len(names) > 2:
-            raise GofError("random_slope needs a variable and any grouping, as in by='x' or by=('x', 'site').")
-        return replace(self, grouping=names[1]) if names[1:] else self
+        return replace(self, grouping=":".join(names[1:])) if names[1:] else self
 
     def _label(self, subject: Subject) -> str:
         return super()._label(subject) + (f" within {self.grouping}" if self.grouping else "")
@@ -94,6 +96,12 @@ class RandomEffectShape(OfRandomEffects):
     """Skew and tails of the effects, by Neyman's smooth test: Legendre's polynomials 3 and 4 of their quantiles."""
 
     name = "random_effect_shape"
+
+    def _along(self, names: tuple[str, ...]) -> Statistic:
+        return replace(self, grouping=":".join(names))
+
+    def _label(self, subject: Subject) -> Any:
+        return self.grouping
 
     def terms(self, rows: Rows, effects: Sequence[RandomEffects], variable: str | None) -> dict[int, GroupTerms]:
         every = [

@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from glmgof.arrays import Array
+from glmgof.arrays import Array, ratio, total
 from glmgof.families.parameters import REAL
 from glmgof.fitting.posterior import Posterior, RandomEffects, at_etas, normal_rule
 from glmgof.fitting.sparse import Factor, Pattern
@@ -179,6 +179,12 @@ class Laplace(Posterior):
         nodes = self.v + self.lean + x[:, None, None] * np.sqrt(variance)
         return self.loadings.by_term(nodes)[term], weights[:, None, None]
 
+    def pair_products(self, term: int, columns: Array) -> Array:
+        """The groups' common slope is taken out first, as a fit would, or few groups would lose much power."""
+        score, weight = self.row_scores[0], self.bend * (1 - self.bend * self.variance).clip(min=0)
+        slopes = ((x, ratio(score @ x, weight @ x**2)[:, None]) for x in columns)
+        return total(self.effects[term].pair_products(score - slope * weight * x, x[None]) for x, slope in slopes)
+
     @cached_property
     def given(self) -> Model:
         x = normal_rule(self._nodes)[0][:, None, None]
@@ -191,7 +197,7 @@ class Laplace(Posterior):
 
 def _scale_of_eta(fixed: Model) -> float | None:
     """A row's standard error, if the first parameter has no bound. Otherwise the distance to the bound is the scale."""
-    if fixed.family.parameters[0].domain != REAL or fixed.predictors[0].link.domain != REAL:
+    if fixed.family.parameters[0].domain != REAL:
         return None
     some = fixed._take(np.arange(0, len(fixed.response), len(fixed.response) // 20 + 1))
     return float(np.median(information.row_information(some)[:, 0, 0]) ** -0.5)

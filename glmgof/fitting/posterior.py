@@ -98,7 +98,7 @@ class Posterior:
 
     def pair_products(self, term: int, columns: Array) -> Array:
         """The posterior mean of a term's `pair_products`, or near it."""
-        return self.effects[term].pair_products(self.row_scores[0], columns)
+        raise NotImplementedError
 
     def shaped(self, values: Array) -> Array:
         """Values on the rows of `given`, by node, set and row."""

@@ -30,6 +30,12 @@ def _adder(places: Array, size: int, weights: Array | None = None) -> sparse.csc
     return sparse.csc_array((weights, places, np.arange(len(places) + 1)), shape=(size, len(places)))
 
 
+def _union(*keys: Array) -> Array:
+    """The distinct keys in order. A sort is several times faster here than the hashing of `np.unique`."""
+    ordered = np.sort(np.concatenate(keys, axis=None))
+    return ordered[np.diff(ordered, prepend=-1) != 0]
+
+
 @dataclass(eq=False)
 class Stage:
     """Columns that are eliminated together. A link is an entry between one of them, its pivot, and a later column."""
@@ -61,12 +67,12 @@ class Pattern:
         self.columns = np.column_stack(groups) + starts[:-1]
         self.pairs = np.triu_indices(len(sizes))
         of_rows, every = self._key(*(self.columns[:, each] for each in self.pairs)), np.arange(self.size)
-        left, dense = np.union1d(of_rows, self._key(every, every)), np.ones(self.size, dtype=bool)
+        left, dense = _union(of_rows, self._key(every, every)), np.ones(self.size, dtype=bool)
         keys = [left]
         for effect in np.argsort(np.negative(sizes), kind="stable"):
             columns = slice(starts[effect], starts[effect + 1])
             if stage := self._stage(left, columns, int(dense.sum())):
-                left = np.union1d(np.setdiff1d(left, np.r_[stage.links, stage.diagonal], True), stage.changed)
+                left = _union(np.setdiff1d(left, np.r_[stage.links, stage.diagonal], True), stage.changed)
                 dense[columns] = False
                 keys.append(left)
                 self.stages.append(stage)
@@ -74,7 +80,7 @@ class Pattern:
             raise UnsupportedModelError(
                 f"Beside the largest grouping, {dense.sum():,} random effects are crossed; the limit is {MOST_DENSE:,}."
             )
-        known = np.unique(np.concatenate(keys))
+        known = _union(*keys)
         for stage in self.stages:
             stage.number(known, self.size)
         self.entries, self.of_rows = len(known), known.searchsorted(of_rows)

@@ -29,7 +29,7 @@ class Likeness(NamedTuple):
 
 
 def inner_term(model: Model, variables: Sequence[Variable]) -> int | None:
-    """The place of the random intercept with the widest groups in which these variables are constant, if there is one."""
+    """The place of the random intercept with the widest groups in which these variables are constant, if any."""
     effects = model.structure.random_effects
     inner = [
         place

@@ -241,7 +241,3 @@ def is_dependable(call: Call, model: Model) -> bool:
         distance = model.repeats @ ((mean - model.family.mean(model.at)) ** 2 / model.family.variance(model.at))
         return bool(distance < NEAR_MAXIMUM)
     return False
-
-
-def fits_random_slopes(model: Model) -> bool:
-    return (model.family.name, model.predictors[0].link.name) == ("gaussian", "identity")

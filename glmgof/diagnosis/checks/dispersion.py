@@ -7,6 +7,7 @@ import numpy as np
 from glmgof.diagnosis.base import BuiltInCheck, Description, Evidence, Shares
 from glmgof.diagnosis.cells import cells
 from glmgof.diagnosis.checks.neighbours import as_binary, dispersion_formulas, freed, other_families, try_one_of
+from glmgof.diagnosis.checks.row_effect import row_effect
 from glmgof.diagnosis.finding_panels import spread_along
 from glmgof.diagnosis.marks import Panel
 from glmgof.model.snapshot import Model, degrees_used
@@ -54,6 +55,7 @@ class _Dispersion(BuiltInCheck):
             *held,
             *as_binary(model),
             *other_families(model, self.role),
+            *(row_effect(model) if self.over else ()),
             *(() if held else dispersion_formulas(model)),
         ]
 

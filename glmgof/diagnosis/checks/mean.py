@@ -2,10 +2,7 @@
 
 import numpy as np
 
-from glmgof.arrays import Array
-from glmgof.data.variables import Variable
 from glmgof.diagnosis.base import BuiltInCheck, Evidence, PlannedTest, chi_square_like
-from glmgof.diagnosis.checks.forms import MOST_COLUMNS
 from glmgof.diagnosis.finding_panels import mean_along
 from glmgof.diagnosis.marks import Panel
 from glmgof.inference.single import GofResult
@@ -48,15 +45,6 @@ def _rarity(model: Model) -> float:
 def cumulative_tests(model: Model, names: tuple[str, ...], weight: float) -> list[PlannedTest]:
     """With few clusters, the cumulative process finds more than a direction of many numbers does."""
     return [PlannedTest("W2", names, "cumulative", weight)] * (model.scope == "mean")
-
-
-def columns_of(variable: Variable) -> Array | None:
-    """The variable's term as columns, or None if a formula cannot take it as it stands."""
-    if variable.start is not None or len(variable.levels) > MOST_COLUMNS:
-        return None
-    if variable.levels:
-        return 1.0 * (variable.values[:, None] == np.arange(len(variable.levels)))
-    return variable.used[:, None]
 
 
 def regression_parameters(model: Model) -> list[int]:

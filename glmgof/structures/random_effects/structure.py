@@ -6,13 +6,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from glmgof.arrays import Array, quietly, total
-from glmgof.data.variables import Variable
 from glmgof.errors import NotApplicableError, UnsupportedModelError
 from glmgof.fitting import newton, validation
 from glmgof.fitting.marginal import Likelihood, is_scalar
 from glmgof.fitting.posterior import INTERCEPT, Posterior, RandomEffects
 from glmgof.model.snapshot import Model
-from glmgof.specification.random_terms import RandomTerm
 from glmgof.structures.independent import Independent
 from glmgof.structures.random_effects.refusals import refuse_out_of_range, refuse_unidentified
 from glmgof.structures.random_effects.tests import solve
@@ -56,14 +54,6 @@ class Mixed(Independent):
 
     def solve(self, tests: list[Test]) -> list[Solved | NotApplicableError]:
         return solve(tests)
-
-
-def random_intercept(groups: Variable) -> RandomEffects:
-    return RandomEffects(groups, np.ones((len(groups.values), 1)), (INTERCEPT,), term=RandomTerm((groups.name,)))
-
-
-def with_random_intercept(model: Model, groups: Variable) -> Model:
-    return with_random_effects(model, [random_intercept(groups)])
 
 
 @quietly

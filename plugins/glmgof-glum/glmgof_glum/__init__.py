@@ -1,12 +1,11 @@
 """glum's GLMs, alone or at the end of a scikit-learn pipeline."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
 from typing import Any
 
 import narwhals as nw
 import numpy as np
-from glmgof_sklearn import EstimatorAdapter, Form, Settings
-from glmgof_sklearn.steps import Steps
+from glmgof_sklearn import EstimatorAdapter, Form, Settings, Writer
 from numpy.typing import NDArray
 
 import glmgof
@@ -14,6 +13,7 @@ import glmgof
 Array = NDArray[Any]
 LINKS = {"IdentityLink": "identity", "LogLink": "log", "LogitLink": "logit", "CloglogLink": "cloglog"}
 POWERS = {"NormalDistribution": 0, "PoissonDistribution": 1, "GammaDistribution": 2, "InverseGaussianDistribution": 3}
+FAMILIES: dict[float | None, str] = {0: "normal", 1: "poisson", 2: "gamma", 3: "inverse.gaussian"}
 SETTINGS = Settings(
     model="fit_intercept family link formula drop_first cat_missing_method",
     penalty="alpha l1_ratio P1 P2 scale_predictors alpha_search alphas n_alphas min_alpha min_alpha_ratio cv",
@@ -21,24 +21,40 @@ SETTINGS = Settings(
     solver="solver max_iter max_inner_iter gradient_tol step_size_tol hessian_approx warm_start start_params selection "
     "random_state copy_X check_input verbose force_all_finite n_jobs robust expected_information "
     "interaction_separator categorical_format cat_missing_name",
+    plain={"gradient_tol": 1e-8, "solver": "auto", "start_params": None},
 )
 
 
-@dataclass(frozen=True, eq=False)
-class FrameStatement(glmgof.Statement):
-    """A repair adds columns to the frame, which glum takes with its categoricals as they are."""
+class GlumWriter(Writer):
+    # tabmat says so of any frame whose numbers pandas holds in several blocks.
+    harmless_warnings = ("Input array is not contiguous",)
 
-    options: str = ""
+    def restated(self, form: Form) -> dict[str, Any]:
+        if form.alpha is not None:
+            return {"family": f"negative.binomial ({form.alpha})", "link": form.link}
+        family = "binomial" if form.binomial else FAMILIES.get(form.power, f"tweedie ({form.power})")
+        return {"family": family, "link": form.link}
 
-    def code(self, model: glmgof.Model, candidate: glmgof.Candidate) -> str | None:
-        if candidate.form is None:
-            return None
-        terms = " + ".join(["0", *candidate.terms])
-        return f'clone(estimator).fit(X.join(patsy.dmatrix({terms!r}, X, return_type="dataframe")), y{self.options})'
+    def attempts(self, changes: dict[str, Any]) -> Iterator[str]:
+        """glum codes categoricals and formulas within itself, so it must be given a frame."""
+        changes = changes | ({"alphas": [0]} if hasattr(self.last, "cv") else {})
+        if not nw.dependencies.is_into_dataframe(self.steps.transform(self.statement.X)):
+            yield from super().attempts(changes)
+            return
+        coded = changes | ({"drop_first": True} if self.aliased[0] else {})
+        if self.last.formula is None or not self.terms:
+            yield self.written(self.widened('.set_output(transform="pandas")'), coded)
+            yield from super().attempts(changes)
+        elif not self.steps.transformers:
+            yield self.written([], coded | {"formula": f"{self.last.formula} + {self.terms}"})
+            columns = glmgof.FormulaColumns(self.terms, drop=self.aliased[1], prefix="added").fit(self.statement.X)
+            formula = " + ".join([str(self.last.formula), *columns.get_feature_names_out()])
+            yield self.written([self.added(passthrough=True, prefix="added")], coded | {"formula": formula})
 
 
 class GlumAdapter(EstimatorAdapter):
     name = "glum"
+    writer = GlumWriter
 
     def takes(self, last: Any) -> bool:
         return type(last).__module__.startswith("glum") and hasattr(last, "linear_predictor")
@@ -74,15 +90,6 @@ class GlumAdapter(EstimatorAdapter):
 
     def offset_options(self, offset: Array | None) -> dict[str, Array]:
         return {} if offset is None else {"offset": offset}
-
-    def statement(self, steps: Steps, declared: glmgof.Declarations) -> glmgof.Statement:
-        estimator = steps.last
-        if steps.transformers or not hasattr(declared.X, "assign"):
-            return super().statement(steps, declared)
-        if estimator.formula is not None:  # it would ignore further columns
-            return glmgof.Statement("glum", editable=False)
-        given = [name for name in ("sample_weight", "offset") if getattr(declared, name) is not None]
-        return FrameStatement("glum", editable=False, options="".join(f", {name}={name}" for name in given))
 
 
 @glmgof.hookimpl

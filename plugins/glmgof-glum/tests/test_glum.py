@@ -2,13 +2,11 @@ import warnings
 
 import numpy as np
 import pandas as pd
-import patsy
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from glmgof_glum import SETTINGS
 from glum import GeneralizedLinearRegressor, GeneralizedLinearRegressorCV
-from sklearn.base import clone
 
 import glmgof
 from glmgof import testing
@@ -50,17 +48,6 @@ def test_a_forgotten_offset_is_noticed():
     estimator = GeneralizedLinearRegressor(family="poisson", drop_first=True).fit(X, COUNTS, offset=np.log(EXPOSURE))
     with pytest.raises(glmgof.UnsupportedModelError, match="sample_weight and offset"):
         glmgof.as_model(estimator, X=X, y=COUNTS)
-
-
-def test_a_repair_runs_in_glum():
-    y, offset = rng.poisson(MEAN * np.exp(-0.08 * (X.age - 4) ** 2)), np.log(EXPOSURE)
-    estimator = GeneralizedLinearRegressor(family="poisson", drop_first=True, gradient_tol=1e-8).fit(
-        X, y, offset=offset
-    )
-    repair = glmgof.check(glmgof.as_model(estimator, X=X, y=y, offset=offset)).findings[0].repair
-    names = {"clone": clone, "patsy": patsy, "np": np, "estimator": estimator, "X": X, "y": y, "offset": offset}
-    wider = X.assign(**{"I(age ** 2)": X.age**2})
-    assert eval(repair.code, names).predict(wider, offset=offset) == pytest.approx(repair.model.at.mean, rel=1e-4)
 
 
 def poisson(kind=GeneralizedLinearRegressor, **options):

@@ -3,9 +3,10 @@
 import glmgof
 from glmgof_sklearn.adapter import EstimatorAdapter
 from glmgof_sklearn.forms import Form
+from glmgof_sklearn.lines import Writer
 from glmgof_sklearn.settings import Settings
 
-__all__ = ["EstimatorAdapter", "Form", "Settings"]
+__all__ = ["EstimatorAdapter", "Form", "Settings", "Writer"]
 
 
 @glmgof.hookimpl

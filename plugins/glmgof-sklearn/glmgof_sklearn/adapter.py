@@ -4,22 +4,26 @@ On its training rows the estimator is restated as a statsmodels GLM, which glmgo
 scales and penalties. Both libraries are imported only then, since every use of glmgof loads its plugins.
 """
 
+import copy
 import warnings
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import narwhals as nw
 import numpy as np
 import pandas as pd
-from scipy import linalg, sparse
+from scipy import sparse
 
 import glmgof
 from glmgof import UnsupportedModelError
 from glmgof_sklearn.forms import Form, form_of
 from glmgof_sklearn.held_out import held_out_model
+from glmgof_sklearn.lines import Writer
+from glmgof_sklearn.rank import independent_columns
 from glmgof_sklearn.rows import Array, Rows
 from glmgof_sklearn.settings import SETTINGS, Settings
-from glmgof_sklearn.statement import PipelineStatement
+from glmgof_sklearn.statement import EstimatorStatement
 from glmgof_sklearn.steps import Steps
 
 # A refit on the training rows repeats the estimates. One on as many other rows moves each by 1.4 standard errors.
@@ -38,6 +42,7 @@ class EstimatorAdapter(glmgof.Adapter):
     """A subclass for another library with scikit-learn's interface gives the methods that come before `adapt`."""
 
     name = "sklearn"
+    writer = Writer
 
     def takes(self, last: Any) -> bool:
         """Whether it knows the last step of a pipeline."""
@@ -74,9 +79,6 @@ class EstimatorAdapter(glmgof.Adapter):
             )
         return {}
 
-    def statement(self, steps: Steps, declared: glmgof.Declarations) -> glmgof.Statement:
-        return PipelineStatement.of(steps, declared)
-
     def adapt(self, fit: Any, declared: glmgof.Declarations) -> glmgof.Model | None:
         steps = Steps.of(fit)
         last = steps.last
@@ -90,7 +92,7 @@ class EstimatorAdapter(glmgof.Adapter):
             if declared.y is None and own_response is None:
                 return None
             rows = Rows.of(last, declared, None if own_response is None else own_response[0])
-            mean = self._predicted(last, features, rows)
+            mean = self.predicted(last, features, rows)
         except glmgof.GofError:
             raise
         except Exception as error:  # each library and transformer has errors of its own
@@ -113,9 +115,32 @@ class EstimatorAdapter(glmgof.Adapter):
             model,
             description=f"{title} ({model.family.name.replace('_', ' ')}, {form.link} link)",
             notes=(*notes, *model.notes),
-            statement=self.statement(steps, declared),
+            statement=glmgof.Statement(self.name, editable=False),
+        ).looking_along(frame, used)
+        return (
+            model if declared.held_out else replace(model, statement=self._statement(fit, declared, rows, model, used))
         )
-        return model.looking_along(frame, used)
+
+    def _statement(
+        self, fit: Any, declared: glmgof.Declarations, rows: Rows, model: glmgof.Model, used: list[str] | None
+    ) -> EstimatorStatement:
+        with suppress(TypeError):  # such as a search whose folds come from a generator
+            fit = copy.deepcopy(fit)  # the user may fit it again
+        frame = model.origin.frame
+        assert frame is not None
+        labelled = [name for name, variable in model.variables.items() if variable.levels and name in frame]
+        return EstimatorStatement(
+            self.name,
+            editable=False,
+            adapter=self,
+            estimator=fit,
+            X=declared.X,
+            rows=rows,
+            scope=model.scope,
+            used=used,
+            levels={name: list(frame[name].dropna().unique()) for name in labelled if frame[name].dtype.kind == "O"},
+            frame=frame,
+        )
 
     def _known_form(self, last: Any, held_out: bool) -> Form:
         form, name = self.form(last), type(last).__name__
@@ -130,7 +155,7 @@ class EstimatorAdapter(glmgof.Adapter):
             )
         return form
 
-    def _predicted(self, last: Any, features: Any, rows: Rows) -> Array:
+    def predicted(self, last: Any, features: Any, rows: Rows) -> Array:
         options = self.offset_options(rows.offset)
         if hasattr(last, "predict_proba"):
             return np.asarray(last.predict_proba(features), dtype=float)[:, 1]
@@ -153,13 +178,14 @@ class EstimatorAdapter(glmgof.Adapter):
         design, estimates = self.design(last, features), np.ravel(last.coef_)
         if last.fit_intercept:
             design, estimates = np.column_stack([np.ones(len(design)), design]), np.append(last.intercept_, estimates)
+        # statsmodels may not converge on a column for every level beside an intercept.
         design = design if form.penalised else design[:, independent_columns(design)]
         glm = GLM(rows.y, design, form.statsmodels_family(), offset=rows.offset, var_weights=rows.weights)
         # With no penalty it is fitted anew, since its solver may stop further from the maximum than tests allow.
         result = RegularizedResults(glm, estimates.astype(float)) if form.penalised else glm.fit()
         model = glmgof.as_model(result, weights=declared.weights, estimated=declared.estimated, scope=declared.scope)
         if not form.penalised:
-            distance = _distance(form, rows, result.fittedvalues, self._predicted(last, features, rows))
+            distance = _distance(form, rows, result.fittedvalues, self.predicted(last, features, rows))
             if distance > MOST_STANDARD_ERRORS:
                 notes.append(_warned(SHORT_OF_MAXIMUM.format(distance)))
         return model, notes
@@ -182,7 +208,7 @@ class EstimatorAdapter(glmgof.Adapter):
             return again.fit(features, rows.labels, sample_weight=rows.weights, **self.offset_options(rows.offset))
 
     def _require_training_rows(self, last: Any, features: Any, rows: Rows, mean: Array, form: Form) -> None:
-        distance = _distance(form, rows, mean, self._predicted(self._refitted(last, features, rows), features, rows))
+        distance = _distance(form, rows, mean, self.predicted(self._refitted(last, features, rows), features, rows))
         if distance > MOST_STANDARD_ERRORS:
             raise UnsupportedModelError(
                 f"These are not the rows that the estimator was fitted to: fitting it to them moves it by "
@@ -208,12 +234,6 @@ def _distance(form: Form, rows: Rows, mean: Array, other: Array) -> float:
     return float(np.sqrt(np.sum(precision * (other - mean) ** 2) / np.mean(precision * (rows.y - mean) ** 2)))
 
 
-def independent_columns(design: Array) -> Array:
-    """statsmodels may not converge on a column for every level beside an intercept."""
-    triangle, order = linalg.qr(design / np.linalg.norm(design, axis=0).clip(min=1e-300), mode="r", pivoting=True)
-    return np.sort(order[: np.sum(np.abs(np.diag(triangle)) > 1e-9)])
-
-
 def _as_frame(X: Any, rows: int) -> Any:
     """The columns to look along. Sparse, wide or textual data have none."""
     if isinstance(nw.from_native(X, pass_through=True), nw.DataFrame):
@@ -232,7 +252,7 @@ def _used_columns(design_of: Any, X: Any) -> list[str] | None:
     design = design_of(some.to_native())
     for name in frame.columns:
         # One of two values must differ from a row's own, if the column has two.
-        known = frame[name].drop_nulls().sort()
+        known = frame.get_column(name).drop_nulls().sort()
         probes = (some.with_columns(known[[end] * len(some)]).to_native() for end in (0, len(known) - 1) if len(known))
         if not all(np.allclose(design_of(probe), design, equal_nan=True) for probe in probes):
             used.append(str(name))

@@ -35,6 +35,10 @@ class Form:
     def binomial(self) -> bool:
         return self.power is None and self.alpha is None
 
+    def same_law(self, other: "Form") -> bool:
+        numbers = np.array([[each.power, each.alpha] for each in (self, other)], dtype=float)
+        return self.link == other.link and np.allclose(*numbers, equal_nan=True)
+
     def statsmodels_family(self) -> Any:
         from statsmodels.genmod import families
 
@@ -58,6 +62,21 @@ class Form:
         except glmgof.GofError:
             raise glmgof.UnsupportedModelError("A Tweedie model needs the plugin glmgof-tweedie.") from None
         return type(tweedie)(self.power), 1.0
+
+
+def form_of_model(model: glmgof.Model) -> Form | None:
+    """None unless the model is a plain GLM of all its rows, with terms for its mean alone."""
+    specification, name, link = model.specification, model.family.name, model.predictors[0].link.name
+    further = any(predictor.design.shape[1] > 1 for predictor in model.predictors[1:])
+    if further or specification.random or specification.set_aside or link not in LINKS:
+        return None
+    if name == "binomial":
+        return Form(link)
+    if name == "negative_binomial":
+        return Form(link, alpha=float(f"{model.at.alpha[0]:.6g}"))
+    if name in ("tweedie", "free_power_tweedie"):
+        return Form(link, float(f"{np.mean(model.family.power_at(model.at)):.6g}"))  # type: ignore[attr-defined]
+    return next((Form(link, power) for power, names in BY_POWER.items() if names[0] == name), None)
 
 
 def form_of(estimator: Any) -> Form | None:

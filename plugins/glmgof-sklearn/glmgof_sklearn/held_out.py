@@ -52,6 +52,7 @@ def held_out_model(form: Form, mean: Array, rows: Rows, declared: glmgof.Declara
         dict(zip(names, predictors, strict=True)),
         repeats=repeats,
         unfitted=unfitted,
+        scope=declared.scope,
         **constants,
     )
     return replace(model, notes=(*notes, *model.notes))

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from inspect import signature
+from numbers import Real
 from typing import Any
 
 
@@ -17,7 +18,7 @@ class Settings:
     constraints: str = ""
     #: Those that leave the optimum where it is.
     solver: str = ""
-    #: Parameters and values that remove the penalty and the constraints, and make the solver precise.
+    #: Values that remove the penalty where the defaults do not, and that make the solver precise.
     plain: dict[str, Any] = field(default_factory=dict)
 
     def constraints_set(self, estimator: Any) -> list[str]:
@@ -27,13 +28,25 @@ class Settings:
         known = " ".join([self.model, self.penalty, self.constraints, self.solver]).split()
         return [name for name in not_at_default(estimator) if name not in known]
 
+    def without_penalty(self, estimator: Any) -> dict[str, Any]:
+        """The changes of parameters that make the estimator find the maximum of the likelihood."""
+        declared, now = signature(type(estimator)).parameters, estimator.get_params(deep=False)
+        restricting = f"{self.penalty} {self.constraints}".split()
+        wanted = {name: declared[name].default for name in restricting if name in declared} | self.plain
+        wanted |= {"verbose": False} if now.get("verbose") else {}
+        return {name: value for name, value in wanted.items() if name in now and not _same(now[name], value)}
+
+
+def _same(first: Any, second: Any) -> bool:
+    return first == second if isinstance(first, Real) and isinstance(second, Real) else repr(first) == repr(second)
+
 
 def not_at_default(estimator: Any) -> list[str]:
     declared = signature(type(estimator)).parameters
     return [
         name
         for name, value in estimator.get_params(deep=False).items()
-        if name not in declared or repr(value) != repr(declared[name].default)
+        if name not in declared or not _same(value, declared[name].default)
     ]
 
 
@@ -41,8 +54,10 @@ SOLVER = "copy_X max_iter n_jobs precompute random_state selection solver tol ve
 LOGISTIC = "penalty intercept_scaling"
 # Coordinate descent warns at a penalty of exactly 0.
 SLIGHT = 1e-10
-DESCENT = {"positive": False, "tol": 1e-10, "max_iter": 100_000}
-NEWTON = {"solver": "newton-cholesky", "tol": 1e-8, "max_iter": 100, "verbose": 0}
+DESCENT = {"tol": 1e-10, "max_iter": 100_000}
+NEWTON = {"solver": "newton-cholesky", "tol": 1e-8}
+# LogisticRegressionCV warns until these are set.
+COMING_DEFAULTS = {"l1_ratios": [0], "scoring": "neg_log_loss", "use_legacy_attributes": False}
 
 
 def _least_squares(penalty: str, **plain: Any) -> Settings:
@@ -50,8 +65,8 @@ def _least_squares(penalty: str, **plain: Any) -> Settings:
 
 
 SETTINGS = {
-    "LinearRegression": _least_squares("", positive=False),
-    "Ridge": _least_squares("alpha", alpha=0, positive=False, solver="auto"),
+    "LinearRegression": _least_squares("", tol=1e-12),
+    "Ridge": _least_squares("alpha", alpha=0, solver="auto", tol=1e-12),
     "RidgeCV": _least_squares("alphas alpha_per_target cv gcv_mode scoring store_cv_results", alphas=[SLIGHT]),
     "Lasso": _least_squares("alpha", alpha=SLIGHT, **DESCENT),
     "ElasticNet": _least_squares("alpha l1_ratio", alpha=SLIGHT, **DESCENT),
@@ -64,12 +79,12 @@ SETTINGS = {
         "fit_intercept class_weight",
         f"{LOGISTIC} C l1_ratio",
         solver=f"{SOLVER} dual",
-        plain={"C": 1 / SLIGHT, "l1_ratio": 0.0, "class_weight": None, "dual": False, **NEWTON},
+        plain={"C": float("inf"), "class_weight": None, "dual": False, **NEWTON},
     ),
     "LogisticRegressionCV": Settings(
         "fit_intercept class_weight",
         f"{LOGISTIC} Cs l1_ratios cv scoring refit",
         solver=f"{SOLVER} dual use_legacy_attributes",
-        plain={"Cs": [1 / SLIGHT], "class_weight": None, "dual": False, "refit": True, **NEWTON},
+        plain={"Cs": [1 / SLIGHT], "class_weight": None, "dual": False, **NEWTON, **COMING_DEFAULTS},
     ),
 }

@@ -1,67 +1,85 @@
-"""Repairs in scikit-learn's words: the same estimator, with one more transformer beside its own."""
+"""What a model keeps of its estimator, to build its design on other rows and to write its repairs."""
 
-from dataclasses import dataclass
-from typing import Any
+import pickle
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 import narwhals as nw
-import numpy as np
+import pandas as pd
 
 import glmgof
+from glmgof_sklearn.rows import Array, Rows
 from glmgof_sklearn.steps import Steps
 
+if TYPE_CHECKING:
+    from glmgof_sklearn.adapter import EstimatorAdapter
 
-@dataclass(frozen=True, eq=False)
-class PipelineStatement(glmgof.Statement):
-    #: Code for the present transformers and the last step, and for the further arguments of `fit`.
-    transformers: str = ""
-    last: str = ""
-    options: str = ""
-    #: How the column transformer is to name each column of X.
-    columns: tuple[tuple[str, Any], ...] = ()
 
-    @classmethod
-    def of(cls, steps: Steps, declared: glmgof.Declarations) -> "PipelineStatement":
-        step, before = type(steps.last).__name__.lower(), [f"clone({code})" for code in steps.transformers_code]
-        given = [name for name in ("sample_weight", "offset") if getattr(declared, name) is not None]
-        columns: list[tuple[str, Any]]
-        frame = nw.from_native(declared.X, pass_through=True)
-        if isinstance(frame, nw.DataFrame):
-            columns = [
-                (str(name), name if isinstance(name, str) else place) for place, name in enumerate(frame.columns)
-            ]
-        else:
-            columns = [(f"x{place}", place) for place in range((*np.shape(declared.X), 0)[1])]
-        return cls(
-            "sklearn",
-            editable=False,
-            transformers=f"make_pipeline({', '.join(before)})" if before else '"passthrough"',
-            last=f"clone({steps.last_code})",
-            options="".join(f", {step}__{name}={name}" for name in given),
-            columns=tuple(columns),
-        )
+@dataclass(frozen=True, eq=False, kw_only=True)
+class EstimatorStatement(glmgof.Statement):
+    adapter: "EstimatorAdapter"
+    estimator: Any
+    X: Any
+    rows: Rows
+    #: What the estimator was declared to claim: "distribution" or "mean".
+    scope: str
+    #: The columns of X that the design reads, or None for all; and the values of those that hold labels.
+    used: list[str] | None = None
+    levels: Mapping[str, Any] = field(default_factory=dict)
+    #: X in pandas, with the names that the model gives its columns.
+    frame: pd.DataFrame
 
-    def code(self, model: glmgof.Model, candidate: glmgof.Candidate) -> str | None:
-        columns = dict(self.columns)
-        if candidate.form is None or not set(candidate.form[1]) <= set(columns):
+    @property
+    def steps(self) -> Steps:
+        return Steps.of(self.estimator)
+
+    def line(self, model: glmgof.Model) -> str | None:
+        return self.adapter.writer(self, model).line()
+
+    def design(self, frame: pd.DataFrame) -> Array | None:
+        if self.frame.columns.empty:  # sparse, wide or textual data
             return None
-        form, names = candidate.form
-        transformer = _transformer(form, [model.variables[name] for name in names], candidate)
-        added = f"make_column_transformer(({transformer}, {[columns[name] for name in names]!r}))"
-        return f"make_pipeline(make_union({self.transformers}, {added}), {self.last}).fit(X, y{self.options})"
+        X, steps = self._like_X(frame), self.steps
+        try:
+            return self.adapter.design(steps.last, steps.transform(X))
+        except Exception as error:  # each library and transformer has errors of its own
+            raise glmgof.GofError(f"The estimator cannot take these rows: {error}") from error
 
+    def _like_X(self, frame: pd.DataFrame) -> Any:
+        """The rows with the columns of X in their order, and in its kind of container."""
+        columns = {}
+        for name, own in self.frame.items():
+            if self.used is not None and name not in self.used:
+                columns[name] = own.iloc[[0] * len(frame)].array
+                continue
+            if name not in frame:
+                raise glmgof.GofError(f"The frame needs the column {name!r}, which the estimator reads.")
+            column = frame[name]
+            if name in self.levels:
+                if own.hasnans and "missing" not in self.levels[name]:  # the model's own word for a gap
+                    column = column.astype(object).mask(column == "missing")
+                if len(new := column[column.notna() & ~column.isin(self.levels[name])]):
+                    raise glmgof.GofError(
+                        f"{name} has the level {new.iloc[0]!r} in row {new.index[0]}, which the estimator was not "
+                        "fitted to. Drop such rows, or merge the level with another."
+                    )
+                column = column.astype(object).astype(own.dtype)
+            columns[name] = column.array
+        rows = pd.DataFrame(columns)
+        if isinstance(self.X, pd.DataFrame):
+            return rows.set_axis(self.X.columns, axis=1)
+        if isinstance(own_frame := nw.from_native(self.X, pass_through=True), nw.DataFrame):
+            values = {name: column.tolist() for name, column in rows.items()}
+            labels = {name: kind for name, kind in own_frame.schema.items() if not kind.is_numeric()}
+            built = nw.from_dict(values, backend=own_frame.implementation)
+            return built.with_columns(nw.col(name).cast(kind) for name, kind in labels.items()).to_native()
+        return rows.to_numpy()
 
-def _transformer(form: str, variables: list[glmgof.Variable], candidate: glmgof.Candidate) -> str:
-    if form == "interaction":
-        products = "PolynomialFeatures(interaction_only=True, include_bias=False)"
-        factors = [place for place, variable in enumerate(variables) if variable.levels]
-        coded = f'make_column_transformer((OneHotEncoder(drop="first"), {factors}), remainder="passthrough")'
-        return f"make_pipeline({coded}, {products})" if factors else products
-    if form == "spline":
-        knots = np.shape(next(iter(candidate.terms.values())))[1] - 1
-        return f'SplineTransformer(n_knots={knots}, knots="quantile", include_bias=False)'
-    return {
-        "linear": '"passthrough"',
-        "square": "PolynomialFeatures(2, include_bias=False)",
-        "log": f"FunctionTransformer(np.{'log' if variables[0].values.min() > 0 else 'log1p'})",
-        "factor": 'OneHotEncoder(drop="first")',
-    }[form]
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        """An estimator that cannot be pickled, as when it holds a lambda, stays behind."""
+        try:
+            pickle.dumps(self.estimator)
+        except Exception:  # pickling runs the object's own code
+            return glmgof.Statement, (self.library, {}, "", False)
+        return super().__reduce_ex__(protocol)

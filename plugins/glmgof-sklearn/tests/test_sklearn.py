@@ -100,7 +100,7 @@ def test_a_finding_names_columns_of_X_and_its_repair_runs(variables):
     estimator = piped(linear_model.PoissonRegressor(alpha=0, max_iter=1000)).fit(X, y)
     first = glmgof.check(glmgof.as_model(estimator, X=X, y=y)).findings[0]
     assert first.variables == variables
-    names = {**vars(preprocessing), **vars(pipeline), **vars(compose), "clone": base.clone, "np": np}
+    names = {**vars(preprocessing), **vars(pipeline), **vars(compose), "clone": base.clone, "np": np, "glmgof": glmgof}
     repaired = eval(first.repair.code, names | {"estimator": estimator, "X": X, "y": y})
     assert glmgof.as_model(repaired, X=X, y=y).log_likelihood == pytest.approx(first.repair.model.log_likelihood)
 

@@ -47,6 +47,7 @@ if TYPE_CHECKING:
     from glmgof.sources.fits import as_model
     from glmgof.sources.formulas import from_formula
     from glmgof.sources.samples import from_cells, from_sample
+    from glmgof.sources.transformer import FormulaColumns
     from glmgof.specification.candidates import Candidate
     from glmgof.specification.statement import Statement
     from glmgof.statistics.base import Statistic, Subject
@@ -71,6 +72,7 @@ __all__ = [
     "Evidence",
     "Family",
     "Finding",
+    "FormulaColumns",
     "FiniteSample",
     "GLMAdapter",
     "GofError",
@@ -165,6 +167,7 @@ _HOMES = {
     "inference.residuals": "outliers quantile_residuals",
     "sources.assembly": "from_estimates from_predictions hypothetical",
     "sources.fits": "as_model",
+    "sources.transformer": "FormulaColumns",
     "sources.formulas": "from_formula",
     "sources.samples": "from_cells from_sample",
     "statistics.base": "Statistic Subject",

@@ -1,12 +1,14 @@
 """Check a frame of predictions, in memory or in partitions."""
 
 from collections.abc import Iterable
+from functools import partial
 from inspect import signature
 from numbers import Real
 from typing import Any
 
 from glmgof.arrays import quietly
 from glmgof.checking.check import check
+from glmgof.checking.mend import mend as mend_model
 from glmgof.data.frames import as_frame
 from glmgof.data.partitions import Partitions, is_dask, require_columns
 from glmgof.errors import GofError
@@ -17,8 +19,8 @@ from glmgof.sources.assembly import by_parameter, family_of
 from glmgof.sources.predictions import Predictions
 from glmgof.sources.sampling import SAMPLE_ROWS, partitioned_model
 
-# Options of `check` whose tests are not sums over the rows.
-NEED_ALL_ROWS = ("groups", "time", "coordinates", "others", "include")
+# Options whose work is not sums over the rows.
+NEED_ALL_ROWS = ("groups", "time", "coordinates", "others", "include", "mend")
 
 
 @quietly
@@ -33,6 +35,7 @@ def check_predictions(
     repeats: str | None = None,
     var_weights: str | None = None,
     sampling_weights: str | None = None,
+    mend: bool = False,
     progress: bool = True,
     **options: Any,
 ) -> Report:
@@ -57,8 +60,10 @@ def check_predictions(
         The response is the mean of this many observations, and the parameters are those of one.
     sampling_weights : str, optional
         The inverse of each row's chance of being sampled. Only the mean is then tested.
+    mend : bool
+        Whether to follow the repairs to the end, as `mend` does. Its options are then taken too.
     progress : bool
-        Whether to show a progress bar on a terminal while partitions are read.
+        Whether to show progress on a terminal.
     **options
         Each of the family's parameters and constants, as a column or a number: ``mean="score"``. A further parameter
         that is left out, such as a dispersion, is estimated. Other options go to `check`. Where the family has an
@@ -80,7 +85,8 @@ def check_predictions(
     """
     family = family_of(family)
     own = {name for parameter in family.parameters for name in (parameter.name, *parameter.aliases)}
-    passed = {name: options.pop(name) for name in signature(check).parameters if name in options and name not in own}
+    job = partial(mend_model, progress=progress) if mend else check
+    passed = {name: options.pop(name) for name in signature(job).parameters if name in options and name not in own}
     passed |= {"alpha": options.pop("level")} if "level" in options else {}
     given = by_parameter(family, options, constants=True)
     if (first := family.parameters[0].name) not in given:
@@ -99,7 +105,7 @@ def check_predictions(
             raise GofError(f"{option} must be the name of a column, not a {type(name).__name__}.")
     mean_only = passed.get("scope") == "mean"
     predictions = Predictions(response, family, given, along, frozenset(factors), mean_only=mean_only, **columns)
-    report = check(_model(frame, predictions, passed, progress), **passed)
+    report = job(_model(frame, predictions, passed | {"mend": mend or None}, progress), **passed)
     return report._finished() if is_dask(frame) else report
 
 

@@ -14,10 +14,10 @@ from glmgof.families.base import Family
 from glmgof.families.counts import Poisson
 from glmgof.families.parameters import Parameter
 from glmgof.fitting import validation
+from glmgof.fitting.weights import repeats_note
 from glmgof.model.snapshot import Model, Predictor
-from glmgof.sources.assembly import assemble, given_predictor, link_of, with_estimated
-from glmgof.sources.predicted_weights import averaged, over_exposure, sampled
-from glmgof.structures.clustered.structure import ASKED, marginal
+from glmgof.sources.assembly import assemble, given_predictor, link_of, with_estimated, with_scope
+from glmgof.sources.predicted_weights import averaged, over_exposure
 
 # Scores that were rounded to 0 or 1 are moved this far inside their range.
 INSIDE = 1e-6
@@ -122,6 +122,23 @@ class Predictions:
             found[name] = Variable(name, values, term=f"np.log({quoted(name)})", transformed=np.log(values))
         return found
 
+    def _with_roles(self, model: Model) -> Model:
+        """With the columns named, so that a repair can be written in their terms."""
+        averages = self.family.weight_power is not None
+        roles = {name: given for name, given in self.given.items() if name in self.family.constants}
+        roles |= {"repeats": self.repeats, "sampling_weights": self.sampling_weights}
+        roles |= {"exposure": self.exposure if model.offset is not None else None}
+        if averages:
+            roles["var_weights"] = self.var_weights
+        elif self.var_weights:
+            role = "trials" if "trials" in self.family.constants else "exposure"
+            roles[role] = None if self.exposure or role in self.given else self.var_weights
+        columns = {role: name for role, name in roles.items() if isinstance(name, str)}
+        response = quoted(self.response)
+        if self.var_weights and not averages:
+            response = f"I({response} * {quoted(self.var_weights)})"
+        return replace(model, stated=replace(model.stated, response=response, columns=columns))
+
     def _unfitted(self, frame: pd.DataFrame, variables: Mapping[str, Variable], origin: Origin | None) -> Model:
         family = self.family
         model = assemble(
@@ -137,10 +154,9 @@ class Predictions:
             model = over_exposure(model, self._positive(frame, self.exposure, "An exposure must be positive"))
         if self.var_weights:
             model = averaged(model, self._positive(frame, self.var_weights, "A weight cannot be negative"))
-        if self.sampling_weights:
-            model = sampled(model, self._positive(frame, self.sampling_weights, "A weight cannot be negative"))
-        elif self.mean_only:
-            model = marginal(model, ASKED)
+        name = self.sampling_weights
+        weights = self._positive(frame, name, "A weight cannot be negative") if name else None
+        model = with_scope(self._with_roles(model), weights, "mean" if self.mean_only else None)
         exposure = self._size if self._size in variables else None
         return validation.checked_data(replace(model, variables=variables, exposure=exposure))
 
@@ -180,4 +196,6 @@ class Predictions:
         rows = frame if len(kept) == len(frame) else frame.iloc[kept]
         notes = self.notes(len(frame), len(frame) - len(kept), self.at_ends(rows))
         model = self.model(rows, self.variables(rows), Origin(rows.index, kept, len(frame), frame.copy(deep=False)))
+        if model.scope != "mean":
+            notes += repeats_note(model, False, "sampling_weights in place of repeats")
         return replace(validation.checked_estimates(model), notes=(*notes, *model.notes))

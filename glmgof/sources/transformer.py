@@ -23,7 +23,7 @@ class FormulaColumns:
     Parameters
     ----------
     terms : str
-        A right-hand side as statsmodels reads it. The intercept gets no column. An array's columns are x0, x1 and so on.
+        A right-hand side as statsmodels reads it. The intercept gets no column. An array has columns x0, x1, ...
     drop : list of int
         The places of columns to leave out, such as those that the rest of the pipeline gives already.
     passthrough : bool

@@ -255,3 +255,16 @@ def test_counts_that_are_not_proportional_to_their_exposure_are_found(parts, sma
         given = dd.from_pandas(frame, npartitions=parts) if parts else frame
         tests = glmgof.check_predictions(given, "y", "poisson", mean="mu", exposure="t").to_frame()
         assert (tests.query("variable == 't'").pvalue.min() > 1e-3) == passes
+
+
+def test_mending_recalibrates_predictions_and_keeps_their_exposure():
+    frame = weighted(2000).assign(y=lambda frame: np.random.default_rng(0).poisson(1.4 * frame.mu * frame.t))
+    report = glmgof.check_predictions(frame, "y", "poisson", mean="mu", exposure="t", mend=True, max_steps=1)
+    assert report.passed and report.repair.model.at.mean.sum() == pytest.approx(frame.y.sum())
+    refitted = eval(report.repair.code, {"glmgof": glmgof, "np": np, "data": frame, "frame": frame})
+    assert refitted.at.mean == pytest.approx(report.repair.model.at.mean)
+
+
+def test_repeats_that_go_with_the_response_get_a_note():
+    frame = scored(600, "binomial").assign(w=lambda frame: 5 - 4 * frame.y)
+    assert "sampling_weights in place of repeats" in checked(frame, "binomial", repeats="w").model["notes"][0]

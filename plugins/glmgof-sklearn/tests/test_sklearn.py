@@ -220,3 +220,20 @@ def test_class_weight_is_told_apart_from_the_penalty():
     assert "class_weight" in notes and "heavy" not in notes
     with pytest.warns(glmgof.GofWarning, match="heavy penalty"):
         glmgof.as_model(heavy, X=X, y=y)
+
+
+def test_held_out_rows_take_sampling_weights_and_a_mean_that_is_not_whole():
+    rng, X, eta, _ = policies(30_000)
+    y = rng.binomial(1, special.expit(eta - 2))
+    estimator = piped(linear_model.LogisticRegression()).fit(X[:25_000], y[:25_000])
+    rows = np.flatnonzero((X.index >= 25_000) & ((y == 1) | (rng.random(len(y)) < 0.2)))
+    given, weights = {"X": X.iloc[rows], "y": y[rows], "held_out": True}, 5 - 4 * y[rows]
+    report = glmgof.check(glmgof.as_model(estimator, sample_weight=weights, weights="sampling", **given))
+    wanted = weights @ y[rows] / (weights @ estimator.predict_proba(X.iloc[rows])[:, 1])
+    assert report.passed and report.calibration["overall"]["ratio"]["estimate"] == pytest.approx(wanted)
+    assert not glmgof.check(glmgof.as_model(estimator, **given)).passed
+    with pytest.raises(glmgof.UnsupportedModelError, match="ambiguous.*'sampling'"):
+        glmgof.as_model(estimator, sample_weight=weights, **given)
+    amounts = rng.gamma(2, np.exp(eta))
+    estimator = piped(linear_model.PoissonRegressor(alpha=0)).fit(X[:25_000], amounts[:25_000])
+    assert glmgof.check(glmgof.as_model(estimator, X=X[-900:], y=amounts[-900:], held_out=True, scope="mean")).passed

@@ -142,7 +142,7 @@ def test_the_command_line_takes_a_file_a_folder_and_a_batch_key(tmp_path, capsys
     for source in ("scores.csv", "scores"):
         options = ["--formula", "y ~ x + C(zone)", "--predicted", "mu", "--json", str(tmp_path / "a.json")]
         assert main(["check", str(tmp_path / source), *options]) == 1
-        assert "Where zone is 2" in capsys.readouterr().out
+        assert "Where zone is 2" in " ".join(capsys.readouterr().out.split())
         assert glmgof.Report.from_json(tmp_path / "a.json").pvalue == pytest.approx(wanted.pvalue)
     (tmp_path / "b.toml").write_text('[[models]]\ndata = "scores.csv"\nformula = "y ~ C(zone)"\npredicted = "mu"')
     assert main(["batch", str(tmp_path / "b.toml")]) == 1

@@ -8,7 +8,7 @@ from glmgof import __version__
 
 STATUS = "exit status: 0 no misfit found, 1 misfit found, 2 could not check"
 EXAMPLE = """example:
-  glmgof check bladder.csv --formula "cases ~ C(age) + exposure" \\
+  glmgof {} bladder.csv --formula "cases ~ C(age) + exposure" \\
       --family poisson --exposure person_years --html report.html
 """
 
@@ -35,25 +35,8 @@ def parser() -> argparse.ArgumentParser:
     top.add_argument("--version", action="version", version=f"glmgof {__version__}")
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    check = commands.add_parser(
-        "check",
-        help="fit a model to a data file and check it",
-        description="Fit a model to a data file and check it.",
-        usage="glmgof check FILE --formula FORMULA [options]",
-        epilog=f"{EXAMPLE}\n{STATUS}",
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-    )
-    file = check.add_argument(
-        "data",
-        metavar="FILE",
-        help="text, a workbook, Parquet, Stata, SPSS or SAS; a folder of Parquet files; - for standard input",
-    )
-    file.required = False  # in `--groups site data.csv` it is taken for a grouping, and `read_arguments` takes it back
-    _model_options(check.add_argument_group("model"))
-    _prediction_options(check.add_argument_group("predictions made elsewhere"))
-    _test_options(check.add_argument_group("tests"))
-    _output_options(check.add_argument_group("output"))
-    _file_options(check.add_argument_group("reading the file (needed only where a message asks)"))
+    _model_command(commands, "check", "fit a model to a data file and check it")
+    _model_command(commands, "mend", "check a model, and repair it step by step until it fits")
 
     batch = commands.add_parser(
         "batch",
@@ -69,6 +52,7 @@ def parser() -> argparse.ArgumentParser:
         "--jobs", type=int, metavar="N", help="worker processes; -1 for all (default: 1, or all of a Dask cluster)"
     )
     batch.add_argument("--dask", metavar="ADDRESS", help="run on the Dask scheduler at this address")
+    _fail_on_option(batch)
 
     show = commands.add_parser(
         "show", help="render a saved JSON report again", description="Render a saved JSON report again.", epilog=STATUS
@@ -82,6 +66,31 @@ def parser() -> argparse.ArgumentParser:
         description="List what is registered, and by which package.",
     )
     return top
+
+
+def _model_command(commands: Any, name: str, summary: str) -> None:
+    command = commands.add_parser(
+        name,
+        help=summary,
+        description=f"{summary.capitalize()}.",
+        usage=f"glmgof {name} FILE --formula FORMULA [options]",
+        epilog=f"{EXAMPLE.format(name)}\n{STATUS}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    command.set_defaults(mend=name == "mend")
+    file = command.add_argument(
+        "data",
+        metavar="FILE",
+        help="text, a workbook, Parquet, Stata, SPSS or SAS; a folder of Parquet files; - for standard input",
+    )
+    file.required = False  # in `--groups site data.csv` it is taken for a grouping, and `read_arguments` takes it back
+    _model_options(command.add_argument_group("model"))
+    if name == "mend":
+        _search_options(command.add_argument_group("repairs"))
+    _prediction_options(command.add_argument_group("predictions made elsewhere"))
+    _test_options(command.add_argument_group("tests"))
+    _output_options(command.add_argument_group("output"))
+    _file_options(command.add_argument_group("reading the file (needed only where a message asks)"))
 
 
 def _model_options(group: argparse._ActionsContainer) -> None:
@@ -114,6 +123,18 @@ def _model_options(group: argparse._ActionsContainer) -> None:
     )
 
 
+def _search_options(group: argparse._ActionsContainer) -> None:
+    add = group.add_argument
+    add(
+        "--keep",
+        nargs="+",
+        action="extend",
+        metavar="NAME",
+        help="what no step may change: family, link, response, rows, or a variable",
+    )
+    add("--max-steps", type=int, metavar="N", help="the most repairs to make (default: 15)")
+
+
 def _prediction_options(group: argparse._ActionsContainer) -> None:
     add = group.add_argument
     add("--predicted", metavar="COLUMN", help="check this column; the formula's terms are then only looked along")
@@ -127,6 +148,7 @@ def _test_options(group: argparse._ActionsContainer) -> None:
     add("--time", metavar="COLUMN", help="test whether rows near in time are alike; numbers or dates")
     add("--coordinates", **several, metavar="COLUMN", help="test whether rows near in space are alike")
     add("--others", **several, metavar="COLUMN", help="columns outside the model to look along")
+    add("--focus", **several, metavar="COLUMN", help="the variables whose effects matter to you (default: all)")
     add("--include", **several, metavar="NAME", help="checks or statistics to add to the verdict")
     add("--exclude", **several, metavar="NAME", help="checks to take out of it")
     add("--scope", choices=["distribution", "mean"], help="with `mean`, the distribution is not tested")
@@ -139,11 +161,20 @@ def _test_options(group: argparse._ActionsContainer) -> None:
         "--tolerance",
         action="append",
         metavar="KIND=EFFECT",
-        help="the furthest effect that passes, such as overdispersion=1.2; or `small`",
+        help="the furthest effect that passes, such as overdispersion=1.2; or `small` (mend's default), or `none`",
+    )
+
+
+def _fail_on_option(group: argparse._ActionsContainer) -> None:
+    group.add_argument(
+        "--fail-on",
+        choices=["misfit", "matters"],
+        help="with `matters`, the exit status is 1 only for misfit that changes an effect (default: misfit)",
     )
 
 
 def _output_options(group: argparse._ActionsContainer) -> None:
+    _fail_on_option(group)
     group.add_argument("--tests", action="store_true", help="also print the table of tests")
     for form, name in {"json": "JSON", "html": "one HTML page", "markdown": "Markdown"}.items():
         group.add_argument(f"--{form}", metavar="FILE", help=f"write {name}; - for standard output")

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, get_args
 
 from glmgof.checking.many import Deferred
-from glmgof.cli.file_model import CHECK_KEYS, READ_KEYS, FileModel
+from glmgof.cli.file_model import CHECK_KEYS, MEND_KEYS, READ_KEYS, FileModel
 from glmgof.cli.files.encoding import to_utf8
 from glmgof.errors import GofError, suggestion
 from glmgof.report.report import Report
@@ -20,20 +20,24 @@ TOP_KEYS: dict[str, Any] = {
     "seed": int,
     "method": str,
     "tolerances": dict | str,
+    "fail_on": str,
     "defaults": dict,
     "models": list,
 }
+_FOR_THE_WHOLE_BATCH = ("alpha", "seed", "method", "tolerances", "fail_on")
 MODEL_KEYS: dict[str, Any] = dict.fromkeys(
     ["name", "data", "formula", "family", "link", "exposure", "offset", "repeats", *READ_KEYS], str
 )
 MODEL_KEYS |= dict.fromkeys(["var_weights", "sampling_weights", "predicted", "time", "scope"], str)
 MODEL_KEYS |= dict.fromkeys(["formulas", "links", "parameters"], dict)
 MODEL_KEYS |= {"trials": str | int, "header_row": int, "sheet": str | int, "event": str | int}
+MODEL_KEYS |= {"mend": bool, "max_steps": int}
 # Keys that take a list, or one value, and the type that each value becomes.
 LIST_KEYS: dict[str, type] = {"missing": str, "factor": str, "omit_rows": int}
-LIST_KEYS |= dict.fromkeys(["groups", "coordinates", "others", "include", "exclude"], str)
+LIST_KEYS |= dict.fromkeys(["groups", "coordinates", "others", "include", "exclude", "focus", "keep"], str)
 MODEL_KEYS |= {key: list | int if kind is int else list | str | int | float for key, kind in LIST_KEYS.items()}
 _KIND_WORDS = {str: "text in quotes", int: "a whole number", float: "a number", list: "a list", dict: "a table"}
+_KIND_WORDS[bool] = "true or false"
 _EXAMPLES = {"formulas": '{ inflation = "age" }', "links": '{ inflation = "probit" }'}
 _BACKSLASHES = "In TOML a backslash starts an escape. Write paths with / instead, as in 'C:/data/claims.csv'."
 _MODELS = "Start each model with the line [[models]], and give it a name, data and formula."
@@ -60,7 +64,9 @@ def read_batch(path: Path) -> BatchFile:
         raise GofError(f"{path} has version {top['version']!r}, which needs a later glmgof.")
     if "model" in top or not isinstance(top.get("models", []), list):
         raise GofError(f"{path} lists no models. {_MODELS}")
-    shared = {key: top.pop(key) for key in CHECK_KEYS if key in top}  # options of the check may stand with alpha
+    shared = {
+        key: top.pop(key) for key in (*CHECK_KEYS, "mend", *MEND_KEYS) if key in top
+    }  # options of the check may stand with alpha
     _check_keys(shared, MODEL_KEYS)
     if stray := [key for key in top if key in MODEL_KEYS]:
         raise GofError(f"{path} has {stray[0]!r} at the top. Put it under [defaults] or [[models]].")
@@ -74,9 +80,9 @@ def read_batch(path: Path) -> BatchFile:
         if name in models:
             raise GofError(f"Two models are named {name!r}.")
         models[name] = Entry(shared | top.get("defaults", {}) | entry, path.resolve().parent)
-    options = {
-        "rng" if key == "seed" else key: top[key] for key in ("alpha", "seed", "method", "tolerances") if key in top
-    }
+    options = {"rng" if key == "seed" else key: top[key] for key in _FOR_THE_WHOLE_BATCH if key in top}
+    if options.get("tolerances") == "none":
+        options["tolerances"] = None
     return BatchFile(models, path.parent / top.get("output", "reports"), options)
 
 
@@ -99,14 +105,16 @@ class Entry(Deferred):
     keys: dict[str, Any]
     folder: Path
 
-    def check(self, **options: Any) -> Report:
-        return _model(self.keys, self.folder).check(**options)
+    def check(self, *, progress: bool = True, **options: Any) -> Report:
+        return _model(self.keys, self.folder).check(progress=progress, **options)
 
 
 def _model(entry: dict[str, Any], folder: Path) -> FileModel:
     _check_keys(entry, MODEL_KEYS)
     if missing := [key for key in ("data", "formula") if not entry.get(key)]:
         raise GofError(f"The model has no {' and no '.join(missing)}.")
+    if "mend" not in entry and (idle := [key for key in MEND_KEYS if entry.get(key, "") != ""]):
+        raise GofError(f"In the batch file, {idle[0]} goes with mend = true.")
     data = folder / entry["data"]
     if re.search(r"[\\\b\t\n\f\r]", entry["data"]) and not data.exists():
         raise GofError(f"The file {entry['data']!r} does not exist. {_BACKSLASHES}")
@@ -128,6 +136,8 @@ def _as_option(key: str, value: Any) -> Any:
 
 def _check_keys(table: dict[str, Any], kinds: dict[str, Any]) -> None:
     for key, value in table.items():
+        if key not in kinds and key in _FOR_THE_WHOLE_BATCH:
+            raise GofError(f"In the batch file, {key} holds for all the models. Put it at the top, above any [table].")
         if key not in kinds:
             raise GofError(f"The batch file has an unknown key {key!r}. {suggestion(key, kinds)}")
         if not isinstance(value, kinds[key]) and not (key in MODEL_KEYS and value == ""):

@@ -35,21 +35,27 @@ def check(options: Namespace) -> int:
     model = FileModel.of(vars(options))
     if options.dask and not (model.predicted and Path(model.data).is_dir()):
         raise GofError("--dask is for a folder of Parquet files with --predicted, or for a batch.")
-    tolerances = _tolerances(options.tolerance or [], chosen_checks([*map(as_check, model.include)], []))
+    given = {"alpha": options.alpha, "rng": options.seed, "method": method}
+    if options.tolerance:
+        given["tolerances"] = _tolerances(options.tolerance, chosen_checks([*map(as_check, model.include)], []))
     with _backend(options.dask):
-        report = model.check(alpha=options.alpha, rng=options.seed, method=method, tolerances=tolerances)
-    return _emit(report, destinations, options.tests)
+        report = model.check(**given)
+    return _emit(report, destinations, options)
+
+
+mend = check  # the model's own options tell them apart
 
 
 def show(options: Namespace) -> int:
-    return _emit(Report.from_json(Path(options.file)), _destinations(options, options.file), options.tests)
+    return _emit(Report.from_json(Path(options.file)), _destinations(options, options.file), options)
 
 
 def batch(options: Namespace) -> int:
     plan = read_batch(Path(options.file))
     jobs = options.jobs if options.jobs is not None else -1 if options.dask else 1
+    given = plan.options | ({"fail_on": options.fail_on} if options.fail_on else {})
     with _backend(options.dask):
-        comparison = check_many(plan.models, n_jobs=jobs, **plan.options)
+        comparison = check_many(plan.models, n_jobs=jobs, **given)
         index = comparison.write(options.output or plan.output, n_jobs=jobs)
     print(f"{comparison}\n\nReports: {index}")
     return 2 if comparison.errors else 0 if comparison.passed else 1
@@ -65,6 +71,8 @@ def plugins(options: Namespace) -> int:
 def _tolerances(texts: list[str], checks: Iterable[Check]) -> Tolerances:
     if texts == ["small"]:
         return "small"
+    if texts == ["none"]:
+        return None
     limits = read_tolerances("small", checks) if "small" in texts else {}
     for text in (text for text in texts if text != "small"):
         kind, _, effect = text.partition("=")
@@ -72,7 +80,7 @@ def _tolerances(texts: list[str], checks: Iterable[Check]) -> Tolerances:
             limits[kind.strip()] = float(effect)
         except ValueError:
             raise GofError(
-                f"--tolerance takes `small` or KIND=EFFECT, such as overdispersion=1.2, not {text!r}."
+                f"--tolerance takes KIND=EFFECT, such as overdispersion=1.2, or `small`, or `none` alone; not {text!r}."
             ) from None
     return read_tolerances(limits, checks)
 
@@ -91,14 +99,16 @@ def _destinations(options: Namespace, source: str) -> dict[str, str]:
     return chosen
 
 
-def _emit(report: Report, destinations: dict[str, str], tests: bool) -> int:
+def _emit(report: Report, destinations: dict[str, str], options: Namespace) -> int:
     for form, path in destinations.items():
         text = FORMS[form](report, None if path == "-" else path)
         if path == "-":
             sys.stdout.write(text)
     if "-" not in destinations.values():
-        print(render.text(report, tests=tests, flags=True))
-    return 0 if report.passed else 1 if report.checked else 2
+        print(render.text(report, tests=options.tests, flags=True))
+    if not report.checked:
+        return 2
+    return 0 if report.passed or (options.fail_on == "matters" and report.matters is False) else 1
 
 
 @contextmanager

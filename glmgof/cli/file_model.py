@@ -11,6 +11,7 @@ import pandas as pd
 
 from glmgof.checking.check import check
 from glmgof.checking.many import Deferred
+from glmgof.checking.mend import mend
 from glmgof.checking.predictions import check_predictions
 from glmgof.cli.files import ReadOptions, Table, Uses, as_times, formula_columns, read_table
 from glmgof.cli.files.dates import require_plain_dates
@@ -24,7 +25,7 @@ from glmgof.cli.files.formula import (
     text_columns,
 )
 from glmgof.cli.files.uses import ALL_OTHERS
-from glmgof.cli.flags import as_flags, flag
+from glmgof.cli.flags import as_flags, flag, in_flags
 from glmgof.errors import GofError
 from glmgof.families.base import Family
 from glmgof.model.snapshot import Model
@@ -33,7 +34,8 @@ from glmgof.report.report import Report
 from glmgof.sources.formulas import from_formula
 
 READ_KEYS = [option.name for option in fields(ReadOptions)]
-CHECK_KEYS = ("groups", "time", "coordinates", "others", "include", "exclude", "scope")
+CHECK_KEYS = ("groups", "time", "coordinates", "others", "include", "exclude", "scope", "focus")
+MEND_KEYS = ("keep", "max_steps")
 _TABLES = ("formulas", "links", "parameters")
 _QUOTED = re.compile(r"""(["'])(.*?)\1""")
 
@@ -63,6 +65,10 @@ class FileModel(Deferred):
     include: tuple[str, ...] = ()
     exclude: tuple[str, ...] = ()
     scope: Any = None
+    focus: tuple[str, ...] = ()
+    mend: bool = False
+    keep: tuple[str, ...] = ()
+    max_steps: int | None = None
     omit_rows: tuple[int, ...] = ()
     reading: ReadOptions = field(default_factory=ReadOptions)
     #: Where a relative path starts, if not in the working folder.
@@ -86,10 +92,14 @@ class FileModel(Deferred):
     def path(self) -> str:
         return self.data if self.folder is None else str(self.folder / self.data)
 
-    def check(self, **options: Any) -> Report:
-        """Read the file, fit the model unless it is one of predictions, and check it."""
+    def check(self, *, progress: bool = True, **options: Any) -> Report:
+        """Read the file, fit the model unless it is one of predictions, and check or mend it."""
         options |= {name: getattr(self, name) for name in CHECK_KEYS if getattr(self, name)}
+        if self.mend:
+            options |= {name: value for name in MEND_KEYS if (value := getattr(self, name)) not in (None, ())}
         command, family = self._command(options), lookup("family", self.family)
+        if self.mend or self.predicted:
+            options["progress"] = progress
         if len(self.groups) == 1:
             options["groups"] = self.groups[0]
         if self.predicted and Path(self.path).is_dir():
@@ -99,32 +109,35 @@ class FileModel(Deferred):
             table = self.table(family)
             report, sha256 = self._of_table(table, family, options), table.sha256
         file = "standard input" if self.data == "-" else Path(self.path).resolve().name
-        return report.with_source(file=file, sha256=sha256, command=command)
+        reading = as_flags({"omit_rows": self.omit_rows, **asdict(self.reading)})
+        return report.with_source(file=file, sha256=sha256, command=command, reading=reading)
 
     def _command(self, options: Mapping[str, Any]) -> str:
         """The command that gives this report, also where the model is one of a batch."""
-        own = {option.name: getattr(self, option.name) for option in fields(self)[1:-2]}
+        apart = ("data", "mend", *MEND_KEYS, "reading", "folder")
+        own = {option.name: getattr(self, option.name) for option in fields(self) if option.name not in apart}
         flags = as_flags({**own, **asdict(self.reading), **options})
-        return f"glmgof check {shlex.quote(self.data)} {flags}"
+        return f"glmgof {'mend' if self.mend else 'check'} {shlex.quote(self.data)} {flags}"
 
     def _of_table(self, table: Table, family: Family, options: dict[str, Any]) -> Report:
         frame, notes = table.frame, list(table.notes)
         try:
-            if self.time in self._in_formulas:  # where it may serve as labels, or as numbers such as 202401
-                options["time"] = as_times(frame[self.time], self.reading.dates, notes)
+            if self.time:  # in a formula its column may have stayed labels, or numbers such as 202401
+                times = as_times(column := frame[self.time], self.reading.dates, notes)
+                options["time"] = self.time if times is column else times
             if self.predicted:
                 report = self._of_predictions(frame, family, options)
             else:
-                report = check(self.fitted(frame, family), **options)
+                report = (mend if self.mend else check)(self.fitted(frame, family), **options)
         except GofError as error:  # how a column was read is often the cause
-            raise GofError("\n  ".join([str(error), *(f"Note: {note}" for note in notes)])) from error
+            raise GofError("\n  ".join([in_flags(str(error)), *(f"Note: {note}" for note in notes)])) from error
         report.model["notes"][:0] = [*dict.fromkeys(notes), *self._advice(family, table)]
         return report
 
     def fitted(self, frame: pd.DataFrame, family: Family) -> Model:
         known = {name: frame[value] if isinstance(value, str) else value for name, value in self._parameters.items()}
         further = {"formulas": self.formulas, "links": self.links, "known": known}
-        return from_formula(self._formula, frame, family, self.link, **further, **self._given)
+        return from_formula(self._formula, frame, family, self.link, scope=self.scope, **further, **self._given)
 
     def _of_predictions(self, frame: Any, family: Family, options: dict[str, Any]) -> Report:
         if unused := [name for name in ("link", "links", "offset", "formulas") if getattr(self, name)]:
@@ -137,6 +150,7 @@ class FileModel(Deferred):
             taken = [self._response, *given.values(), *self._named]
             terms = [name for name in frame.columns if name in terms or name not in taken]
         factors = [name for name in (*formula_factors(self.formula), *self.reading.factor) if name in terms]
+        options |= {"mend": True} if self.mend else {}
         return check_predictions(
             frame, self._response, family, covariates=terms, factors=factors, level=level, **given, **options
         )
@@ -197,11 +211,13 @@ class FileModel(Deferred):
         measured = [self._response] if self._response and not (binary or family.categorical) else []
         factors, texts = frozenset(self._columns) - set(otherwise), frozenset(self._of_each_formula(text_columns))
         looked_along = term_columns(self.formula) if self.predicted else {*self.others} - {*self._in_formulas}
+        dates = frozenset([*self._of_each_formula(date_columns), *looked_along]) - factors - texts
+        is_scale = self.time in dates or self.time not in self._in_formulas
         return Uses(
             factors=factors,
             numbers=frozenset(self._numbers + measured),
-            times=frozenset([self.time] if self.time and self.time not in self._in_formulas else []),
-            dates=frozenset([*self._of_each_formula(date_columns), *looked_along]) - factors - texts,
+            times=frozenset([self.time] if self.time and is_scale else []),
+            dates=dates,
             texts=texts,
             quoted=frozenset(text for _, text in self._of_each_formula(_QUOTED.findall)),
             response="ordered" if family.categorical else "binary" if binary else "numbers",

@@ -1,10 +1,12 @@
 """Write options as the flags that give them."""
 
+import re
 import shlex
 from collections.abc import Mapping
 from typing import Any
 
 from glmgof.inference.bootstrap import Bootstrap
+from glmgof.report import wording
 
 # Options whose flag has another name.
 _FLAGS = {
@@ -23,10 +25,18 @@ def flag(option: str) -> str:
     return "--" + _FLAGS.get(option, option.replace("_", "-"))
 
 
+def in_flags(message: str) -> str:
+    """One of the library's messages, with its options spelt as the command line takes them."""
+    message = re.sub(r"\bmethod='(\w+)'", r"--method \1", wording.as_flags(message))
+    return re.sub(r"^(focus|keep|max_steps)\b", lambda found: flag(found[1]), message)
+
+
 def as_flags(options: Mapping[str, Any]) -> str:
     """Quoted for a shell. Options that are unset, or at their defaults, are left out."""
     words = []
     for option, value in options.items():
+        if option == "tolerances":
+            value = value or "none"
         if value is None or value == _DEFAULTS.get(option):
             continue
         if isinstance(value, Bootstrap):

@@ -79,6 +79,8 @@ def test_a_yes_no_response_names_its_event(run, tmp_path):
         (["--formula", "y ~ x +"], "formula"),
         (["--formula", "y"], "response ~ terms"),
         (["--formula", "x ~ y"], "not an integer"),
+        (["--formula", "x ~ y"], "with --scope mean."),
+        (["--formula", "y ~ x", "--focus", "z"], "--focus: the model has no variable 'z'"),
         (["--formula", "y ~ lg(x)"], "lg"),
         (["--formula", "y ~ np.log(y)"], "infinite"),
         (["--formula", "y ~ x", "--family", "poison"], "Did you mean 'poisson'"),

@@ -42,9 +42,16 @@ def date_columns(formula: str) -> list[str]:
             case ast.Call(func=ast.Name(id="as_numeric"), args=[column]) | ast.Attribute(value=column, attr="dt"):
                 found.append(column_of(column))
             case ast.BinOp(op=ast.Sub(), left=left, right=right) | ast.Compare(left=left, comparators=[right]):
-                if column_of(left) is not None and column_of(right) is not None:
+                if _may_be_date(left) and _may_be_date(right):
                     found += [column_of(left), column_of(right)]
     return [name for name in dict.fromkeys(found) if name is not None]
+
+
+def _may_be_date(node: ast.expr) -> bool:
+    match node:
+        case ast.Call(func=ast.Attribute(attr="datetime64")):
+            return True
+    return column_of(node) is not None
 
 
 def compared_texts(formula: str, operators: Any = ast.cmpop) -> list[tuple[str, str]]:

@@ -15,13 +15,13 @@ from glmgof.families.numerical import overrides
 from glmgof.families.quadrature import NEGLIGIBLE_TAIL
 from glmgof.fitting import newton, validation
 from glmgof.fitting.refits import Refits, refit_together
+from glmgof.inference.conditional import Batch, ConditionalDraws, Recipe, is_normal_linear
 from glmgof.inference.parallel import check_jobs, in_parallel
 from glmgof.model.snapshot import Model
 from glmgof.model.variables import values_along
 from glmgof.nulls.base import as_extreme
-from glmgof.processes.base import Process
 from glmgof.progress import with_progress
-from glmgof.statistics.base import Statistic, Subject
+from glmgof.statistics.base import Subject
 from glmgof.statistics.score_tests import values_of
 from glmgof.statistics.together import values_together
 from glmgof.tables.groups import fine_groups
@@ -33,17 +33,14 @@ MOST_DRAWN_ROWS = 50_000_000
 BATCH = 25
 # Resamples are refitted together up to this many rows in all. Their tables then stay in the processor's cache.
 MOST_POOLED_ROWS = 2500
+# A model is still refitted together up to this many rows, one batch at a time.
+MOST_ROWS_TOGETHER = 300
 # A gain in log-likelihood. The step that follows it leaves the statistics right to about seven digits.
 REFIT_TOLERANCE = 1e-7
 # A test stops at this many extreme draws. Its p-value is then good to a fifth; one under 0.02 gets every draw.
 ENOUGH_EXTREME = 20
 # With this many repeats to a row, drawing a table of frequencies beats drawing each observation.
 FEWEST_REPEATS_FOR_A_TABLE, MOST_ROWS_FOR_A_TABLE = 20, 5000
-
-#: A statistic, its process, and the name of the variable that it looks along.
-Recipe = tuple[Statistic, Process | None, str | None]
-#: A number of resamples, and their seed.
-Batch = tuple[int, np.random.SeedSequence]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,8 +87,14 @@ def resample_until_plain(
     template = _template(model, [variable for _, _, variable in recipes if variable is not None])
     schedule = _schedule(template, settings.n_resamples, rng)
     draws, going = [np.zeros(0)] * len(recipes), list(range(len(recipes)))
+    # On few rows refits are cheap, and the p-values stay those of `Bootstrap`.
+    spared = is_normal_linear(model) and BATCH * len(template.response) > MOST_POOLED_ROWS
+    conditional = ConditionalDraws(template, recipes) if spared else None
     for batches in with_progress(schedule, len(schedule), settings.progress, "Bootstrapping"):
-        values, failures = _statistics(template, [recipes[test] for test in going], batches)
+        if conditional:
+            values, failures = conditional.statistics(going, batches)
+        else:
+            values, failures = _statistics(template, [recipes[test] for test in going], batches)
         causes += failures
         for test, more in zip(list(going), values.T, strict=True):
             draws[test] = np.append(draws[test], more)
@@ -125,7 +128,7 @@ def _schedule(template: Model, n_resamples: int, rng: np.random.Generator) -> li
 
 def _fits_together(template: Model) -> bool:
     rows = len(template.response)
-    small = rows == template.n_observations and BATCH * rows <= MOST_POOLED_ROWS
+    small = rows == template.n_observations and rows <= MOST_ROWS_TOGETHER
     return small and template.n_parameters > 0 and overrides(template.family, "information")
 
 

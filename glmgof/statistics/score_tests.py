@@ -110,6 +110,10 @@ class ScoreTest(Statistic):
         return _alone(self, subject).null
 
 
+def has_own_law(test: ScoreTest) -> bool:
+    return (type(test).value, type(test).null) != (ScoreTest.value, ScoreTest.null)
+
+
 def conclude(test: ScoreTest, subject: Subject, solution: Solution) -> Solved:
     """From the sums to a value and its law."""
     term = test.term(subject.model, subject.variable)
@@ -133,7 +137,7 @@ def solve_together(tests: Sequence[Test]) -> list[Solved | NotApplicableError | 
     wanted = {
         place: (test, subject)
         for place, (test, subject) in enumerate(tests)
-        if isinstance(test, ScoreTest) and (type(test).value, type(test).null) == (ScoreTest.value, ScoreTest.null)
+        if isinstance(test, ScoreTest) and not has_own_law(test)
     }
     found = {
         place: conclude(*wanted[place], each) if isinstance(each, Solution) else each

@@ -59,7 +59,7 @@ def test_together_is_one_at_a_time(name, monkeypatch):
     monkeypatch.setattr(bootstrap, "REFIT_TOLERANCE", 1e-14)
     at_once = draws_of_every_test(MODELS[name](), monkeypatch)
     assert sum(used) >= 4
-    monkeypatch.setattr(bootstrap, "MOST_POOLED_ROWS", 0)
+    monkeypatch.setattr(bootstrap, "MOST_ROWS_TOGETHER", 0)
     for (recipe, found), (_, wanted) in zip(at_once, draws_of_every_test(MODELS[name](), monkeypatch), strict=True):
         assert found == pytest.approx(wanted, rel=1e-5, abs=1e-6, nan_ok=True), recipe
 

@@ -10,6 +10,7 @@ import statsmodels.formula.api as smf
 from scipy import linalg, stats
 
 import glmgof
+from glmgof.diagnosis.simes import joined
 from glmgof.nulls.flips import SignFlips
 
 pytestmark = pytest.mark.filterwarnings("ignore:::statsmodels")
@@ -64,6 +65,19 @@ def test_the_law_has_the_cumulants_of_every_flip_of_the_signs():
     law = SignFlips.of(terms.T @ terms, (terms.T * length) @ terms, np.sum(length**3))
     assert [law.mean, law.variance, law.third] == pytest.approx([squares.mean(), *stats.moment(squares, [2, 3])])
     assert law.sf(np.quantile(squares, 0.95)) == pytest.approx(0.05, abs=0.01)
+
+
+def test_the_verdict_is_the_share_of_joint_flips_that_are_as_extreme():
+    fit = clustered(sites(12, 10, square=-0.1))
+    results = [glmgof.gof_test(fit, name, by=by) for name in ("curvature", "waves", "W2") for by in ("x", "z")]
+
+    def simes(pvalues):
+        return min(6 * pvalue / rank for rank, pvalue in enumerate(sorted(pvalues), 1))
+
+    alone = simes([each.pvalue for each in results])
+    flips = zip(*(each.null.flipped_pvalues() for each in results), strict=True)
+    wanted = np.mean([simes(flip) <= alone for flip in flips])
+    assert joined(results, np.ones(6)).min() == pytest.approx(wanted, abs=0.02) and wanted < alone - 0.04
 
 
 def test_the_answer_depends_on_no_seed_order_or_label():

@@ -18,9 +18,10 @@ from scipy import sparse
 import glmgof
 from glmgof import UnsupportedModelError
 from glmgof_sklearn.forms import Form, form_of
-from glmgof_sklearn.held_out import held_out_model
+from glmgof_sklearn.held_out import held_out_model, inside_range
 from glmgof_sklearn.lines import Writer
 from glmgof_sklearn.rank import independent_columns
+from glmgof_sklearn.roles import held_out_roles, trained_roles
 from glmgof_sklearn.rows import Array, Rows
 from glmgof_sklearn.settings import SETTINGS, Settings
 from glmgof_sklearn.statement import EstimatorStatement
@@ -103,8 +104,9 @@ class EstimatorAdapter(glmgof.Adapter):
             )
         frame, title = _as_frame(declared.X, len(mean)), type(last).__name__
         if declared.held_out:
+            mean, notes = inside_range(form, mean)
             model, title = held_out_model(form, mean, rows, declared), f"{title} on held-out rows"
-            notes = [CLASS_WEIGHT] if _has_class_weight(last) else []
+            notes = [CLASS_WEIGHT, *notes] if _has_class_weight(last) else notes
             used = None if own_response is None else [name for name in frame.columns if name not in own_response[1]]
         else:
             steps.refuse_target_encoding()
@@ -117,9 +119,9 @@ class EstimatorAdapter(glmgof.Adapter):
             notes=(*notes, *model.notes),
             statement=glmgof.Statement(self.name, editable=False),
         ).looking_along(frame, used)
-        return (
-            model if declared.held_out else replace(model, statement=self._statement(fit, declared, rows, model, used))
-        )
+        if declared.held_out:
+            return held_out_roles(model, rows, mean)
+        return replace(trained_roles(model, rows), statement=self._statement(fit, declared, rows, model, used))
 
     def _statement(
         self, fit: Any, declared: glmgof.Declarations, rows: Rows, model: glmgof.Model, used: list[str] | None

@@ -13,13 +13,18 @@ from glmgof_sklearn.rows import Array, Rows
 INSIDE = 1e-6
 
 
+def inside_range(form: Form, mean: Array) -> tuple[Array, list[str]]:
+    """The predictions, and a note if any had to be moved."""
+    low, high = form.family()[0].parameters[0].domain
+    if not (at_ends := np.isin(mean, (low, high)).sum()):
+        return mean, []
+    note = f"{at_ends:,} predictions at an end of their range, such as 0, were moved {INSIDE:g} inside it."
+    return np.where(mean == low, low + INSIDE, np.where(mean == high, high - INSIDE, mean)), [note]
+
+
 def held_out_model(form: Form, mean: Array, rows: Rows, declared: glmgof.Declarations) -> glmgof.Model:
     (family, power), ones = form.family(), np.ones(len(mean))
     y, weights, notes = rows.y, ones if rows.weights is None else rows.weights, []
-    low, high = family.parameters[0].domain
-    if at_ends := np.isin(mean, (low, high)).sum():
-        notes.append(f"{at_ends:,} predictions at an end of their range, such as 0, were moved {INSIDE:g} inside it.")
-        mean = np.where(mean == low, low + INSIDE, np.where(mean == high, high - INSIDE, mean))
     repeats, constants = 1.0 * (weights > 0), dict[str, Any]()
     meaning, weights = declared.weights or _meaning(form, y, weights, declared.scope), np.where(weights > 0, weights, 1)
     if meaning == "sampling":
@@ -55,6 +60,8 @@ def held_out_model(form: Form, mean: Array, rows: Rows, declared: glmgof.Declara
         scope=declared.scope,
         **constants,
     )
+    if meaning == "exposure" and form.link == "log":
+        model = replace(model, offset=np.log(weights)[model.origin.positions])
     return replace(model, notes=(*notes, *model.notes))
 
 

@@ -113,9 +113,8 @@ class Writer:
                 raise
             except Exception:  # each library and transformer has errors of its own
                 return False
-        model, kept = self.model, self.model.origin.positions
-        is_total = "trials" not in model.constants and not np.allclose(model.response, rows.y[kept])
-        mean = (mean * rows.weights if is_total and rows.weights is not None else mean)[kept]
+        model, exposure = self.model, rows.exposure(self.model)
+        mean = (mean if exposure is None else mean * exposure)[model.origin.positions]
         near = np.allclose(mean, model.at.mean, rtol=RELATIVE, atol=OF_SPREAD * model.at.mean.std())
         return near and len(independent_columns(design)) == design.shape[1]
 

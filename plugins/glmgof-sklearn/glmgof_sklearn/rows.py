@@ -42,6 +42,11 @@ class Rows:
             raise UnsupportedModelError(f"y has {stray[0]!r}, which is not among the classes {last.classes_.tolist()}.")
         return cls(labels, 1.0 * (labels == last.classes_[1]), weights, offset)
 
+    def exposure(self, model: glmgof.Model) -> Array | None:
+        """The weights, if the model took y as a rate and counts its totals."""
+        is_total = "trials" not in model.constants and not np.allclose(model.response, self.y[model.origin.positions])
+        return self.weights if is_total else None
+
 
 def _column(given: Any, name: str, count: int) -> Array:
     values = np.asarray(given)

@@ -102,9 +102,7 @@ def test_the_line_of_two_repairs_gives_the_repaired_model(seed, capsys):
     assert glmgof.as_model(fitted, **given).aic == pytest.approx(repaired.aic)
     new = faulty(kind, rng, 30)[0].assign(ignored=0.0)
     wanted = predictions(pickle.loads(pickle.dumps(fitted)), new)
-    assert repaired.predict(new.assign(exposure=1.0, offset=0.0)).to_numpy() == pytest.approx(
-        wanted, rel=1e-3, abs=1e-4
-    )
+    assert repaired.predict(new.assign(exposure=1.0)).to_numpy() == pytest.approx(wanted, rel=1e-3, abs=1e-4)
 
 
 @pytest.mark.parametrize("container", [pd.DataFrame, pl.from_pandas, np.asarray, lambda X: pd.DataFrame(X.to_numpy())])

@@ -8,7 +8,7 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from glmgof_sklearn.settings import SETTINGS, Settings
 from scipy import special
-from sklearn import base, compose, ensemble, linear_model, model_selection, pipeline, preprocessing, svm
+from sklearn import base, compose, ensemble, linear_model, metrics, model_selection, pipeline, preprocessing, svm
 
 import glmgof
 from glmgof import testing
@@ -237,3 +237,18 @@ def test_held_out_rows_take_sampling_weights_and_a_mean_that_is_not_whole():
     amounts = rng.gamma(2, np.exp(eta))
     estimator = piped(linear_model.PoissonRegressor(alpha=0)).fit(X[:25_000], amounts[:25_000])
     assert glmgof.check(glmgof.as_model(estimator, X=X[-900:], y=amounts[-900:], held_out=True, scope="mean")).passed
+
+
+@pytest.mark.parametrize("power", [1, 2])
+def test_weighted_held_out_rows_are_scored_with_their_weights_and_can_be_recalibrated(power):
+    rng, X, eta, w = policies()
+    y = rng.poisson(3 * w * np.exp(eta)) / w if power == 1 else rng.gamma(3 * w, np.exp(eta) / w)
+    estimator = piped(linear_model.TweedieRegressor(power=power, alpha=0)).fit(X[:700], 1.3 * y[:700])
+    X, y, w = X[700:], y[700:], w[700:]
+    report = glmgof.check(glmgof.as_model(estimator, X=X, y=y, sample_weight=w, held_out=True))
+    wanted = metrics.d2_tweedie_score(y, estimator.predict(X), sample_weight=w, power=power)
+    assert report.performance["deviance_explained"]["value"] == pytest.approx(wanted)
+    repaired = report.findings[0].repair.model
+    assert repaired.predict(X.assign(predicted=estimator.predict(X), exposure=w)).to_numpy() == pytest.approx(
+        repaired.at.mean
+    )

@@ -132,7 +132,7 @@ def _regressions(layout: Layout, sums: list[Sum]) -> list[Regression]:
         if not wanted.across_groups:
             return Regression(own, whitened, np.inf if layout.scalar else draws * blocks)
         # Pairs of rows in two blocks make the batches dependent, so only their total is used.
-        return Regression(own, totals[..., :0]) if layout.scalar else Regression(own, _whitened(totals), draws)
+        return Regression(own, _whitened(totals), draws)
 
     return list(map(regression, sums, terms))
 
@@ -140,9 +140,9 @@ def _regressions(layout: Layout, sums: list[Sum]) -> list[Regression]:
 def _draws(layout: Layout, blocks: float, across: bool) -> int:
     rows, alone = len(layout.batch), 1 if across else blocks
     draws = np.clip(BLOCKS_DRAWN / (alone if rows < FEW_ROWS else blocks), FEWEST_DRAWS, MOST_DRAWS)
-    if layout.scalar:
-        return int(draws)
     needed = (SPARE_BLOCKS + BLOCKS_PER_SCORE * layout.conditional.n_estimated) / alone
+    if layout.scalar:
+        return int(max(draws, needed) if across else draws)
     return int(max(min(draws, MOST_LAPLACE_DRAWS, ROWS_DRAWN / rows), needed, FEWEST_DRAWS))
 
 

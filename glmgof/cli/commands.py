@@ -108,7 +108,10 @@ def _emit(report: Report, destinations: dict[str, str], options: Namespace) -> i
         print(render.text(report, tests=options.tests, flags=True))
     if not report.checked:
         return 2
-    return 0 if report.passed or (options.fail_on == "matters" and report.matters is False) else 1
+    if report.passed:
+        return 0
+    # Without effects, as in an older report, nothing shows that the misfit is harmless.
+    return 0 if options.fail_on == "matters" and not report.matters and not report.effects.empty else 1
 
 
 @contextmanager

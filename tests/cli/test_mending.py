@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
+from examples import ROOT
 
 import glmgof
 from glmgof.cli import main
@@ -125,12 +126,21 @@ def test_several_groupings_and_a_file_that_follows_them(file, reports):
         ("mend", "--formula 'bent ~ x' --keep famly", 2),
         ("check", "--formula 'slight ~ x + z' --family gaussian --focus z", 1),
         ("check", "--formula 'slight ~ x + z' --family gaussian --focus z --fail-on matters", 0),
+        ("check", "--formula 'plain ~ x' --scope distribution --fail-on matters", 0),
         ("check", "--formula 'both ~ x + I(x^2)' --fail-on matters", 1),
         ("check", "--formula 'plain ~ x' --predicted score --fail-on matters", 1),
     ],
 )
 def test_the_exit_status(file, command, flags, status):
     assert main([command, str(file), *shlex.split(flags)]) == status
+
+
+def test_misfit_whose_effects_are_unknown_fails(tmp_path):
+    DATA.to_parquet(tmp_path / "part.parquet")
+    stored = json.loads((ROOT / "tests" / "stored" / "report-2.json").read_text(encoding="utf-8"))
+    assert not stored["passed"]
+    assert main(["show", str(ROOT / "tests" / "stored" / "report-2.json"), "--fail-on", "matters"]) == 1
+    assert main(["check", str(tmp_path), "--formula", "plain ~ x", "--predicted", "score", "--fail-on", "matters"]) == 1
 
 
 def test_a_batch_mends_and_fails_on_what_matters(file, monkeypatch):

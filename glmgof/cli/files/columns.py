@@ -51,7 +51,7 @@ class ColumnReader:
         elif self.name in self.uses.factors and words.any():  # among words, "None" is a level: no pain, no treatment
             missing[odd_places] &= ~_among(odd_texts, {"none"} - stated)
         spellings = Counter(odd_texts[missing[odd_places]])
-        if not self.is_factor and not words.any():
+        if not self.is_factor and not words.any() and not self._are_long_codes(numbers[~missing]):
             return Column(_narrowed(np.where(missing, 0, numbers), cells, missing, self.marks), missing, spellings)
         labels = np.empty(len(numbers), dtype=object)
         labels[odd_places] = odd_texts
@@ -63,6 +63,10 @@ class ColumnReader:
             self._refuse_spoilt_numbers(labels, numbers, words, numeric_places)
         self._note_surprising_labels(list(dict.fromkeys(labels[~missing])))
         return Column(labels, missing, spellings)
+
+    def _are_long_codes(self, numbers: np.ndarray) -> bool:
+        """Identifiers of 16 digits or more, whose groups would merge as floats."""
+        return self.name in self.uses.factors and bool((np.abs(numbers) >= _LARGEST_EXACT_INTEGER).any())
 
     def _missing_codes(self) -> np.ndarray:
         """Stated spellings that are numbers, so that -99 also finds -99.0."""

@@ -7,6 +7,7 @@ from glmgof.cli.files import Uses, as_times
 from glmgof.errors import GofError
 
 NUMBER, FACTOR = Uses(numbers=frozenset("x")), Uses(factors=frozenset("x"))
+LONG_CODES = [str(10**17 + each) for each in range(3)]
 
 
 def column(cells):
@@ -33,6 +34,7 @@ def column(cells):
         ("1|#NULL!|.a|.Z|._|.|2", None, [1, 2]),
         ("None|mild|NA", FACTOR, ["None", "mild"]),
         ("1|2|None", FACTOR, [1, 2]),
+        ("|".join(LONG_CODES), FACTOR, LONG_CODES),
         ("1|2|3+", FACTOR, ["1", "2", "3+"]),
     ],
 )

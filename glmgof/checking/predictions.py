@@ -100,9 +100,9 @@ def check_predictions(
         raise GofError(f"The response {response!r} cannot also be a variable to look along.")
     columns = {"repeats": repeats, "exposure": exposure, "var_weights": var_weights}
     columns |= {"sampling_weights": sampling_weights}
-    for option, name in columns.items():
-        if not isinstance(name, str | None):
-            raise GofError(f"{option} must be the name of a column, not a {type(name).__name__}.")
+    for option, column in columns.items():
+        if not isinstance(column, str | None):
+            raise GofError(f"{option} must be the name of a column, not a {type(column).__name__}.")
     mean_only = passed.get("scope") == "mean"
     predictions = Predictions(response, family, given, along, frozenset(factors), mean_only=mean_only, **columns)
     report = job(_model(frame, predictions, passed | {"mend": mend or None}, progress), **passed)

@@ -60,7 +60,7 @@ class EstimatorAdapter(glmgof.Adapter):
         """Parameters that hold a cross-validated estimator to the penalty that it chose."""
         own = last.get_params(deep=False)
         choices = {"alphas": "alpha_", "Cs": "C_", "l1_ratio": "l1_ratio_", "l1_ratios": "l1_ratio_"}
-        found = {name: np.ravel(getattr(last, chosen, None))[0] for name, chosen in choices.items() if name in own}
+        found = {name: np.asarray(getattr(last, chosen, None)).flat[0] for name, chosen in choices.items() if name in own}
         return {name: [value] for name, value in found.items() if value is not None}
 
     def own_response(self, last: Any, X: Any) -> tuple[Array, set[str]] | None:
@@ -167,7 +167,7 @@ class EstimatorAdapter(glmgof.Adapter):
         return mean.ravel()
 
     def _trained_model(
-        self, last: Any, features: Any, form: Form, rows: Rows, declared: glmgof.Declarations
+        self, last: Any, features: Any, form: Form, rows: Rows, declared: Any
     ) -> tuple[glmgof.Model, list[str]]:
         """The maximum-likelihood fit of the estimator's terms, and notes on how the estimator differs from it."""
         from statsmodels.base.elastic_net import RegularizedResults

@@ -37,7 +37,7 @@ class Form:
 
     def same_law(self, other: "Form") -> bool:
         numbers = np.array([[each.power, each.alpha] for each in (self, other)], dtype=float)
-        return self.link == other.link and np.allclose(*numbers, equal_nan=True)
+        return self.link == other.link and np.allclose(numbers[0], numbers[1], equal_nan=True)
 
     def statsmodels_family(self) -> Any:
         from statsmodels.genmod import families

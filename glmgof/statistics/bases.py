@@ -114,7 +114,8 @@ class Rows:
         found[0], found[1] = 1, first
         twice = 2 * found[1]
         for k in range(2, orders + 1):
-            np.subtract(twice * found[k - 1], found[k - 2], out=found[k])
+            np.multiply(twice, found[k - 1], out=found[k])
+            found[k] -= found[k - 2]
         return found[1:]
 
     @remembered

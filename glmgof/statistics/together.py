@@ -20,7 +20,7 @@ from glmgof.processes.base import Process
 from glmgof.processes.empirical import F, G, Transformed
 from glmgof.processes.shortcuts.logits import FARTHEST, length
 from glmgof.processes.shortcuts.runs import position_of_columns
-from glmgof.statistics import directions, dispersion, moments, score_tests, zeros
+from glmgof.statistics import directions, dispersion, moments, score_sums, score_tests, zeros
 from glmgof.statistics.base import Statistic
 from glmgof.statistics.bases import Bases, Rows
 from glmgof.statistics.outliers import Outlier, two_sided_tails
@@ -117,13 +117,13 @@ def _score_test(refits: Refits, test: score_tests.ScoreTest, _: Any, variable: s
     shared = refits.through_designs(score.covariance) @ refits.whitener
     c, known = z @ shared, (z * variance) @ z.mT
     total = z @ refits.split(score.observed)[:, :, None] - c @ refits.whitener.mT @ refits.score[:, :, None]
-    least = np.full(len(refits), test._least_share or score_tests.LEAST_SHARE_LEFT)
-    root = score_tests.root_of_what_is_left(known, known - c @ c.mT, least)
+    least = np.full(len(refits), test._least_share or score_sums.LEAST_SHARE_LEFT)
+    root = score_sums.root_of_what_is_left(known, known - c @ c.mT, least)
     # As there, the parts that rest on a few rows are dropped.
     e = root @ (z - c @ ratio(shared.mT, variance))
     kurtosis = (e * fourth * (e * e).sum(axis=1, keepdims=True)) @ e.mT
     sizes, axes = np.linalg.eigh(np.nan_to_num(kurtosis) - np.eye(z.shape[1]) * ~np.any(root, axis=2, keepdims=True).mT)
-    alive = (sizes > -0.5) & (sizes <= score_tests.MOST_KURTOSIS)
+    alive = (sizes > -0.5) & (sizes <= score_sums.MOST_KURTOSIS)
     parts = (axes.mT @ root @ total)[:, :, 0] * alive
     value = parts[:, 0] if test.signed else (parts**2).sum(axis=1)
     return np.where(alive.any(axis=1), value, np.nan)

@@ -19,7 +19,8 @@ from glmgof.processes.shortcuts.blocks import Blocks, Projection
 from glmgof.statistics.base import Statistic, Subject
 from glmgof.statistics.bases import Bases, Rows
 from glmgof.statistics.quadratic import QuadraticStatistic
-from glmgof.statistics.score_tests import LEAST_SHARE_LEFT, ScoreTest, Solution, conclude, root_of_what_is_left
+from glmgof.statistics.score_sums import LEAST_SHARE_LEFT, Solution, root_of_what_is_left
+from glmgof.statistics.score_tests import ScoreTest, conclude
 from glmgof.statistics.terms import MEAN_SCORE, Observations, Score, Term
 from glmgof.structures.clustered.reweighting import NOTE, to_be_tested
 from glmgof.structures.clustered.sandwich import Equations, Run, Sums, equations, inverse_root

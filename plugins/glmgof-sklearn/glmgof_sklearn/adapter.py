@@ -10,13 +10,12 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-import narwhals as nw
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
 import glmgof
 from glmgof import UnsupportedModelError
+from glmgof_sklearn.columns import as_frame, coded_numbers, looking_along, used_columns, with_factors
 from glmgof_sklearn.forms import Form, form_of
 from glmgof_sklearn.held_out import held_out_model, inside_range
 from glmgof_sklearn.lines import Writer
@@ -29,8 +28,6 @@ from glmgof_sklearn.steps import Steps
 
 # A refit on the training rows repeats the estimates. One on as many other rows moves each by 1.4 standard errors.
 MOST_STANDARD_ERRORS = 0.5
-MOST_COLUMNS = 200
-ROWS_TO_PROBE = 300
 CLASS_WEIGHT = "class_weight makes the estimator's probabilities wrong on purpose."
 UNKNOWN = "The tests take no account of the estimator's {}. They concern its terms, fitted by maximum likelihood."
 SHORT_OF_MAXIMUM = (
@@ -60,7 +57,9 @@ class EstimatorAdapter(glmgof.Adapter):
         """Parameters that hold a cross-validated estimator to the penalty that it chose."""
         own = last.get_params(deep=False)
         choices = {"alphas": "alpha_", "Cs": "C_", "l1_ratio": "l1_ratio_", "l1_ratios": "l1_ratio_"}
-        found = {name: np.asarray(getattr(last, chosen, None)).flat[0] for name, chosen in choices.items() if name in own}
+        found = {
+            name: np.asarray(getattr(last, chosen, None)).flat[0] for name, chosen in choices.items() if name in own
+        }
         return {name: [value] for name, value in found.items() if value is not None}
 
     def own_response(self, last: Any, X: Any) -> tuple[Array, set[str]] | None:
@@ -102,7 +101,7 @@ class EstimatorAdapter(glmgof.Adapter):
             raise UnsupportedModelError(
                 "y is not a count. If it is a rate, give its exposure as sample_weight=. Else pass scope='mean'."
             )
-        frame, title = _as_frame(declared.X, len(mean)), type(last).__name__
+        frame, title = as_frame(declared.X, len(mean)), type(last).__name__
         if declared.held_out:
             mean, notes = inside_range(form, mean)
             model, title = held_out_model(form, mean, rows, declared), f"{title} on held-out rows"
@@ -112,16 +111,23 @@ class EstimatorAdapter(glmgof.Adapter):
             steps.refuse_target_encoding()
             self._require_training_rows(last, features, rows, mean, form)
             model, notes = self._trained_model(last, features, form, rows, declared)
-            used = _used_columns(lambda X: self.design(last, steps.transform(X)), declared.X)
+            used = used_columns(lambda X: self.design(last, steps.transform(X)), declared.X)
         model = replace(
             model,
             description=f"{title} ({model.family.name.replace('_', ' ')}, {form.link} link)",
             notes=(*notes, *model.notes),
             statement=glmgof.Statement(self.name, editable=False),
-        ).looking_along(frame, used)
+        )
+        model = looking_along(model, frame, used)
         if declared.held_out:
             return held_out_roles(model, rows, mean)
-        return replace(trained_roles(model, rows), statement=self._statement(fit, declared, rows, model, used))
+        statement = self._statement(fit, declared, rows, model, used)
+        numbers = [name for name, each in model.variables.items() if each.columns and not each.levels]
+        if factors := coded_numbers(statement.design, statement.frame, numbers):
+            model = with_factors(model, factors, used)
+            levels = {name: list(statement.frame[name].dropna().unique()) for name in factors}
+            statement = replace(statement, levels={**statement.levels, **levels})
+        return replace(trained_roles(model, rows), statement=statement)
 
     def _statement(
         self, fit: Any, declared: glmgof.Declarations, rows: Rows, model: glmgof.Model, used: list[str] | None
@@ -234,28 +240,3 @@ def _distance(form: Form, rows: Rows, mean: Array, other: Array) -> float:
         min=1e-300
     )
     return float(np.sqrt(np.sum(precision * (other - mean) ** 2) / np.mean(precision * (rows.y - mean) ** 2)))
-
-
-def _as_frame(X: Any, rows: int) -> Any:
-    """The columns to look along. Sparse, wide or textual data have none."""
-    if isinstance(nw.from_native(X, pass_through=True), nw.DataFrame):
-        return X
-    if sparse.issparse(X) or np.ndim(X) != 2 or np.shape(X)[1] > MOST_COLUMNS:
-        return pd.DataFrame(index=range(rows))
-    return pd.DataFrame(X).infer_objects().add_prefix("x")
-
-
-def _used_columns(design_of: Any, X: Any) -> list[str] | None:
-    """Those whose values matter to the design, since a pipeline may drop some."""
-    frame = nw.from_native(X, pass_through=True)
-    if not isinstance(frame, nw.DataFrame):
-        return None
-    some, used = frame[:: len(frame) // ROWS_TO_PROBE + 1], []
-    design = design_of(some.to_native())
-    for name in frame.columns:
-        # One of two values must differ from a row's own, if the column has two.
-        known = frame.get_column(name).drop_nulls().sort()
-        probes = (some.with_columns(known[[end] * len(some)]).to_native() for end in (0, len(known) - 1) if len(known))
-        if not all(np.allclose(design_of(probe), design, equal_nan=True) for probe in probes):
-            used.append(str(name))
-    return used

@@ -142,3 +142,24 @@ def test_a_repair_beyond_the_estimator_is_the_model_itself():
     report = glmgof.check(model)
     assert run(report.findings[0].repair.code, report=report).family.name == "negative_binomial"
     assert pickle.loads(pickle.dumps(model)).aic == model.aic
+
+
+@pytest.mark.parametrize("unknown", ["error", "ignore"])
+def test_numbers_that_are_coded_as_labels_and_labels_with_gaps_are_factors(unknown):
+    rng = np.random.default_rng(0)
+    X = faulty("counts", rng)[0].assign(month=rng.integers(1, 13, 1200), age=rng.integers(20, 60, 1200))
+    y = rng.poisson(np.exp(1 + 0.6 * X.z * (X.month % 2) + 0.4 * X.x * (X.g == "c")))
+    gapped, encoder = X.assign(g=X.g.mask(X.g == "c")), preprocessing.OneHotEncoder(handle_unknown=unknown)
+    coding = compose.make_column_transformer((encoder, ["g", "month"]), remainder=preprocessing.StandardScaler())
+    estimator = pipeline.make_pipeline(coding, linear_model.PoissonRegressor(alpha=0)).fit(gapped, y)
+    model = glmgof.as_model(estimator, X=gapped, y=y)
+    same = glmgof.from_formula("y ~ x + z + g + C(month) + age", X.assign(y=y), "poisson")
+    ours, theirs = (each.average_effects().sort_values("variable", kind="stable") for each in (model, same))
+    assert ours[["estimate", "se"]].to_numpy() == pytest.approx(theirs[["estimate", "se"]].to_numpy(), rel=1e-4)
+    report = glmgof.mend(model, keep=["family", "link", "rows"], max_steps=2, tolerances=None)
+    assert [set(step.variables) for step in report.steps] == [{"z", "month"}, {"x", "g"}]
+    fitted = run(report.repair.code, estimator=estimator, X=gapped, y=y)
+    assert fitted.predict(gapped) == pytest.approx(report.repair.model.at.mean, rel=1e-3)
+    assert report.repair.model.predict(gapped.dropna()).to_numpy() == pytest.approx(
+        fitted.predict(gapped.dropna()), 1e-3
+    )

@@ -103,6 +103,8 @@ class FileModel(Deferred):
         if len(self.groups) == 1:
             options["groups"] = self.groups[0]
         if self.predicted and Path(self.path).is_dir():
+            if self.mend:
+                raise GofError("Mending needs all the rows at once. Check the folder, or mend one of its files.")
             frame = read_folder(self.path, self._columns, self.reading, self.omit_rows)
             report, sha256 = self._of_predictions(frame, family, options), None
         else:
@@ -145,15 +147,13 @@ class FileModel(Deferred):
         if self._response is None:
             raise GofError("With --predicted the response must be one column. For successes, give --trials too.")
         given = {family.parameters[0].name: self.predicted, **self._parameters, **self._given}
-        terms, level = term_columns(self.formula), options.pop("alpha", 0.05)
+        terms = term_columns(self.formula)
         if ALL_OTHERS in terms:
             taken = [self._response, *given.values(), *self._named]
             terms = [name for name in frame.columns if name in terms or name not in taken]
         factors = [name for name in (*formula_factors(self.formula), *self.reading.factor) if name in terms]
-        options |= {"mend": True} if self.mend else {}
-        return check_predictions(
-            frame, self._response, family, covariates=terms, factors=factors, level=level, **given, **options
-        )
+        options |= {"mend": self.mend, "level": options.pop("alpha", 0.05)}
+        return check_predictions(frame, self._response, family, covariates=terms, factors=factors, **given, **options)
 
     @property
     def _parameters(self) -> dict[str, Any]:

@@ -141,6 +141,7 @@ def test_misfit_whose_effects_are_unknown_fails(tmp_path):
     assert not stored["passed"]
     assert main(["show", str(ROOT / "tests" / "stored" / "report-2.json"), "--fail-on", "matters"]) == 1
     assert main(["check", str(tmp_path), "--formula", "plain ~ x", "--predicted", "score", "--fail-on", "matters"]) == 1
+    assert main(["mend", str(tmp_path), "--formula", "plain ~ x", "--predicted", "score"]) == 2
 
 
 def test_a_batch_mends_and_fails_on_what_matters(file, monkeypatch):

@@ -124,6 +124,7 @@ def _counts_from_rates(fit: Fit, rate: Predictor, exposure: Array, repeats: Arra
     positive = np.where(exposure > 0, exposure, 1)
     offset = _times(replace(rate, eta=fit.offset), positive).eta
     changes = {"response": fit.y * exposure, "repeats": repeats * (exposure > 0)}
+    fit.rate_exposure = positive if isinstance(rate.link, links.Log) else None
     return fit.checked(
         fit.model(Poisson(), [_times(rate, positive)], offset=offset if offset.any() else None, **changes)
     )

@@ -76,6 +76,8 @@ class Fit:
         self.weights: Array | None = None
         self.weights_argument = "var_weights"
         self.variance_weights: Array | None = None
+        #: The weights of a rate, which are the exposure of its count.
+        self.rate_exposure: Array | None = None
         self.clusters: Array | None = None
         self.exchangeable = self.quasi = False
         self._note_ignored_arguments()
@@ -306,13 +308,15 @@ class Fit:
         """What the fit was given beside its formula, on the rows as they were given."""
         roles = {"sampling_weights": self.weights, "var_weights": self.variance_weights}
         roles["repeats"] = model.repeats
-        if model.offset is not None and "exposure" in self.honoured and np.array_equal(model.offset, self.offset):
-            roles |= {
-                "exposure": np.exp(self.column("exposure", 0)),
-                "offset": self.offset - self.column("exposure", 0),
-            }
+        if model.offset is not None and (self.rate_exposure is not None or np.array_equal(model.offset, self.offset)):
+            exposure = np.exp(self.column("exposure", 0)) * (1 if self.rate_exposure is None else self.rate_exposure)
+            roles |= {"exposure": exposure, "offset": model.offset - np.log(exposure)}
         neutral = {role: 0 if role == "offset" else 1 for role in roles}
-        return {role: each for role, each in roles.items() if each is not None and not np.allclose(each, neutral[role])}
+        return {
+            role: each
+            for role, each in roles.items()
+            if each is not None and not np.allclose(each, neutral[role], 1e-12, 1e-12)
+        }
 
     def checked(self, model: Model) -> Model:
         if self.penalised:

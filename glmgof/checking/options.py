@@ -94,7 +94,7 @@ def names_among(given: Names, option: str, model: Model, known: Sequence[str]) -
 
 
 def call_of(function: str, given: dict[str, Any], defaults: dict[str, Any]) -> str:
-    """The call that gives the same report. An option given as values stands as a variable of its name."""
+    """The call that gives the same report. Values stand as a variable of their option's name."""
 
     def written(name: str, value: Any) -> str:
         parts = (

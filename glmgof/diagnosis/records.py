@@ -3,10 +3,32 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 if TYPE_CHECKING:
     from glmgof.model.snapshot import Model
+
+
+class _Deferred:
+    """A field that may be given as a function, which is called when the field is first read."""
+
+    def __init__(self, *default: Any):
+        self.default = default
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, record: Any, owner: type | None = None) -> Any:
+        if record is None:
+            if not self.default:
+                raise AttributeError(self.name)
+            return self.default[0]
+        if callable(value := vars(record)[self.name]):
+            value = vars(record)[self.name] = value()
+        return value
+
+    def __set__(self, record: Any, value: Any) -> None:
+        vars(record)[self.name] = value
 
 
 def _not_known() -> None:
@@ -19,8 +41,8 @@ class Repair:
 
     description: str
     #: A line of Python that fits the repaired model, and the command line's flags for it if there are any.
-    code: str
-    flags: str
+    code: _Deferred = _Deferred()
+    flags: _Deferred = _Deferred()
     #: The fall in AIC, where the two models have likelihoods that can be compared.
     gain: float | None
     #: None in a report that was stored.
@@ -28,7 +50,7 @@ class Repair:
     _verdict: Callable[[], float | None] = field(default=_not_known, compare=False, repr=False)
     _remaining: Callable[[], "list[Finding] | None"] = field(default=_not_known, compare=False, repr=False)
     #: False if the user's own library cannot state the model, so that `code` is glmgof's line or the model itself.
-    exact: bool = True
+    exact: _Deferred = _Deferred(True)
 
     @cached_property
     def pvalue(self) -> float | None:

@@ -18,7 +18,7 @@ MOST_ITERATIONS = 300
 LONGEST_SHAPE_STEP = 3.0
 
 
-def maximise(model: Model, tolerance: float = 1e-12, patience: float = np.inf) -> Model:
+def maximise(model: Model, tolerance: float = 1e-12, patience: float = np.inf, steps: int = MOST_ITERATIONS) -> Model:
     """Move the etas along their designs until the likelihood can gain less than `tolerance`.
 
     It gives up once steps have been halved `patience` times in all, as they are over and over near a boundary.
@@ -26,7 +26,7 @@ def maximise(model: Model, tolerance: float = 1e-12, patience: float = np.inf) -
     if not model.n_parameters:
         return model
     narrow = [index for index in estimated(model) if index and _is_held_back(model, index)]
-    best = _climb(_relinked(model, dict.fromkeys(narrow, Identity())), tolerance, patience)
+    best = _climb(_relinked(model, dict.fromkeys(narrow, Identity())), tolerance, patience, steps)
     own_links = {index: model.predictors[index].link for index in narrow}
     return _relinked(best, {a: link for a, link in own_links.items() if best.predictors[a].eta[0] > link.domain[0]})
 
@@ -49,10 +49,10 @@ def _relinked(model: Model, links: dict[int, Link]) -> Model:
     return replace(model, predictors=tuple(predictors)) if links else model
 
 
-def _climb(model: Model, tolerance: float, patience: float) -> Model:
+def _climb(model: Model, tolerance: float, patience: float, steps: int) -> Model:
     likelihood, gain = log_likelihood(model), np.inf
     scoring = overrides(model.family, "information")
-    for iteration in range(MOST_ITERATIONS):
+    for iteration in range(steps):
         score = information.onto_coefficients(model, scores(model))
         per_row = information.row_information(model) if scoring else observed_information(model)
         curvature = information.through_designs(model, per_row)
@@ -68,7 +68,7 @@ def _climb(model: Model, tolerance: float, patience: float) -> Model:
         if gain < min(previous / 100, 0.1) and iteration and in_domain(trial := _moved(model, step)):
             model = trial  # steps that shrink this fast need no watching
             continue
-        for halvings in range(40):
+        for halvings in range(int(min(40, patience + 1))):
             trial = _moved(model, step / 2**halvings)
             reached = log_likelihood(trial)
             if reached >= likelihood or (gain < 1e-4 and reached > likelihood - 1e-2):

@@ -30,11 +30,17 @@ def full_rank(design: Array) -> Array:
     if not np.isfinite(gram).all():
         raise UnsupportedModelError("The design has missing or infinite values. Drop those rows and refit.")
     norms = np.sqrt(np.diag(gram))
-    if norms.all() and np.linalg.eigvalsh(gram / np.outer(norms, norms)).min(initial=1) > 1e-5:
+    if not norms.all():
+        return full_rank(design[:, norms > 0]) if norms.any() else design[:, :0]
+    gram = gram / np.outer(norms, norms)
+    if np.linalg.eigvalsh(gram).min(initial=1) > 1e-5:
         return design
-    scaled = design[:, norms > 0] / norms[norms > 0]
-    if not scaled.shape[1]:
-        return scaled
+    # The products tell the axes at a fraction of the cost of a QR, unless some are short without being zero.
+    sizes, axes = np.linalg.eigh(gram)
+    long, axes = sizes > 1e-9, axes / norms[:, None]
+    if np.linalg.norm(design @ axes[:, ~long]) < 1e-12:
+        return design @ (axes[:, long] * np.sqrt(len(design) / sizes[long]))
+    scaled = design / norms
     _, singular, directions = np.linalg.svd(np.linalg.qr(scaled, mode="r"), full_matrices=False)
     kept = singular > 1e-12 * singular[0]
     return scaled @ (directions[kept].T * np.sqrt(len(design)) / singular[kept])

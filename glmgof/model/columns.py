@@ -71,5 +71,8 @@ def require_unedited(model: Model, frame: pd.DataFrame) -> None:
     """statsmodels keeps the user's own frame, which may have been sorted or edited since."""
     known: dict[Any, Array] = {**model.covariates, model.origin.response_name: model.response}
     for name in frame.columns[frame.columns.isin(known) & ~frame.columns.duplicated(keep=False)]:
-        if frame[name].dtype.kind in "iuf" and not np.allclose(aligned(model, frame[name]).astype(float), known[name]):
+        if frame[name].dtype.kind not in "iuf":
+            continue
+        values = aligned(model, frame[name]).to_numpy(float, na_value=np.nan)
+        if not (np.array_equal(values, known[name]) or np.all(np.isclose(values, known[name]) | np.isnan(values))):
             raise GofError(f"The fit's data frame was sorted or edited afterwards ({name!r} differs). Refit the model.")

@@ -67,8 +67,8 @@ def sentence(
             if unmended
             else f"It hardly matters for {effects}."
         ]
-    if focused and not changed:
-        parts += [_zero(row, f"For {row.name}, the") for row in sorted(rows, key=_importance)[-1:]]
+    if focused and not changed and (note := _zero(nearest := max(rows, key=_importance), "its")):
+        parts.insert(1, f"But the effect of {nearest.name} is near the edge: {note}")
     if hidden := [each for each in products if set(each) & set(names)]:
         first = next(name for name in hidden[0] if name in names)
         partners = dict.fromkeys(name for each in hidden if first in each for name in each if name != first)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -153,21 +153,36 @@ def repair_of(
 ) -> Repair:
     """`first` is the user's model, and `before` the one that was changed. `itself` is code for the new model."""
     repaired, words = trial.model, trial.candidate.description
+    if repaired.stated.predicted and trial.candidate.form is None and trial.candidate.changes_only_terms:
+        words += _recalibration(repaired)
     wanted = trial.fit.stated.random
     if lost := [str(term) for term in wanted if term not in repaired.specification.random]:
         words += f", after which {' and '.join(lost)} is no longer needed in full"
-    line = line_for(first, repaired, trial.candidate if before is first else None)
+    # Writing a line may take a fit in the user's library, and those of a search's early steps are seldom read.
+    line = cache(quietly(partial(line_for, first, repaired, trial.candidate if before is first else None)))
     gain = trial.worth.gain if trial.worth and repaired.scope != "mean" else None
     return Repair(
         f"{words[0].upper()}{words[1:]}.",
-        line.code or itself,
-        line.flags,
+        lambda: line().code or itself,
+        lambda: line().flags,
         gain,
         repaired,
         partial(_pvalue, after),
         partial(_remaining, after, limits),
-        line.exact,
+        lambda: line().exact,
     )
+
+
+def _recalibration(model: Model) -> str:
+    """The intercept and slope for the predictions on the scale of the link, if those are all of the model."""
+    specification = model.specification
+    (intercept, *more), scale = model.coefficients[specification.first], specification.link.name
+    offsets = specification.offsets.get(specification.first, ())
+    if not more:
+        return f" of {intercept:.3g} on the {scale} scale"
+    if len(more) == 1 and any(code in specification.added_terms for code in offsets):
+        return f", {intercept:.3g} and {1 + more[0]:.3g} on the {scale} scale"
+    return ""
 
 
 def _pvalue(after: Callable[[], Verdict | None]) -> float | None:

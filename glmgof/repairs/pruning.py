@@ -80,7 +80,8 @@ def _simpler_terms(
             and variables(term) in earlier
             and not (is_users or is_margin or is_wave or set(term) & set(now.opaque))
         ):
-            yield ":".join(term), others
+            names = " and ".join(dict.fromkeys(column for code in term for column in now.rows.reads(code)))
+            yield f"the interaction of {names}" if term[1:] else term[0] if alike else names, others
     for variable in dict.fromkeys(column for term in own for column in sorted(variables(term))):
         form = form_of(first, variable, name)
         if form and not set(form) <= set(form_of(now, variable, parameter)):

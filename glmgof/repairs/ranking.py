@@ -22,9 +22,9 @@ from glmgof.specification.candidates import Candidate
 # Refits are counted by the numbers in their designs, so that large data get the most promising few.
 MOST_REFITS, FEWEST_REFITS = 30, 4
 MOST_NUMBERS_REFITTED = 1e6
-# A finding is looked into if its test has this share of the best merit so far, and refitted if its screened terms have
-# the second share. A repair can gain several times its test's chi-square, but seldom much more than its own score.
-PROMISING_TEST, PROMISING_TERMS = 0.2, 0.8
+# A finding is looked into if its test has this share of the best merit so far, or a smaller one if it reacts to any
+# misfit. It is refitted if its screened terms have the last share, since a repair seldom gains much more than its score.
+PROMISING_TEST, PROMISING_OMNIBUS, PROMISING_TERMS = 0.3, 0.15, 0.8
 # A test that reacts to any misfit is the cause only if it outlasts this many of the best repairs.
 RIVALS_OF_AN_OMNIBUS = 3
 
@@ -58,7 +58,8 @@ class Suspect:
     def offers(self) -> list[tuple[Candidate, Worth | None]]:
         """The candidates that keep a likelihood, each with any estimate of its worth."""
         candidates = [each for each in self.candidates if not each.robust]
-        return [(candidate, self.trials.screened(candidate, len(candidates))) for candidate in candidates]
+        is_dear = refits_allowed(self.evidence.model) < MOST_REFITS / 2
+        return [(candidate, self.trials.screened(candidate, len(candidates), is_dear)) for candidate in candidates]
 
     @cached_property
     def screened_merit(self) -> float | None:
@@ -146,7 +147,7 @@ def ranked(suspects: Sequence[Suspect]) -> list[Suspect]:
         if merits[each] < max(merits.values()):
             continue
         omnibus, rivals = each.check.is_omnibus(each.evidence), [rival for rival in repaired if rival is not each]
-        if each.trial and each.trial.candidate.set_aside:
+        if each.trial and each.trial.candidate.set_aside and each.trial.candidate.choices > 1:
             if rivals and rivals[0].clears(each) and _is_as_good(rivals[0], each):
                 merits[each] = merits[rivals[0]] - 1
         elif not each.trial:
@@ -168,8 +169,11 @@ def merits_of(suspects: Sequence[Suspect]) -> tuple[dict[Suspect, float], list[S
     merits, tried, best = {each: each.guess for each in suspects}, list[Suspect](), -np.inf
     budget = refits_allowed(suspects[0].evidence.model)
     for each in suspects[: 2 * budget]:
-        if each.guess < PROMISING_TEST * best and budget < MOST_REFITS:
-            break
+        if (
+            each.guess < (PROMISING_OMNIBUS if each.check.is_omnibus(each.evidence) else PROMISING_TEST) * best
+            and budget < MOST_REFITS
+        ):
+            continue
         if each.screened_merit is not None:
             merits[each] = each.screened_merit
             best = max(best, merits[each])

@@ -1,6 +1,6 @@
 """Check, take the best repair, and check again. One fault poisons the other tests, so they are mended one at a time."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -22,8 +22,12 @@ from glmgof.specification.changes import changed_terms, with_terms
 from glmgof.specification.sides import terms_in
 
 Outcome = Literal["passed", "small", "steps", "stuck"]
-# These links can make up for many missing terms at once, and then mislead on new rows. They come after every term.
-ODD_LINKS = ("cauchy",)
+# A step must gain this share of what its finding's test promises, or it mends something else.
+LEAST_SHARE_OF_GUESS = 0.2
+# Any other link can make up for many missing terms, and then mislead on new rows. The identity is one of these only
+# for a mean that may be negative.
+USUAL_LINKS = ("log", "logit", "probit", "cloglog", "loglog")
+MOST_TERMS_FOR_A_LINK = 2
 
 
 @dataclass(frozen=True)
@@ -60,8 +64,9 @@ class Search:
                 break
             if len(steps) == max_steps:
                 break
-            suspects = [each for each in suspects_in(found, self.settings, trials) if each.evidence in left]
-            if (step := next(self._steps(suspects, path), None)) is None:
+            suspects = suspects_in(found, self.settings, trials)
+            choices = _choices([each for each in suspects if each.evidence in left], suspects, path)
+            if (step := next(self._steps(choices, path), None)) is None:
                 outcome = "stuck"
                 break
             suspect, trial, trials, found = step
@@ -71,14 +76,16 @@ class Search:
             path.append(trial.model)
         return Mending(self.first, path[-1], found, steps, _whole([each.finding for each in steps]), outcome)
 
-    def _steps(self, suspects: list[Suspect], path: list[Model]) -> Iterator[tuple[Suspect, Trial, Trials, Verdict]]:
+    def _steps(
+        self, choices: Iterable[tuple[Suspect, Trial]], path: list[Model]
+    ) -> Iterator[tuple[Suspect, Trial, Trials, Verdict]]:
         """The possible steps, the best first, each with its verdict. One that leaves nothing to test is none."""
-        for suspect, tried in _choices(suspects, path):
+        for suspect, tried in choices:
             try:
                 trial, trials = pruned(tried, suspect.trials, path)
                 if all(_key(trial.model) != _key(earlier) for earlier in path):
-                    after = verdict(trial.model, self.settings)
-                    if after.checked:
+                    after = suspect.after if trial is suspect.trial else verdict(trial.model, self.settings)
+                    if after and after.checked:
                         yield suspect, trial, trials, after
             except GofError:
                 continue
@@ -92,46 +99,79 @@ def _key(model: Model) -> tuple[object, ...]:
     return model.family.name, own.link.name, model.scope, terms, own.random, own.set_aside, dict(own.columns)
 
 
-def _choices(suspects: list[Suspect], path: list[Model]) -> Iterator[tuple[Suspect, Trial]]:
+def _choices(suspects: list[Suspect], every: list[Suspect], path: list[Model]) -> Iterator[tuple[Suspect, Trial]]:
+    """Repairs in the order of their merit, then those of a link that was put off, and then the last resort.
+
+    `every` also has the findings that are tolerated. Their terms are added only as the cure of a link's finding.
+    """
     waiting, put_off = list(suspects), []
     while waiting:
         merits, _ = merits_of(waiting)
         best = max(waiting, key=merits.__getitem__)
-        has_rows = best.trial is not None and bool(best.trial.candidate.set_aside)
-        if has_rows or (best.trial is None and best.check.inflates_other_tests):
+        if best.trial.candidate.set_aside if best.trial else best.check.inflates_other_tests:
             best = ranked(waiting)[0]
         waiting.remove(best)
-        if best.trial is None and best.check.inflates_other_tests:
-            if trial := best.repair or _last_resort(best, path):
-                yield best, trial
-        elif best.trial and best.trial.candidate.link and _terms_come_first(best, waiting):
-            put_off.append((best, best.trial))
-        elif best.trial:
-            yield best, best.trial
-    yield from put_off
+        trial = best.trial if best.trial and _answers(best, best.trial) else None
+        if trial and trial.candidate.link and _terms_come_first(best, trial, waiting):
+            put_off.append((best, trial))
+        elif trial or (
+            best.check.inflates_other_tests and _leads(best, suspects) and (trial := _claiming_less(best, path))
+        ):
+            yield best, trial
+    for link in (each for each in suspects if each.check.name == "link"):
+        yield from _terms_for(link, [each for each in every if each not in suspects and "mean" in each.check.scopes])
+    yield from ((link, trial) for link, trial in put_off if link.clears(link))
     for suspect in suspects:
-        if "mean" not in suspect.check.scopes and (trial := suspect.repair or _last_resort(suspect, path)):
+        if "mean" not in suspect.check.scopes and (trial := _claiming_less(suspect, path)):
             yield suspect, trial
 
 
-def _last_resort(suspect: Suspect, path: list[Model]) -> Trial | None:
+def _terms_for(link: Suspect, tolerated: list[Suspect]) -> Iterator[tuple[Suspect, Trial]]:
+    """Small bends and interactions that together bend the mean along the linear predictor."""
+    for each in tolerated[:MOST_TERMS_FOR_A_LINK]:
+        if each.trial and each.trial.worth and each.trial.worth.schwarz > 0 and each.after:
+            left = [item.chi_square for check, item in each.after.evidence if check is link.check]
+            if max(left, default=0) < (1 - LEAST_SHARE_OF_GUESS) * link.evidence.chi_square:
+                yield link, each.trial
+
+
+def _answers(suspect: Suspect, trial: Trial) -> bool:
+    """Rows are set aside once, and only if no others then take their place."""
+    if trial.candidate.set_aside:
+        return not suspect.evidence.model.specification.set_aside and suspect.clears(suspect)
+    return trial.worth is not None and trial.worth.ratio >= LEAST_SHARE_OF_GUESS * suspect.evidence.chi_square
+
+
+def _leads(suspect: Suspect, suspects: list[Suspect]) -> bool:
+    """Whether it is strong enough to be behind the others."""
+    return suspect.guess >= suspects[0].guess / 2
+
+
+def _claiming_less(suspect: Suspect, path: list[Model]) -> Trial | None:
+    """The check's own robust errors, or else the last resort."""
     candidates = [last_resort(path), last_resort(path[-1:])] if is_repairable(path[-1]) else []
-    tried = map(suspect.trials.tried, suspect.trials.allowed([each for each in candidates if each]))
-    return next(filter(None, tried), None)
+    own = [each for each in suspect.candidates if each.robust]
+    return next(
+        filter(None, map(suspect.trials.tried, own + suspect.trials.allowed(list(filter(None, candidates))))), None
+    )
 
 
-def _terms_come_first(link: Suspect, others: list[Suspect]) -> bool:
-    """Whether the terms that the other findings ask for would do as well together as this change of link."""
-    assert link.trial is not None and link.trial.worth is not None
-    if link.trial.fit.stated.link.name in ODD_LINKS:
-        return True
+def _terms_come_first(link: Suspect, trial: Trial, others: list[Suspect]) -> bool:
+    """Whether the terms that the other findings ask for would do as well together as this change of link.
+
+    An odd link comes first only if it leaves no finding about the mean at all.
+    """
+    assert trial.worth is not None
+    chosen, domain = trial.fit.stated.link, trial.fit.family.parameters[0].domain
+    if chosen.name not in USUAL_LINKS and not (chosen.name == "identity" and domain[0] < 0):
+        return link.after is None or any("mean" in check.scopes for check, _ in link.after.evidence)
     trials, specification, best = link.trials, link.trials.model.specification, -np.inf
     for candidate in filter(None, map(_best_terms, others)):
         if candidate.parameters in ((), (specification.first,)):
             terms = changed_terms(specification, candidate, specification.first)
             if (together := trials.worth(trials.screen(specification.first).estimate(terms)).schwarz) > best:
                 specification, best = with_terms(specification, specification.first, terms), together
-    return bool(best > link.trial.worth.schwarz)
+    return bool(best > trial.worth.schwarz)
 
 
 def _best_terms(suspect: Suspect) -> Candidate | None:
@@ -148,6 +188,8 @@ def _whole(steps: list[Finding]) -> Repair | None:
     return replace(
         last,
         description=" ".join(each.description for each in repairs),
-        code="report.repair.model" if last.code.startswith("report.") else last.code,
+        code=lambda: "report.repair.model" if last.code.startswith("report.") else last.code,
+        flags=lambda: last.flags,
+        exact=lambda: last.exact,
         gain=None if None in gains else float(sum(filter(None, gains))),
     )

@@ -9,16 +9,21 @@ from scipy import special
 
 from glmgof.arrays import ratio
 from glmgof.errors import GofError
-from glmgof.model.snapshot import Model, estimated, moments
+from glmgof.model.snapshot import Model, estimated, moments, scores
 from glmgof.registry.loading import lookup
 from glmgof.repairs.refitting import finished, refitted, specified
-from glmgof.repairs.screening import Estimate, Screen
+from glmgof.repairs.screening import PILOT_ROWS, Estimate, Pilot, Screen, link_estimate
 from glmgof.specification.base import Specification
 from glmgof.specification.candidates import Candidate, Formulated
 from glmgof.specification.changes import changed_terms
+from glmgof.tables.information import row_information
+from glmgof.tables.perturbations import hat_values
 
 # A repair must lower the AIC by this much, and by 1 for each parameter that it adds.
 LEAST_GAIN = 2.0
+# Where a fault is gross, a further parameter must gain this share of the whole. What is left can be mended later.
+SHARE_FOR_A_PARAMETER = 0.005
+FEWEST_COLUMNS_TO_VALIDATE = 4
 # Of a finding's screened candidates this many are refitted at most, and only those this near to the best.
 MOST_SCREENED_REFITS, NEAR_BEST = 3, 0.9
 
@@ -50,8 +55,11 @@ class Worth:
 
     @property
     def schwarz(self) -> float:
-        """What chooses among a finding's repairs, so that a log can beat a spline."""
-        return float(self.ratio - self.added * np.log(self.observations) - 2 * np.log(self.choices))
+        return self.net(0)
+
+    def net(self, price: float) -> float:
+        """What chooses among a finding's repairs. A parameter costs `price`, and at least log N as Schwarz has it."""
+        return float(self.ratio - self.added * max(np.log(self.observations), price) - 2 * np.log(self.choices))
 
 
 @dataclass(frozen=True)
@@ -120,34 +128,59 @@ class Trials:
         except GofError:
             return False
 
-    def screened(self, candidate: Candidate, rivals: int) -> Worth | None:
-        """An estimate of its worth, or None if only a refit can tell."""
-        specification = self.model.specification
+    def screened(self, candidate: Candidate, rivals: int, is_dear: bool) -> Worth | None:
+        """An estimate of its worth, or None if only a refit can tell. Links get one only where refits are dear."""
+        model, specification = self.model, self.model.specification
         (parameter, *more) = candidate.parameters or (specification.first,)
-        if more or not (candidate.changes_only_terms and isinstance(candidate.terms, Formulated)):
-            return None
         try:
-            found = self.screen(parameter).estimate(changed_terms(specification, candidate, parameter))
+            if not more and candidate.changes_only_terms and isinstance(candidate.terms, Formulated):
+                found = self.screen(parameter).estimate(changed_terms(specification, candidate, parameter))
+            elif is_dear and candidate.changes_only_the_link and not (specification.random or model.family.categorical):
+                found = link_estimate(model, specified(model, candidate).link)
+            else:
+                return None
         except GofError:
             found = Estimate(-np.inf, 0)
         return self.worth(found, rivals * candidate.choices)
 
     def best(self, offers: Sequence[tuple[Candidate, Worth | None]], most_refits: int) -> Trial | None:
         """Refit those that have no estimate, in the order given, and the most promising of the others."""
-        rivals = len(offers)
-        promising = [(worth.schwarz, place) for place, (_, worth) in enumerate(offers) if worth and worth.gain > 0]
-        trials = [self.tried(each, rivals) for each in [each for each, worth in offers if not worth][:most_refits]]
-        found = [each for each in trials if each]
-        for count, (estimate, place) in enumerate(sorted(promising, key=lambda pair: -round(pair[0], 4))):
-            best = max((each.worth.schwarz for each in found if each.worth), default=-np.inf)
-            if count >= min(MOST_SCREENED_REFITS + bool(offers[place][0].mends), most_refits):
-                break
-            if estimate > min(best, NEAR_BEST * best if most_refits > 2 * MOST_SCREENED_REFITS else best):
-                found += filter(None, [self.tried(offers[place][0], rivals)])
+        unscreened = self._piloted([each for each, worth in offers if not worth])[:most_refits]
+        found = [trial for each in unscreened if (trial := self.tried(each, len(offers)))]
+        promising = [(worth, each) for each, worth in offers if worth and worth.gain > 0]
+        price = _price([worth for worth, _ in promising])
+        promising.sort(key=lambda pair: -round(pair[0].net(price), 4))
+        is_cheap = most_refits > 2 * MOST_SCREENED_REFITS
+        for worth, candidate in promising[: MOST_SCREENED_REFITS + 1]:
+            best = max((each.worth.net(price) for each in found if each.worth), default=-np.inf)
+            if not found or worth.net(price) > (min(best, NEAR_BEST * best) if is_cheap else best / NEAR_BEST):
+                found += filter(None, [self.tried(candidate, len(offers))])
         if not found:
             return None
-        simplest = max(found, key=lambda each: round(each.worth.schwarz, 4) if each.worth else -np.inf)
+        simplest = max(found, key=lambda each: round(each.worth.net(price), 4) if each.worth else -np.inf)
         return replace(simplest, merit=max(each.merit for each in found))
+
+    def _piloted(self, candidates: list[Candidate]) -> list[Candidate]:
+        """On many rows, of several families only the best in a pilot fit, and any that come near it."""
+        families = [each for each in candidates if each.family and not (each.terms or each.fit)]
+        if len(families) < 2 or len(self.model.response) < 2 * PILOT_ROWS or self.model.specification.random:
+            return candidates
+        estimates = {each: self._pilot_gain(each) for each in families}
+        best = max(estimates.values())
+        near = [each for each in families if estimates[each] >= best - (1 - NEAR_BEST) * abs(best) > -np.inf]
+        return sorted(near, key=lambda each: -estimates[each])[:2] + [
+            each for each in candidates if each not in families
+        ]
+
+    def _pilot_gain(self, candidate: Candidate) -> float:
+        try:
+            return self.worth(self._pilot.estimate(specified(self.model, candidate))).schwarz
+        except (GofError, np.linalg.LinAlgError):
+            return -np.inf
+
+    @cached_property
+    def _pilot(self) -> Pilot:
+        return Pilot(self.model)
 
     def tried(self, candidate: Candidate, rivals: int = 1) -> Trial | None:
         """None if the refit fails, or does not earn its parameters."""
@@ -157,13 +190,24 @@ class Trials:
             if fit.scope != self.model.scope:
                 return Trial(candidate, fit, None)
             worth = self.worth_of(fit, rivals * candidate.choices)
-            if not worth.earns_its_parameters:
+            if not (worth.earns_its_parameters and self._predicts_better(fit, worth)):
                 return None
             trial = Trial(candidate, fit, worth, self._own_merit(candidate, fit, worth))
             return trial if candidate.mends is None or candidate.mends(trial.model) else None
         except (GofError, np.linalg.LinAlgError):
             self.failures += 1
             return None
+
+    def _predicts_better(self, fit: Model, worth: Worth) -> bool:
+        """Many columns may rest on a few rows, as a spline's do within a rare level, and run wild on new ones."""
+        added = fit.predictors[0].design.shape[1] - self.model.predictors[0].design.shape[1]
+        if (
+            added < FEWEST_COLUMNS_TO_VALIDATE
+            or fit.structure.random_effects
+            or not self.model.predictors[0].design.size
+        ):
+            return True
+        return worth.ratio * self.dispersion > optimism(fit) - optimism(self.model)
 
     def _own_merit(self, candidate: Candidate, fit: Model, worth: Worth) -> float:
         """A change that also frees a parameter which was held fixed gets no credit for that."""
@@ -178,6 +222,16 @@ class Trials:
     @cached_property
     def _freed(self) -> Trial | None:
         return self.tried(Candidate("", free=(str(self.model.family.dispersion),)))
+
+
+def _price(worths: Sequence[Worth]) -> float:
+    return SHARE_FOR_A_PARAMETER * max((worth.ratio for worth in worths), default=0)
+
+
+def optimism(model: Model) -> float:
+    """What the deviance would gain if each row were left out of its own fit, by one step of scoring (Pregibon 1981)."""
+    leverage, squares = hat_values(model), ratio(scores(model)[0] ** 2, row_information(model)[:, 0, 0])
+    return float(model.repeats @ np.where(leverage < 1 - 1e-6, squares * ((1 - leverage) ** -2 - 1), 0))
 
 
 def require_known(candidate: Candidate) -> None:

@@ -146,7 +146,7 @@ class Specification:
 
     def side(self, parameter: str, *, offsets: bool = True, random: bool = True) -> str:
         """A parameter's right-hand side in full."""
-        parts = [self.sides[parameter]]
+        parts = [sides.compact(self.sides[parameter]) if "cr(" in self.sides[parameter] else self.sides[parameter]]
         if parameter == self.first:
             parts += [f"I(np.arange({len(self.rows.frame)}) == {row})" for row in self.set_aside]
         parts += [f"offset({code})" for code in self.offsets.get(parameter, ()) if offsets]

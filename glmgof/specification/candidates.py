@@ -82,6 +82,10 @@ class Candidate:
         others = self.family, self.link, self.exposure, self.free, self.fit, self.set_aside, self.robust
         return bool(self.terms) and self.random is None and not any(others)
 
+    @property
+    def changes_only_the_link(self) -> bool:
+        return bool(self.link) and not (self.terms or self.family or self.exposure or self.free or self.fit)
+
 
 class Formulated(Mapping[str, Array]):
     """`Candidate.terms` from their codes alone. Most are never refitted, so their columns wait until they are read."""

@@ -3,6 +3,7 @@
 import ast
 import re
 from collections.abc import Container
+from functools import lru_cache
 from typing import NamedTuple
 
 _TEXT = r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*\""""
@@ -17,11 +18,14 @@ class Factor(NamedTuple):
     level: str | None
 
 
+@lru_cache(maxsize=10_000)
 def factors(name: str) -> list[Factor]:
     found, start, depth, place = [], 0, 0, 0
     while place < len(name):
         mark = name[place]
-        if depth and (text := re.compile(_TEXT).match(name, place)):  # a quoted name may hold brackets
+        if (
+            depth and mark in "'\"" and (text := re.compile(_TEXT).match(name, place))
+        ):  # a quoted name may hold brackets
             place = text.end()
             continue
         depth += (mark == "(") - (mark == ")")

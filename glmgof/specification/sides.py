@@ -9,6 +9,7 @@ import patsy
 #: The codes of the factors that a term multiplies. The intercept has none.
 Term = tuple[str, ...]
 INTERCEPT: Term = ()
+LONG_FACTOR = 25
 
 
 @lru_cache(maxsize=1024)
@@ -58,3 +59,20 @@ def _outermost(code: str) -> str:
         depth += (mark in "([{") - (mark in ")]}")
         marks.append(" " if depth else mark)
     return "".join(marks)
+
+
+def compact(side: str) -> str:
+    """The side with a long factor, such as a spline, written once for its main effect and its products."""
+    parts = summands(side)
+    for long in sorted((part for part in parts if len(part) > LONG_FACTOR), key=len, reverse=True):
+        if long in parts and terms_in(long)[1:] == ((long,),):
+            products = {part: terms_in(part)[-1] for part in parts if len(terms_in(part)) == 2}
+            partners = {
+                part: term[term[0] == long] for part, term in products.items() if len(term) == 2 and long in term
+            }
+            partners = {part: other for part, other in partners.items() if (other,) in terms_in(side)}
+            if partners:
+                others = " + ".join(partners.values())
+                crossed = f"{long} * {others if len(partners) == 1 else f'({others})'}"
+                parts = [crossed if part == long else part for part in parts if part not in partners]
+    return " + ".join(parts)

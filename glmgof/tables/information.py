@@ -34,7 +34,11 @@ def through_designs(model: Model, per_row: Array) -> Array:
         for position, a in enumerate(active):
             for b in active[position:]:
                 weight = model.repeats[rows] * per_row[rows, a, b]
-                block = (model.predictors[a].design[rows].T * weight) @ model.predictors[b].design[rows]
+                if a == b and weight.min() >= 0:  # a symmetric product takes half the time
+                    rooted = model.predictors[a].design[rows] * np.sqrt(weight)[:, None]
+                    block = rooted.T @ rooted
+                else:
+                    block = (model.predictors[a].design[rows].T * weight) @ model.predictors[b].design[rows]
                 total[places[a], places[b]] += block
                 if a != b:
                     total[places[b], places[a]] += block.T

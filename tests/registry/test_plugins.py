@@ -21,11 +21,12 @@ def built_in(kind):
 
 
 TYPICAL = {"binomial": {"trials": 6}, "beta": {"precision": 8}, "gamma": {"shape": 3}}
+TYPICAL |= {"lognormal": {"median": 3, "sigma": 0.5}, "student_t": {"df": 4}}
 
 
 @pytest.mark.parametrize("name", built_in("family"))
 def test_built_in_families_conform(name):
-    mean = {} if name in ("binomial", "beta", "ordinal") else {"mean": 3.0}
+    mean = {} if name in ("binomial", "beta", "ordinal", "lognormal") else {"mean": 3.0}
     assert "the test holds its level" in testing.check_family(name, simulations=25, **mean, **TYPICAL.get(name, {}))
 
 

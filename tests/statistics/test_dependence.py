@@ -91,7 +91,7 @@ def test_order_seed_repeats_and_dates_change_nothing():
             + [fit(data.loc[data.index.repeat(data.w)].reset_index(drop=True))]
         )
     )
-    assert len(first) == 6 and all(other.to_numpy() == pytest.approx(first, rel=1e-5) for other in others)
+    assert len(first) == 7 and all(other.to_numpy() == pytest.approx(first, rel=1e-5) for other in others)
 
 
 @pytest.mark.parametrize(
@@ -149,7 +149,6 @@ def test_groups_that_are_a_factor_of_the_model_leave_nothing_to_test():
     ("options", "cause"),
     [
         ({"groups": "sight"}, "Did you mean 'site'"),
-        ({"groups": ["site", "week"]}, "one grouping"),
         ({"time": np.resize(["Jan", "Feb"], 120)}, "whose order is not known"),
         ({"time": np.where(np.arange(120) == 5, np.nan, 1)}, "missing in 1 of"),
         ({"coordinates": ["east", np.resize(["a", "b"], 120)]}, "columns of numbers"),

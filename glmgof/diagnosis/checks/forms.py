@@ -5,6 +5,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
+from scipy import stats
 
 from glmgof.arrays import Array
 from glmgof.data.variables import Variable, quoted
@@ -19,6 +20,7 @@ from glmgof.specification.changes import form_of
 MOST_COLUMNS = 100
 # Over a narrower range than this ratio, a logarithm bends as a square does.
 WIDE_RANGE = 5
+# The lowest is for a variable whose tail is too long for a square, and the highest only follows another spline.
 SPLINE_DEGREES = (2, 3, 5, 8, 12)
 ROWS_PER_DEGREE = 10
 # Beyond this many standard deviations a square would be ruled by a few rows, and would run wild on new ones.
@@ -83,8 +85,10 @@ def other_forms(model: Model, variable: Variable, parameter: str) -> Iterator[Fo
             yield Form(f"add a square of {variable.name if present == [raw] else base}", (f"I({base}**2)",), "square")
     if len(x) <= FEW_VALUES and counts.min() >= FEWEST_ROWS_FOR_A_LEVEL:
         yield Form(f"make {variable.name} a factor", (f"C({raw})",), "factor")
-    for words, (code,), _ in [scales[0], *scales[1:][-1:]]:
-        yield from splines(model, words, code, data.numbers(code))
+    # A spline goes on the user's own scale, or on a log where that spreads the rows much more evenly.
+    skews = [abs(stats.skew(data.numbers(code))) - (code == variable.term) / 2 for _, (code,), _ in scales]
+    words, (code,), _ = scales[int(np.nanargmin(skews))]
+    yield from splines(model, words, code, data.numbers(code), sum(data.width((each,)) for each in present))
 
 
 def _logs(name: str, code: str, x: Array) -> Iterator[Form]:
@@ -97,11 +101,11 @@ def _logs(name: str, code: str, x: Array) -> Iterator[Form]:
             yield Form(f"the log of {shift:g} + {name}", (f"np.log({code} + {shift:g})",), "log")
 
 
-def splines(model: Model, words: str, code: str, x: Array) -> Iterator[Form]:
+def splines(model: Model, words: str, code: str, x: Array, columns_now: int = 0) -> Iterator[Form]:
     """Natural splines, with knots at quantiles. They go on as lines beyond the data."""
     seen: set[tuple[float, ...]] = set()
     far_tailed = np.abs(x - x.mean()).max() >= REACH_OF_A_SQUARE * x.std()
-    for df in SPLINE_DEGREES[0 if far_tailed else 1 :]:
+    for df in SPLINE_DEGREES[0 if far_tailed else 1 : None if columns_now >= SPLINE_DEGREES[-3] else -1]:
         knots = _knots(x, model.repeats, df)
         if knots and knots not in seen and (df <= 3 or ROWS_PER_DEGREE * df <= model.n_observations):
             seen.add(knots)

@@ -102,8 +102,6 @@ class Evaluator:
         self.operators = Operators(data.index)
         #: The columns that were read, with rows numbered from 0.
         self.used: dict[Any, Any] = {}
-        #: Never true: a factor is itself missing in the rows where a condition in it is undecided.
-        self.undecided = np.zeros(len(data), dtype=bool)
         self._factors: dict[str, Factor] = {}
         self._learnt: dict[str, _Learnt] = {}
 

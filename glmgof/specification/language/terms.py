@@ -12,7 +12,7 @@ from typing import Any
 import patsy
 from patsy.infix_parser import ParseNode
 
-from glmgof.errors import GofError, UnsupportedModelError, suggestion
+from glmgof.errors import GofError, suggestion
 from glmgof.specification.language.algebra import (
     is_bar,
     is_bracketed,
@@ -51,24 +51,6 @@ class Side:
     offsets: tuple[str, ...] = ()
     random: tuple[RandomTerm, ...] = ()
     notes: tuple[str, ...] = ()
-
-    @property
-    def groups(self) -> str | None:
-        """The column of a lone random intercept."""
-        if not self.random:
-            return None
-        if any(term.effects != "1" for term in self.random):
-            kind, cure = "Random slopes", "For a linear model, fit them with statsmodels' MixedLM and check that."
-        elif any(len(term.groups) != 1 for term in self.random):
-            kind, cure = "Nested random effects", "Keep one level of grouping, in a column of its own."
-        elif len(self.random) > 1:
-            kind, cure = "Crossed or nested random effects", "Keep one, and make the others fixed, as in C(year)."
-        else:
-            return self.random[0].groups[0]
-        written = " + ".join(map(str, self.random))
-        raise UnsupportedModelError(
-            f"{kind}, as in {written}, cannot be fitted: only one intercept, (1|site), can. {cure}"
-        )
 
     @property
     def terms(self) -> list[patsy.Term]:

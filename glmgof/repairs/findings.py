@@ -153,7 +153,7 @@ def repair_of(
 ) -> Repair:
     """`first` is the user's model, and `before` the one that was changed. `itself` is code for the new model."""
     repaired, words = trial.model, trial.candidate.description
-    if repaired.stated.predicted and trial.candidate.form is None and trial.candidate.changes_only_terms:
+    if repaired.stated.predicted and repaired.stated.first in trial.candidate.free:
         words += _recalibration(repaired)
     wanted = trial.fit.stated.random
     if lost := [str(term) for term in wanted if term not in repaired.specification.random]:

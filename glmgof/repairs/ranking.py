@@ -23,7 +23,7 @@ from glmgof.specification.candidates import Candidate
 MOST_REFITS, FEWEST_REFITS = 30, 4
 MOST_NUMBERS_REFITTED = 1e6
 # A finding is looked into if its test has this share of the best merit so far, or a smaller one if it reacts to any
-# misfit. It is refitted if its screened terms have the last share, since a repair seldom gains much more than its score.
+# misfit. It is refitted if its screened terms have the last share, since they seldom gain more than their score.
 PROMISING_TEST, PROMISING_OMNIBUS, PROMISING_TERMS = 0.3, 0.15, 0.8
 # A test that reacts to any misfit is the cause only if it outlasts this many of the best repairs.
 RIVALS_OF_AN_OMNIBUS = 3
@@ -64,7 +64,7 @@ class Suspect:
     @cached_property
     def screened_merit(self) -> float | None:
         """What it would rank by, if all of its candidates have an estimate."""
-        worths = [worth for _, worth in self.offers if worth]
+        worths = [self.trials.own_part(candidate, worth) for candidate, worth in self.offers if worth]
         if not worths or len(worths) < len(self.offers):
             return None
         return self.check.rank(self.evidence, max(worth.merit for worth in worths)) - self.cost

@@ -1,5 +1,6 @@
-"""What other terms, links or families would gain, without a refit: the first step of Fisher scoring, which is a score statistic.
+"""What other terms, links or families would gain, without a refit.
 
+For terms and links it is the first step of Fisher scoring, which is a score statistic.
 With w a row's information about one eta and u its score, the working response is z = eta + u / w. Twice the gain in
 log-likelihood is about the fall in the weighted sum of squares of z.
 """

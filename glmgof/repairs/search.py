@@ -24,9 +24,8 @@ from glmgof.specification.sides import terms_in
 Outcome = Literal["passed", "small", "steps", "stuck"]
 # A step must gain this share of what its finding's test promises, or it mends something else.
 LEAST_SHARE_OF_GUESS = 0.2
-# Any other link can make up for many missing terms, and then mislead on new rows. The identity is one of these only
-# for a mean that may be negative.
-USUAL_LINKS = ("log", "logit", "probit", "cloglog", "loglog")
+# These and a parameter's own are usual. Any other link can make up for many missing terms, and mislead on new rows.
+USUAL_LINKS = ("logit", "probit", "cloglog", "loglog")
 MOST_TERMS_FOR_A_LINK = 2
 
 
@@ -162,8 +161,7 @@ def _terms_come_first(link: Suspect, trial: Trial, others: list[Suspect]) -> boo
     An odd link comes first only if it leaves no finding about the mean at all.
     """
     assert trial.worth is not None
-    chosen, domain = trial.fit.stated.link, trial.fit.family.parameters[0].domain
-    if chosen.name not in USUAL_LINKS and not (chosen.name == "identity" and domain[0] < 0):
+    if trial.fit.stated.link.name not in (*USUAL_LINKS, trial.fit.family.parameters[0].link):
         return link.after is None or any("mean" in check.scopes for check, _ in link.after.evidence)
     trials, specification, best = link.trials, link.trials.model.specification, -np.inf
     for candidate in filter(None, map(_best_terms, others)):

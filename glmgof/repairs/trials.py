@@ -9,7 +9,7 @@ from scipy import special
 
 from glmgof.arrays import ratio
 from glmgof.errors import GofError
-from glmgof.model.snapshot import Model, estimated, moments, scores
+from glmgof.model.snapshot import Model, moments, scores
 from glmgof.registry.loading import lookup
 from glmgof.repairs.refitting import finished, refitted, specified
 from glmgof.repairs.screening import PILOT_ROWS, Estimate, Pilot, Screen, link_estimate
@@ -88,6 +88,7 @@ class Trials:
     #: The refits so far, and those of them that found no maximum.
     refits: int = 0
     failures: int = 0
+    _freed: dict[str, Trial | None] = field(default_factory=dict)
     _screens: dict[str, Screen] = field(default_factory=dict)
 
     @cached_property
@@ -192,7 +193,7 @@ class Trials:
             worth = self.worth_of(fit, rivals * candidate.choices)
             if not (worth.earns_its_parameters and self._predicts_better(fit, worth)):
                 return None
-            trial = Trial(candidate, fit, worth, self._own_merit(candidate, fit, worth))
+            trial = Trial(candidate, fit, worth, self.own_part(candidate, worth).merit)
             return trial if candidate.mends is None or candidate.mends(trial.model) else None
         except (GofError, np.linalg.LinAlgError):
             self.failures += 1
@@ -209,19 +210,23 @@ class Trials:
             return True
         return worth.ratio * self.dispersion > optimism(fit) - optimism(self.model)
 
-    def _own_merit(self, candidate: Candidate, fit: Model, worth: Worth) -> float:
-        """A change that also frees a parameter which was held fixed gets no credit for that."""
-        held = self.model.family.dispersion
-        if not candidate.family or held not in self.model.specification.known or len(estimated(fit)) < 2:
-            return worth.merit
-        freed = self._freed
-        if freed is None or freed.worth is None:
-            return worth.merit
-        return replace(worth, ratio=worth.ratio - freed.worth.ratio, added=worth.added - freed.worth.added).merit
+    def own_part(self, candidate: Candidate, worth: Worth) -> Worth:
+        """A change gets no credit for freeing a known parameter on its way.
 
-    @cached_property
-    def _freed(self) -> Trial | None:
-        return self.tried(Candidate("", free=(str(self.model.family.dispersion),)))
+        Another family frees a dispersion that was held fixed, and a term frees the intercept of predictions.
+        """
+        specification = self.model.specification
+        if candidate.family:
+            name = str(self.model.family.dispersion)
+        else:
+            name = (*candidate.parameters, specification.first)[0] if candidate.terms else ""
+        if specification.sides.get(name) != "0" or name in candidate.free:
+            return worth
+        if name not in self._freed:
+            self._freed[name] = self.tried(Candidate("", free=(name,)))
+        if (freed := self._freed[name]) is None or freed.worth is None:
+            return worth
+        return replace(worth, ratio=worth.ratio - freed.worth.ratio, added=worth.added - freed.worth.added)
 
 
 def _price(worths: Sequence[Worth]) -> float:

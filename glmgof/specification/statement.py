@@ -35,7 +35,7 @@ class Statement:
     --------
     >>> import glmgof
     >>> glmgof.from_formula("survived ~ sex", glmgof.datasets.titanic(), "binomial").statement.formulas
-    {'probability': 'survived ~ sex'}
+    {'mean': 'survived ~ sex'}
     """
 
     library: str = ""

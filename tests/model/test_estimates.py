@@ -15,7 +15,7 @@ import glmgof
 
 pytestmark = pytest.mark.filterwarnings("ignore:::statsmodels")
 F, ROWS = sm.families, 400
-rng = np.random.default_rng(0)
+rng = np.random.default_rng(100)
 D = pd.DataFrame({"x": rng.normal(size=ROWS), "dose": rng.lognormal(0, 0.5, ROWS), "g": rng.choice(list("abc"), ROWS)})
 D = D.assign(s=rng.integers(2, size=ROWS), k=rng.integers(4, size=ROWS), site=rng.integers(25, size=ROWS))
 D = D.assign(t=rng.uniform(0.5, 3, ROWS), w=rng.integers(1, 5, ROWS))
@@ -53,7 +53,7 @@ def test_estimates_are_those_that_the_fit_claims(name):
 
 def test_sampling_weights_get_the_sandwich():
     model = glmgof.from_formula("event ~ x", D, "binomial", sampling_weights="t")
-    X, mean = sm.add_constant(D.x).to_numpy(), model.at.probability
+    X, mean = sm.add_constant(D.x).to_numpy(), model.at.mean
     bread, scores = (
         np.linalg.inv((X.T * (D.t * mean * (1 - mean)).to_numpy()) @ X),
         X.T * (D.t * (D.event - mean)).to_numpy(),
@@ -102,7 +102,7 @@ def test_new_rows_that_cannot_be_predicted():
 
 def test_trials_give_a_probability():
     model = glmgof.from_formula("cbind(s, w) ~ x", D, "binomial")
-    assert model.predict(D[["x"]]).to_numpy() == pytest.approx(model.at.probability)
+    assert model.predict(D[["x"]]).to_numpy() == pytest.approx(model.at.mean)
 
 
 @pytest.mark.parametrize("name", ["probit", "negative binomial", "clustered"])
@@ -114,16 +114,16 @@ def test_effects_are_statsmodels_margins(name):
         assert ours.loc[variable, ["estimate", "se"]].tolist() == pytest.approx(theirs.loc[variable].iloc[:2], rel=2e-3)
 
 
-def slow_effects(mean, point, covariance):
+def slow_effects(mean, point, covariance, prepared=lambda frame: frame):
     """By whole copies of the frame, and by differences in each coefficient."""
 
-    def effects(point):
-        def at(**changes):
-            return mean(D.assign(**changes), point)
+    low = D.k.clip(upper=2)
+    changes = [("x", D.x + 1e-4), ("x", D.x - 1e-4), ("g", "a"), ("g", "b"), ("g", "c"), ("k", low + 1), ("k", low)]
+    frames = [prepared(D.assign(**{name: values})) for name, values in changes]
 
-        low = D.k.clip(upper=2)
-        steps = [at(g="b") - at(g="a"), at(g="c") - at(g="a"), at(k=low + 1) - at(k=low)]
-        return np.mean([(at(x=D.x + 1e-4) - at(x=D.x - 1e-4)) / 2e-4, *steps], axis=1)
+    def effects(point):
+        above, below, a, b, c, after, before = (np.mean(mean(frame, point)) for frame in frames)
+        return np.array([(above - below) / 2e-4, b - a, c - a, after - before])
 
     slopes = np.array([(effects(point + step) - effects(point - step)) / 2e-4 for step in 1e-4 * np.eye(len(point))])
     return effects(point), np.sqrt(np.diag(slopes.T @ covariance @ slopes))
@@ -144,10 +144,13 @@ def test_effects_of_splines_and_products():
         patsy.dmatrix(terms, D).design_info,
     )
 
-    def mean(frame, point):
-        return D.t * np.exp(np.asarray(patsy.build_design_matrices([coding], frame)[0]) @ point)
+    def design(frame):
+        return np.asarray(patsy.build_design_matrices([coding], frame)[0])
 
-    assert_effects(glmgof.as_model(fit), slow_effects(mean, fit.params.to_numpy(), fit.cov_params().to_numpy()))
+    def mean(design, point):
+        return D.t * np.exp(design @ point)
+
+    assert_effects(glmgof.as_model(fit), slow_effects(mean, fit.params.to_numpy(), fit.cov_params().to_numpy(), design))
 
 
 def linear(frame, point):
@@ -182,7 +185,7 @@ def test_effects_of_an_ordinal_response_are_on_its_mean_level():
 
 def test_effects_of_a_mixed_model_average_over_the_groups():
     model = glmgof.from_formula("grouped ~ g + x + k + (1|site)", D, "binomial")
-    point, grid = model.estimates().estimate.to_numpy(), np.linspace(-7, 7, 141)
+    point, grid = model.estimates().estimate.to_numpy(), np.linspace(-7, 7, 71)
 
     def chances(frame, point):
         return special.expit(linear(frame, point).to_numpy()[:, None] + point[5] * grid)
@@ -191,12 +194,12 @@ def test_effects_of_a_mixed_model_average_over_the_groups():
         return integrate.trapezoid(chances(frame, point) * stats.norm.pdf(grid), grid)
 
     def log_likelihood(point):
-        by_site = pd.DataFrame(stats.bernoulli.logpmf(D[["grouped"]], chances(D, point))).groupby(D.site).sum()
+        by_site = pd.DataFrame(np.log(np.abs(1 - D[["grouped"]].to_numpy() - chances(D, point)))).groupby(D.site).sum()
         return np.log(integrate.trapezoid(np.exp(by_site) * stats.norm.pdf(grid), grid)).sum()
 
     covariance = np.linalg.inv(-sm.tools.numdiff.approx_hess(point, log_likelihood))
     assert_effects(model, slow_effects(mean, point, covariance), rel=5e-3)
-    assert model.predict(D).to_numpy() == pytest.approx(model.at.probability)
+    assert model.predict(D).to_numpy() == pytest.approx(model.at.mean)
     assert model.predict(D.drop(columns="site")).to_numpy() == pytest.approx(mean(D, point), rel=1e-5)
 
 

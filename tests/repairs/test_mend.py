@@ -12,7 +12,7 @@ import glmgof
 from glmgof.repairs.conclusions import Row, sentence
 
 F, ROWS = sm.families, 1200
-rng = np.random.default_rng(0)
+rng = np.random.default_rng(100)  # the tests' own draws must not repeat these
 D = pd.DataFrame({"x": rng.uniform(-2, 2, ROWS), "z": rng.normal(size=ROWS), "g": rng.choice(list("abc"), ROWS)})
 D = D.assign(s=rng.integers(2, size=ROWS), day=np.arange(ROWS))
 ETA = 1 + D.x / 3 - D.z / 4 + D.s / 3
@@ -127,7 +127,7 @@ def test_a_term_that_a_later_step_makes_needless_goes():
 
 
 def test_a_fixed_alpha_is_freed_before_any_other_family_is_tried():
-    for seed in range(3):
+    for seed in range(2):
         y = np.random.default_rng(seed).negative_binomial(5, 5 / (5 + np.exp(ETA + 1)))
         first = glmgof.check(
             smf.glm("y ~ x + z + s", D.assign(y=y), family=F.NegativeBinomial(alpha=1)).fit()

@@ -62,9 +62,10 @@ class WrongLink(MeanCheck):
 def _recalibrations(model: Model) -> Iterator[Candidate]:
     """A new intercept, and a new slope, for the predictions on the scale of the link."""
     specification = model.specification
-    yield with_terms(model, "recalibrate the predictions with a new intercept", "1")
+    free = (specification.first,)
+    yield Candidate("recalibrate the predictions with a new intercept", free=free)
     for code in specification.offsets.get(specification.first, ())[:1]:
         score = code if code.isidentifier() else f"I({code})"
-        yield with_terms(model, "recalibrate the predictions with a new intercept and slope", score)
+        yield with_terms(model, "recalibrate the predictions with a new intercept and slope", score, free=free)
         for words, (spline,), _ in islice(splines(model, "them", score, specification.rows.numbers(code)), 2):
-            yield with_terms(model, f"recalibrate the predictions: {words}", spline)
+            yield with_terms(model, f"recalibrate the predictions: {words}", spline, free=free)

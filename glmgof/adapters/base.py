@@ -45,7 +45,20 @@ class Declarations:
 
 
 class Adapter:
-    """Reads another library's fits. Subclasses give `name` and `adapt`."""
+    """Reads another library's fits. Subclasses give `name` and `adapt`.
+
+    Examples
+    --------
+    >>> import glmgof
+    >>> class Forecasts(glmgof.Adapter):
+    ...     name = "forecasts"
+    ...
+    ...     def adapt(self, fit, declared):
+    ...         if isinstance(fit, dict):
+    ...             return glmgof.from_predictions(fit["seen"], "poisson", mean=fit["forecast"])
+    >>> Forecasts().adapt({"seen": [1, 3], "forecast": [1.5, 2.5]}, glmgof.Declarations())
+    <Model predictions (poisson, log link): 2 rows, 0 estimated>
+    """
 
     name: str
 

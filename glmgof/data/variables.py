@@ -28,7 +28,15 @@ class Origin:
 
 @dataclass(frozen=True, eq=False)
 class Variable:
-    """One of the user's variables. A factor is one variable, and so is a spline."""
+    """One of the user's variables. A factor is one variable, and so is a spline.
+
+    Examples
+    --------
+    >>> import glmgof
+    >>> model = glmgof.from_formula("survived ~ ticket", glmgof.datasets.titanic(), "binomial")
+    >>> model.variables["ticket"].levels
+    ('1st', '2nd', '3rd')
+    """
 
     name: str
     #: Its number on each row: for a factor the place of the level, and for a date the days since `start`.

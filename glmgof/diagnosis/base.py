@@ -46,10 +46,12 @@ class Evidence:
 
     @property
     def result(self) -> GofResult:
+        """The test that rejects most strongly."""
         return self.results[0]
 
     @property
     def statistic(self) -> Statistic:
+        """The statistic of that test."""
         assert self.result._source is not None
         return self.result._source[0]
 
@@ -84,7 +86,17 @@ class Description(NamedTuple):
 
 
 class Check:
-    """One kind of misfit. Subclasses give `name` and `statistic`; all else has a default."""
+    """One kind of misfit. Subclasses give `name` and `statistic`; all else has a default.
+
+    Examples
+    --------
+    >>> import glmgof
+    >>> class Watson(glmgof.Check):
+    ...     name, statistic = "watson", "U2"
+    >>> nests = glmgof.from_sample([0, 1, 2, 3, 4], "poisson", counts=[9, 22, 6, 2, 1])
+    >>> "U2" in [test.statistic for test in glmgof.check(nests, include=Watson()).tests if test.weight]
+    True
+    """
 
     #: The kind of its findings.
     name: str
@@ -132,6 +144,7 @@ class Check:
         return Description(float(effect), f"The {self.topic} test finds misfit{along}", "look at the plots")
 
     def plot(self, evidence: Evidence) -> Panel | None:
+        """The plot that shows the finding, if there is one."""
         return None
 
     def repairs(self, evidence: Evidence) -> Iterable[Candidate]:

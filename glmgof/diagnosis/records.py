@@ -37,19 +37,37 @@ def _not_known() -> None:
 
 @dataclass(frozen=True)
 class Repair:
-    """A change to the model that has been tried."""
+    """A change to the model that has been fitted.
+
+    Attributes
+    ----------
+    description : str
+        The change, in words.
+    code, flags : str
+        A line of Python that fits the repaired model, and the command line's flags for it if there are any.
+    gain : float or None
+        The fall in AIC, where the two models have likelihoods that can be compared.
+    model : Model or None
+        The repaired model. It is None in a report that was stored.
+    exact : bool
+        False if the user's own library cannot state the model, so that `code` is glmgof's line or the model itself.
+
+    Examples
+    --------
+    >>> import glmgof
+    >>> model = glmgof.from_formula("survived ~ sex + age + ticket", glmgof.datasets.titanic(), "binomial")
+    >>> repair = glmgof.check(model).first_finding.repair
+    >>> round(repair.gain), repair.model.n_parameters
+    (46, 7)
+    """
 
     description: str
-    #: A line of Python that fits the repaired model, and the command line's flags for it if there are any.
     code: _Deferred = _Deferred()
     flags: _Deferred = _Deferred()
-    #: The fall in AIC, where the two models have likelihoods that can be compared.
     gain: float | None
-    #: None in a report that was stored.
     model: "Model | None" = field(default=None, compare=False, repr=False)
     _verdict: Callable[[], float | None] = field(default=_not_known, compare=False, repr=False)
     _remaining: Callable[[], "list[Finding] | None"] = field(default=_not_known, compare=False, repr=False)
-    #: False if the user's own library cannot state the model, so that `code` is glmgof's line or the model itself.
     exact: _Deferred = _Deferred(True)
 
     @cached_property
@@ -65,23 +83,49 @@ class Repair:
 
 @dataclass(frozen=True)
 class Finding:
-    """One kind of misfit: where it is, how large, and what to try."""
+    """One kind of misfit in one place, with its size and what to try.
+
+    Attributes
+    ----------
+    kind : str
+        The name of the check that found it, such as "overdispersion".
+    variables : tuple of str
+        The user's own names for what it concerns.
+    variable : str or None
+        Those joined by a colon, or "linear predictor", if it shows along anything.
+    effect : float
+        Its size, in units that do not grow with the number of rows.
+    size : {"small", "moderate", "large"}
+        The same in a word.
+    message : str
+        What was seen, where, and what to do.
+    pvalue : float
+        It is adjusted for the other tests of the verdict.
+    tolerated : bool
+        Whether a tolerance keeps it from failing the model.
+    repair : Repair or None
+        The best change that was tried, if any helped.
+    symptom : bool
+        Whether the first finding's repair clears it.
+
+    Examples
+    --------
+    >>> import glmgof
+    >>> model = glmgof.from_formula("survived ~ sex + age + ticket", glmgof.datasets.titanic(), "binomial")
+    >>> finding = glmgof.check(model).first_finding
+    >>> finding.kind, finding.variables, finding.size
+    ('interaction', ('sex', 'ticket'), 'moderate')
+    """
 
     kind: str
-    #: `variables` joined by a colon, or "linear predictor", if it shows along anything.
     variable: str | None
-    #: Its size, in units that do not grow with the number of rows; `message` names them.
     effect: float
     message: str
     size: Literal["small", "moderate", "large"]
-    #: Adjusted for the other tests of the verdict.
     pvalue: float
-    #: Whether a tolerance keeps it from failing the model.
     tolerated: bool = False
-    #: The user's own names for what it concerns.
     variables: tuple[str, ...] = ()
     repair: Repair | None = None
-    #: Whether the first finding's repair clears it.
     symptom: bool = False
 
 

@@ -18,6 +18,17 @@ class Family:
 
     Subclasses give `name`, `parameters`, `discrete`, `support` and at least one of `logpdf` and
     `cdf`. Methods get the parameter values as `at`, and are called only inside the support.
+
+    Examples
+    --------
+    >>> import numpy as np, glmgof
+    >>> class Geometric(glmgof.Family):
+    ...     name, discrete, parameters = "geometric", True, (glmgof.Parameter("mean"),)
+    ...
+    ...     def logpdf(self, y, at):
+    ...         return y * np.log(at.mean) - (y + 1) * np.log1p(at.mean)
+    >>> round(float(glmgof.from_sample([0, 0, 1, 2, 7], Geometric()).at.mean[0]), 3)
+    2.0
     """
 
     name: str
@@ -74,6 +85,7 @@ class Family:
         return numerical.quantile(self, u, at)
 
     def sample(self, at: Parameters, rng: np.random.Generator) -> Array:
+        """One random response for each row."""
         return self.ppf(rng.random(len(at)), at)
 
     def score(self, y: Array, at: Parameters) -> list[Array]:
@@ -97,9 +109,11 @@ class Family:
         return information
 
     def mean(self, at: Parameters) -> Array:
+        """The mean of each row's response."""
         return quadrature.moments(self, at)[0]
 
     def variance(self, at: Parameters) -> Array:
+        """The variance of each row's response."""
         return quadrature.moments(self, at)[1]
 
     def window(self, at: Parameters, tail: float) -> tuple[Array, Array]:
@@ -123,7 +137,19 @@ class Family:
 
 
 class ScipyFamily(Family):
-    """A family that a `scipy.stats` distribution describes. Subclasses give `distribution`."""
+    """A family that a `scipy.stats` distribution describes. Subclasses give `distribution`.
+
+    Examples
+    --------
+    >>> import glmgof, scipy.stats
+    >>> class Exponential(glmgof.ScipyFamily):
+    ...     name, parameters = "exponential", (glmgof.Parameter("mean"),)
+    ...
+    ...     def distribution(self, at):
+    ...         return scipy.stats.expon(0, at.mean)
+    >>> round(float(glmgof.from_sample([0.5, 1.0, 4.5], Exponential()).at.mean[0]), 3)
+    2.0
+    """
 
     def distribution(self, at: Parameters) -> Any:
         """The frozen distribution at these parameter values."""

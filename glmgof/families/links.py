@@ -10,16 +10,33 @@ from glmgof.arrays import Array
 
 
 class Link:
-    """A monotone map from a parameter to eta. Subclasses give `name`, `link` and `inverse`."""
+    """A monotone map from a parameter to eta. Subclasses give `name`, `link` and `inverse`.
+
+    Examples
+    --------
+    >>> import numpy as np, glmgof
+    >>> class CubeRoot(glmgof.Link):
+    ...     name, domain = "cube_root", (0, np.inf)
+    ...
+    ...     def link(self, value):
+    ...         return np.cbrt(value)
+    ...
+    ...     def inverse(self, eta):
+    ...         return eta**3
+    >>> CubeRoot().inverse_derivative(np.array([2.0])).round(3)
+    array([12.])
+    """
 
     name: str
     #: The open interval of parameter values that the link accepts.
     domain: tuple[float, float] = (0.0, 1.0)
 
     def link(self, value: Array) -> Array:
+        """The eta of these values of the parameter."""
         raise NotImplementedError
 
     def inverse(self, eta: Array) -> Array:
+        """The values of the parameter at these etas."""
         raise NotImplementedError
 
     def complement(self, eta: Array) -> Array:
@@ -27,6 +44,7 @@ class Link:
         return 1 - self.inverse(eta)
 
     def inverse_derivative(self, eta: Array) -> Array:
+        """The derivative of `inverse`, which is numerical unless it is overridden."""
         step = 1e-6 * (1 + np.abs(eta))
         rise = self.inverse(eta + step) - self.inverse(eta - step)
         if self.domain[1] == 1:
@@ -203,7 +221,21 @@ class NegativeBinomialLink(Link):
 
 
 class DistributionLink(Link):
-    """The link whose inverse is the distribution function of a `scipy.stats` distribution."""
+    """The link whose inverse is the distribution function of a `scipy.stats` distribution.
+
+    Parameters
+    ----------
+    distribution : frozen scipy.stats distribution
+        A continuous distribution on the whole line.
+    name : str
+        The name under which reports give the link.
+
+    Examples
+    --------
+    >>> import glmgof, scipy.stats
+    >>> float(glmgof.DistributionLink(scipy.stats.t(4), "t4").inverse(0.0))
+    0.5
+    """
 
     def __init__(self, distribution: Any, name: str):
         self.distribution, self.name = distribution, name

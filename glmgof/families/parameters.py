@@ -16,9 +16,26 @@ UNIT = (0.0, 1.0)
 
 @dataclass(frozen=True)
 class Parameter:
-    """One parameter of a family: its name, its default link and the open interval it lies in.
+    """One parameter of a family. Its link and its domain each follow from the other.
 
-    Either of the last two follows from the other. With neither, it is positive and has a log link.
+    With neither, it is positive and has a log link.
+
+    Parameters
+    ----------
+    name : str
+        The attribute under which the family's methods find its values.
+    link : str or Link, optional
+        Its default link.
+    domain : tuple of float, optional
+        The open interval in which it lies.
+    aliases : tuple of str
+        Other names by which users may give it.
+
+    Examples
+    --------
+    >>> import glmgof
+    >>> glmgof.Parameter("inflation", domain=(0, 1)).link
+    'logit'
     """
 
     name: str
@@ -39,6 +56,13 @@ class Parameters:
     """The values of a family's parameters and constants, as attributes: `at.mean`, `at.trials`.
 
     All are arrays of one shape, which broadcasts against the `y` that comes with them.
+
+    Examples
+    --------
+    >>> import glmgof
+    >>> at = glmgof.from_predictions([1, 4], "binomial", mean=[0.25, 0.5], trials=8).at
+    >>> at.mean * at.trials
+    array([2., 4.])
     """
 
     def __init__(self, values: Mapping[str, Array], complements: Mapping[str, Array] | None = None):

@@ -31,9 +31,16 @@ SMALLEST_VALUE = 1e-200
 
 @dataclass(frozen=True, eq=False)
 class Predictor:
-    """One parameter on every row: link(value) = eta, where eta was estimated along `design`.
+    """One parameter of a family on every row, where link(value) = eta.
 
-    `eta` includes any offset. A known parameter has a design with no columns.
+    Parameters
+    ----------
+    link : Link
+        The map from the parameter to its linear predictor.
+    eta : array
+        The linear predictor, with any offset in it.
+    design : array
+        The matrix along which `eta` was estimated. It has no columns if the parameter is known.
     """
 
     link: Link
@@ -43,9 +50,31 @@ class Predictor:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
-    """A response, its fitted distribution on every row, and what was estimated.
+    """A read-only snapshot of a response, its fitted distribution on every row, and what was estimated.
 
     Make one with `as_model` or one of the `from_...` functions.
+
+    Attributes
+    ----------
+    family : Family
+        The distribution of the response.
+    response, repeats : array
+        Each row's response, and the number of observations that it stands for.
+    predictors : tuple of Predictor
+        One for each of the family's parameters.
+    covariates : mapping of str to array
+        The named design columns of the first parameter.
+    description : str
+        The formula, family and link.
+    notes : tuple of str
+        What a reader of the results should know about the fit.
+
+    Examples
+    --------
+    >>> import glmgof
+    >>> model = glmgof.from_formula("survived ~ sex + age", glmgof.datasets.titanic(), "binomial")
+    >>> list(model.variables), model.n_parameters, round(model.aic)
+    (['sex', 'age'], 3, 1107)
     """
 
     family: Family
@@ -114,6 +143,7 @@ class Model:
     @property
     @quietly
     def log_likelihood(self) -> float:
+        """The log-likelihood of all the rows, with any random effects integrated out."""
         return self.structure.log_likelihood(self)
 
     @property
@@ -210,9 +240,18 @@ class Model:
         return table_of_effects(self)
 
     def looking_along(self, frame: Any, columns: Iterable[str] | None = None) -> "Model":
-        """The model with a frame's columns, or some of them, as its variables, in place of its design's. For adapters.
+        """The model with a frame's columns as its variables, in place of those of its design. Adapters use it.
 
-        The frame has the rows as they were given. A missing value counts as the median, or as a level of its own.
+        Parameters
+        ----------
+        frame : data frame
+            The rows as they were given. A missing value counts as the median, or as a level of its own.
+        columns : list of str, optional
+            The columns to take. The default is all of them.
+
+        Returns
+        -------
+        Model
         """
         return with_frame(with_variables(self), frame, columns)
 

@@ -228,14 +228,56 @@ def lending(entries: Iterable[Entry]) -> Iterator[None]:
 
 
 def lookup(kind: str, name: Any) -> Any:
-    """The registered "family", "link", "process", "statistic", "check" or "adapter" of that name, or itself."""
+    """Find something that is built in or that a plugin offers.
+
+    Parameters
+    ----------
+    kind : {"family", "link", "process", "statistic", "check", "adapter"}
+        What to look for.
+    name : str
+        Its name or an alias. An object of that kind is returned as it is.
+
+    Returns
+    -------
+    Family, Link, Process, Statistic, Check or Adapter
+
+    Examples
+    --------
+    >>> import glmgof
+    >>> glmgof.lookup("family", "nbinom2")
+    <family negative_binomial>
+    """
     if kind not in KINDS:
         raise GofError(f"kind must be one of {', '.join(KINDS)}, not {kind!r}.")
     return registry().find(kind, name)
 
 
 def register(plugin: object) -> None:
-    """Add a module or object with hooks, without installing it. A faulty one is refused whole."""
+    """Add a plugin without installing it.
+
+    Parameters
+    ----------
+    plugin : module or object
+        It has one or more hooks, each marked with `hookimpl`.
+
+    Raises
+    ------
+    PluginError
+        If the plugin is faulty. None of it is then added.
+
+    Examples
+    --------
+    >>> import glmgof, scipy.stats
+    >>> class Links:
+    ...     @glmgof.hookimpl
+    ...     def glmgof_links(self):
+    ...         return [glmgof.DistributionLink(scipy.stats.laplace(), "laplace")]
+    >>> plugin = Links()
+    >>> glmgof.register(plugin)
+    >>> glmgof.lookup("link", "laplace")
+    <link laplace>
+    >>> glmgof.unregister(plugin)
+    """
     known = registry()
     name = getattr(plugin, "__name__", type(plugin).__name__)
     for kind, (hook, _) in KINDS.items():
@@ -251,5 +293,22 @@ def register(plugin: object) -> None:
 
 
 def unregister(plugin: object) -> None:
-    """Undo `register`."""
+    """Take away a plugin, with all that it offers.
+
+    Parameters
+    ----------
+    plugin : module or object
+        The one that was given to `register`.
+
+    Examples
+    --------
+    >>> import glmgof
+    >>> class Families:
+    ...     @glmgof.hookimpl
+    ...     def glmgof_families(self):
+    ...         return []
+    >>> plugin = Families()
+    >>> glmgof.register(plugin)
+    >>> glmgof.unregister(plugin)
+    """
     registry().remove(plugin)

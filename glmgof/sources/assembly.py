@@ -133,10 +133,34 @@ def from_predictions(
     sampling_weights: Any = None,
     **parameters: Any,
 ) -> Model:
-    """Any model's predicted distributions, on rows that it was not fitted to.
+    """Make a model of any predicted distributions, on rows that they were not fitted to.
 
-    Give each of the family's parameters and constants by name, as a number or one for each row.
-    `covariates`, a data frame, holds numbers, dates or labels along which to look for misfit.
+    Parameters
+    ----------
+    y : array or Series
+        The outcomes.
+    family : str or Family
+        The predicted distribution.
+    repeats : array, optional
+        How many identical observations each row stands for.
+    covariates : data frame, optional
+        Numbers, dates or labels along which to look for misfit.
+    var_weights : array, optional
+        How many observations each response is the mean of. The parameters are then those of one.
+    sampling_weights : array, optional
+        The inverse of each row's chance of being sampled. Only the mean is then tested.
+    **parameters
+        Each of the family's parameters and constants by name, as one number or one for each row.
+
+    Returns
+    -------
+    Model
+
+    Examples
+    --------
+    >>> import glmgof
+    >>> glmgof.from_predictions([0, 3, 1, 2], "poisson", mean=[0.5, 2.5, 1.0, 1.5])
+    <Model predictions (poisson, log link): 4 rows, 0 estimated>
     """
     family = family_of(family)
     given, rows = by_parameter(family, parameters, constants=True), len(response_vector(y))
@@ -191,11 +215,44 @@ def from_estimates(
     scope: str | None = None,
     **constants: Any,
 ) -> Model:
-    """A maximum-likelihood fit made elsewhere, with a `Predictor` for each parameter. For adapters.
+    """Make a model of a maximum-likelihood fit that was made elsewhere. Adapters are built on it.
 
-    With `penalised=True` the etas are only a start: the designs are refitted by maximum likelihood,
-    and a note says how far the penalty moved the predictions. The parameters named in `unfitted`, such as a
-    dispersion that the other library leaves out, are estimated here. Their etas hold only any offsets.
+    Parameters
+    ----------
+    y : array or Series
+        The response.
+    family : str or Family
+        The fitted distribution.
+    predictors : mapping of str to Predictor
+        The link, linear predictor and design of each of the family's parameters.
+    repeats : array, optional
+        How many identical observations each row stands for.
+    covariates : data frame, optional
+        Numbers, dates or labels along which to look for misfit.
+    penalised : bool
+        If true, the linear predictors are only a start. The designs are refitted by maximum likelihood, and a note
+        says how far the penalty moved the predictions.
+    unfitted : list of str
+        Parameters to estimate here, such as a dispersion that the other library leaves out. Their linear predictors
+        hold only any offsets.
+    sampling_weights : array, optional
+        The inverse of each row's chance of being sampled. Only the mean is then tested.
+    scope : {"distribution", "mean"}, optional
+        With "mean" the family gives only a link and a working variance.
+    **constants
+        Those of the family, such as `trials`.
+
+    Returns
+    -------
+    Model
+
+    Examples
+    --------
+    >>> import numpy as np, glmgof
+    >>> y = np.array([0, 3, 1, 2, 4])
+    >>> mean = glmgof.Predictor(glmgof.lookup("link", "log"), np.full(5, np.log(y.mean())), np.ones((5, 1)))
+    >>> glmgof.from_estimates(y, "poisson", {"mean": mean})
+    <Model estimates (poisson, log link): 5 rows, 1 estimated>
     """
     family = family_of(family)
     given, rows = by_parameter(family, predictors), len(response_vector(y))
@@ -222,10 +279,29 @@ def from_estimates(
 
 @quietly
 def hypothetical(family: str | Family, *, estimated: Any = (), n: int = 1000, **parameters: Any) -> Model:
-    """A model without data, for critical values and power.
+    """Make a model without data, for critical values and power.
 
-    Each parameter is a number, or a list with one for each kind of row; there are `n` rows of each
-    kind. Those named in `estimated` have an intercept estimated, on the scale of their link.
+    Parameters
+    ----------
+    family : str or Family
+        The distribution.
+    estimated : str or list of str
+        The parameters that would have an intercept estimated, on the scale of their link.
+    n : int
+        The number of rows of each kind.
+    **parameters
+        Each of the family's parameters and constants, as a number or as a list with one for each kind of row.
+
+    Returns
+    -------
+    Model
+
+    Examples
+    --------
+    >>> import glmgof
+    >>> model = glmgof.hypothetical("gaussian", mean=0, sd=1, estimated=["mean", "sd"])
+    >>> print(f"{glmgof.critical_values(model, 'W2'):.3f}")
+    0.126
     """
     family = family_of(family)
     given = by_parameter(family, parameters, constants=True)

@@ -27,15 +27,38 @@ def as_model(
     offset: Any = None,
     held_out: bool = False,
 ) -> Model:
-    """Take a snapshot of a fit, which is left unchanged.
+    """Take a snapshot of a fit, which is left unchanged. Tests of one snapshot share their work.
 
-    `weights` says what ambiguous weights mean. `estimated` names parameters that the fit holds
-    fixed but that came from the same data, such as a negative binomial GLM's "alpha". `scope="mean"`
-    tests only the mean, as is done anyway for a fit that claims no more.
+    Parameters
+    ----------
+    fit : statsmodels result, estimator or Model
+        The fitted model. An estimator of scikit-learn or glum needs its plugin.
+    weights : {"repeats", "trials", "exposure", "sampling"}, optional
+        What the fit's weights mean, where that is ambiguous.
+    estimated : list of str
+        Parameters that the fit holds fixed but that came from the same data, such as a negative binomial GLM's "alpha".
+    scope : {"distribution", "mean"}, optional
+        With "mean" only the mean is tested, as it is anyway for a fit that claims no more.
+    X, y, sample_weight, offset : optional
+        The data that an estimator was fitted to, since it keeps none.
+    held_out : bool
+        If true, those data are other rows, and the estimator's predictions are tested as they stand.
 
-    An estimator that keeps no data, as in scikit-learn, needs its plugin and the `X`, `y`,
-    `sample_weight` and `offset` that it was fitted to. With `held_out=True` these are other
-    rows, and its predictions are tested as they stand.
+    Returns
+    -------
+    Model
+
+    Raises
+    ------
+    UnsupportedModelError
+        If the fit cannot be tested. The message gives the cause.
+
+    Examples
+    --------
+    >>> import glmgof, statsmodels.formula.api as smf
+    >>> model = glmgof.as_model(smf.logit("survived ~ sex + age", glmgof.datasets.titanic()).fit(disp=0))
+    >>> model.family.name, model.n_observations, model.n_parameters
+    ('binomial', 1046, 3)
     """
     if weights not in (None, "repeats", "trials", "exposure", "sampling"):
         raise GofError(f"weights must be 'repeats', 'trials', 'exposure' or 'sampling', not {weights!r}.")

@@ -30,10 +30,31 @@ MOST_CELLS = 100_000
 def from_sample(
     values: Any, family: str | Family, *, counts: Any = None, known: Mapping[str, float] | None = None, **constants: Any
 ) -> Model:
-    """Independent draws from one distribution, raw or as `values` with their `counts`.
+    """Fit one distribution to independent draws, by maximum likelihood.
 
-    Parameters not in `known` are estimated by maximum likelihood. Constants, such as a binomial's
-    `trials`, go by name.
+    Parameters
+    ----------
+    values : array or Series
+        The sample, or its distinct values if `counts` is given.
+    family : str or Family
+        The distribution.
+    counts : array, optional
+        How often each value was seen.
+    known : mapping, optional
+        The values of any parameters that are not to be estimated.
+    **constants
+        Those of the family, such as a binomial's `trials`.
+
+    Returns
+    -------
+    Model
+
+    Examples
+    --------
+    >>> import glmgof
+    >>> nests = glmgof.from_sample([0, 1, 2, 3, 4], "poisson", counts=[9, 22, 6, 2, 1])
+    >>> nests.n_observations, round(float(nests.at.mean[0]), 2)
+    (40, 1.1)
     """
     y = response_vector(values, "values")
     chosen, link = family_of(family).configure(y, None)
@@ -55,10 +76,28 @@ def from_sample(
 
 @quietly
 def from_cells(observed: Any, probabilities: Any = None, *, start: Any = None) -> Model:
-    """Counts in ordered cells, numbered from 1.
+    """Make a model of counts in ordered cells, which are numbered from 1.
 
-    `probabilities` is None for equal ones, a list, or a function from an array of parameters to
-    that list. The parameters are fitted by multinomial likelihood, from `start`.
+    Parameters
+    ----------
+    observed : array
+        The count in each cell.
+    probabilities : array or callable, optional
+        The probability of each cell, or a function that gives them from an array of parameters. Those parameters are
+        fitted by multinomial likelihood. By default the cells are equally likely.
+    start : array, optional
+        The first guess at the parameters. It is needed if and only if `probabilities` is a function.
+
+    Returns
+    -------
+    Model
+
+    Examples
+    --------
+    >>> import glmgof
+    >>> cells = glmgof.from_cells([30, 50, 20], [0.25, 0.5, 0.25])
+    >>> round(glmgof.gof_test(cells, "X2").statistic, 2)
+    2.0
     """
     counts = _frequencies(response_vector(observed, "observed"), "observed")
     cells = len(counts)

@@ -2,6 +2,7 @@
 
 A page's `sh` blocks and the `python` blocks between them run in order, the latter as one script. A block whose first
 line is a comment holding only a path is saved there. A `text` block must be in what was printed.
+The examples of docs/docstrings.md are the package's doctests.
 """
 
 import re
@@ -23,6 +24,8 @@ def output_of(command: list[str], folder: str) -> str:
 
 
 def run_page(page: Path, folder: str) -> None:
+    if page.name == "docstrings.md":
+        output_of([sys.executable, "-m", "pytest", "-q", "--doctest-modules", str(ROOT / "glmgof")], folder)
     script, shown = "import importlib, subprocess\n", []
     for language, code in BLOCK.findall(page.read_text(encoding="utf-8")):
         if name := FILE_NAME.match(code):

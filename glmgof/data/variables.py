@@ -33,7 +33,8 @@ class Variable:
     Examples
     --------
     >>> import glmgof
-    >>> model = glmgof.from_formula("survived ~ ticket", glmgof.datasets.titanic(), "binomial")
+    >>> data = glmgof.datasets.titanic()
+    >>> model = glmgof.from_formula("survived ~ ticket", data, "binomial").looking_along(data, ["ticket"])
     >>> model.variables["ticket"].levels
     ('1st', '2nd', '3rd')
     """

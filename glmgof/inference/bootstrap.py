@@ -45,7 +45,24 @@ FEWEST_REPEATS_FOR_A_TABLE, MOST_ROWS_FOR_A_TABLE = 20, 5000
 
 @dataclass(frozen=True, kw_only=True)
 class Bootstrap:
-    """Settings of the parametric bootstrap. With `progress`, slow work shows a bar on a terminal or in a notebook."""
+    """Settings of the parametric bootstrap, to pass as `method`.
+
+    Parameters
+    ----------
+    n_resamples : int
+        The number of data sets to draw from the fit, and to refit.
+    n_jobs : int
+        The number of workers, or -1 for all. The result does not depend on it.
+    progress : bool
+        Whether slow work shows a bar on a terminal or in a notebook.
+
+    Examples
+    --------
+    >>> import glmgof
+    >>> nests = glmgof.from_sample([0, 1, 2, 3, 4], "poisson", counts=[9, 22, 6, 2, 1])
+    >>> glmgof.gof_test(nests, method=glmgof.Bootstrap(n_resamples=99), rng=0).n_resamples
+    99
+    """
 
     n_resamples: int = 999
     n_jobs: int = 1

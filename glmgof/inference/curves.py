@@ -28,10 +28,19 @@ MOST_POINTS = 10_000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ResidualProcess:
-    """A process at the positions `t`; `values` is sqrt(N) times `observed` less `expected`.
+    """What `residual_process` returns: a curve, with its covariance and its band.
 
-    A step function is given at the start of each step. The tests use every step, however many
-    `t` leaves out.
+    Attributes
+    ----------
+    name, axis : str
+        The process, and what its positions are.
+    t : array
+        The positions. A step function is given at the start of each step. The tests use every step, however many `t`
+        leaves out.
+    observed, expected : array
+        The two curves at those positions.
+    values : array
+        `observed` less `expected`, times the root of the number of observations.
     """
 
     name: str
@@ -92,7 +101,35 @@ def residual_process(
     corrected: bool = False,
     max_points: int = 1000,
 ) -> ResidualProcess:
-    """The process of a fit. `rng` serves "random" and `by` "cumulative"; `corrected` allows for leverage."""
+    """The curve of observed less expected that a statistic such as `A2` measures.
+
+    Parameters
+    ----------
+    fit : statsmodels result or Model
+        The fitted model.
+    process : str or Process
+        "g", "f", "untransformed", "random", "pit" or "cumulative".
+    by : str or array, optional
+        The variable that "cumulative" runs along. The default is the linear predictor.
+    rng : int or Generator, optional
+        The seed of the "random" process.
+    corrected : bool
+        Whether to allow for leverage.
+    max_points : int
+        The most points at which to give the curve.
+
+    Returns
+    -------
+    ResidualProcess
+
+    Examples
+    --------
+    >>> import glmgof
+    >>> nests = glmgof.from_sample([0, 1, 2, 3, 4], "poisson", counts=[9, 22, 6, 2, 1])
+    >>> path = glmgof.residual_process(nests, "untransformed")
+    >>> path.observed[:2].round(3), path.expected[:2].round(3)
+    (array([0.225, 0.775]), array([0.333, 0.699]))
+    """
     return path_of(prepare(with_data(fit), "W2", process, by, rng)[1]._as(corrected), max_points)
 
 

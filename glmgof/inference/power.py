@@ -27,7 +27,17 @@ Direction = Callable[[Array, Parameters], Array]
 
 @dataclass(frozen=True, eq=False)
 class SimulatedPower:
-    """The share of rejections among the fits that could be tested, and its standard error."""
+    """What `simulated_power` returns.
+
+    Attributes
+    ----------
+    power, monte_carlo_error : float
+        The share of rejections among the fits that could be tested, and its standard error.
+    n_failed : int
+        The number of fits that could not be tested.
+    pvalues : array
+        The p-values of the others.
+    """
 
     power: float
     monte_carlo_error: float
@@ -44,7 +54,32 @@ def critical_values(
     alpha: Any = 0.05,
     by: Any = None,
 ) -> Any:
-    """The asymptotic upper `alpha` points of a statistic. The responses play no part."""
+    """The values that a statistic exceeds with chance `alpha`, in large samples from a right model.
+
+    Parameters
+    ----------
+    fit : statsmodels result or Model
+        The model, which may be a `hypothetical` one. Its responses play no part.
+    statistic : str or Statistic
+        Such as "A2", "W2" or "U2".
+    process : str or Process, optional
+        The process that the statistic measures, as in `gof_test`.
+    alpha : float or list of float
+        The level or levels.
+    by : str or array, optional
+        The variable to look along, as in `gof_test`.
+
+    Returns
+    -------
+    float or array
+
+    Examples
+    --------
+    >>> import glmgof
+    >>> model = glmgof.hypothetical("gaussian", mean=0, sd=1)
+    >>> glmgof.critical_values(model, "W2", alpha=[0.1, 0.05]).round(3)
+    array([0.347, 0.461])
+    """
     chosen, subject = prepare(as_model(fit), statistic, process, by, 0)
     null = solve(chosen, subject).null if subject.model.structure.method else chosen.null(subject)
     if null is None:
@@ -62,9 +97,35 @@ def asymptotic_power(
     process: str | Process | None = None,
     alpha: float = 0.05,
 ) -> float:
-    """The limiting power of a quadratic statistic when gamma is `delta` / sqrt(N).
+    """The large-sample power of a test against a small departure, whose size gamma is `delta` / sqrt(N).
 
-    `direction(y, at)` is the derivative in gamma of the log-probability of y, at the model.
+    Parameters
+    ----------
+    fit : statsmodels result or Model
+        The model, which may be a `hypothetical` one. Its responses play no part.
+    direction : callable
+        `direction(y, at)` is the derivative in gamma of the log-probability of y, at the model, where gamma is 0.
+    delta : float
+        The size of the departure, times the root of the number of observations.
+    statistic : str or Statistic
+        A quadratic one, such as "A2", "W2" or "U2".
+    process : str or Process, optional
+        The process that the statistic measures, as in `gof_test`.
+    alpha : float
+        The level of the test.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> import glmgof
+    >>> model = glmgof.hypothetical("poisson", mean=2, estimated=["mean"])
+    >>> def towards_negative_binomial(y, at):
+    ...     return ((y - at.mean) ** 2 - y) / 2
+    >>> round(glmgof.asymptotic_power(model, towards_negative_binomial, delta=1.4), 2)
+    0.37
     """
     return _power_curve(fit, direction, statistic, process, alpha)(delta)
 
@@ -80,7 +141,38 @@ def sample_size(
     process: str | Process | None = None,
     alpha: float = 0.05,
 ) -> int:
-    """The observations, in rows like the model's, that give `power` when gamma is a small `effect`."""
+    """The number of observations, in rows like the model's, that a test needs to detect a small departure.
+
+    Parameters
+    ----------
+    fit : statsmodels result or Model
+        The model, which may be a `hypothetical` one. Its responses play no part.
+    direction : callable
+        `direction(y, at)` is the derivative in gamma of the log-probability of y, at the model, where gamma is 0.
+    effect : float
+        The size of the departure, gamma.
+    power : float
+        The chance of detecting it that is wanted.
+    statistic : str or Statistic
+        A quadratic one, such as "A2", "W2" or "U2".
+    process : str or Process, optional
+        The process that the statistic measures, as in `gof_test`.
+    alpha : float
+        The level of the test.
+
+    Returns
+    -------
+    int
+
+    Examples
+    --------
+    >>> import glmgof
+    >>> model = glmgof.hypothetical("poisson", mean=2, estimated=["mean"])
+    >>> def towards_negative_binomial(y, at):
+    ...     return ((y - at.mean) ** 2 - y) / 2
+    >>> round(glmgof.sample_size(model, towards_negative_binomial, effect=0.05), -2)
+    2200
+    """
     check_level(power, "power")
     curve, high = _power_curve(fit, direction, statistic, process, alpha), 1.0
     if power <= alpha:
@@ -129,7 +221,39 @@ def simulated_power(
     n_jobs: int = 1,
     rng: Seed = None,
 ) -> SimulatedPower:
-    """How often a test rejects the fits that `sampler(rng)` returns, each to freshly drawn data."""
+    """How often a test rejects a model that is fitted to simulated data.
+
+    Parameters
+    ----------
+    sampler : callable
+        `sampler(rng)` draws new data with the generator, and returns the model fitted to them.
+    statistic : str or Statistic
+        Such as "A2", "W2" or "U2".
+    process : str or Process, optional
+        The process that the statistic measures, as in `gof_test`.
+    method : str or Bootstrap
+        How each test gets its p-value, as in `gof_test`.
+    alpha : float
+        The level of the test.
+    n_simulations : int
+        The number of data sets.
+    n_jobs : int
+        The number of workers, or -1 for all. The result does not depend on it.
+    rng : int or Generator, optional
+        The seed.
+
+    Returns
+    -------
+    SimulatedPower
+
+    Examples
+    --------
+    >>> import glmgof
+    >>> def sampler(rng):
+    ...     return glmgof.from_sample(rng.geometric(0.2, size=200) - 1, "poisson")
+    >>> glmgof.simulated_power(sampler, n_simulations=20, rng=0).power
+    1.0
+    """
     check_level(alpha)
     check_jobs(n_jobs)
     if not 1 <= n_simulations <= MOST_RESAMPLES:

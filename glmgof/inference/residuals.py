@@ -16,10 +16,29 @@ from glmgof.tables.observed import outcomes
 
 @quietly
 def outliers(fit: Any, *, alpha: float = 0.05) -> pd.DataFrame:
-    """The rows too improbable for a sample of this size, by label, the worst first.
+    """The rows that are too improbable for a sample of this size.
 
-    `pvalue` is twice the row's smaller tail probability, times the number of observations.
-    `position` counts the rows of the data as given, from 0.
+    Parameters
+    ----------
+    fit : statsmodels result or Model
+        The fitted model.
+    alpha : float
+        The most chance that a right model has any row listed.
+
+    Returns
+    -------
+    DataFrame
+        The rows by their labels, the worst first. `position` counts the rows of the data as given, from 0.
+        `residual` is `observed` less `expected`, in standard deviations. `pvalue` is twice the row's smaller tail
+        probability, times the number of observations.
+
+    Examples
+    --------
+    >>> import glmgof
+    >>> model = glmgof.from_predictions([1, 2, 14, 3], "poisson", mean=2)
+    >>> glmgof.outliers(model)[["observed", "expected"]]
+       observed  expected
+    2      14.0       2.0
     """
     check_level(alpha)
     model = with_data(fit)
@@ -41,10 +60,28 @@ def outliers(fit: Any, *, alpha: float = 0.05) -> pd.DataFrame:
 
 @quietly
 def quantile_residuals(fit: Any, *, rng: Seed = None) -> pd.Series:
-    """Dunn and Smyth's randomised residuals, by row label; a repeated row has one for each repeat.
+    """Dunn and Smyth's randomised quantile residuals, which are standard normal if the model is right.
 
-    They are standard normal if the model and its parameters are right. Estimation makes them look
-    more so than they should, so test with `gof_test`, not with a test of normality.
+    Estimation makes them look more normal than they should, so test with `gof_test`, not with a test of normality.
+
+    Parameters
+    ----------
+    fit : statsmodels result or Model
+        The fitted model.
+    rng : int or Generator, optional
+        The seed that places a count within its step of the distribution function.
+
+    Returns
+    -------
+    Series
+        The residuals by row label. A repeated row has one for each repeat.
+
+    Examples
+    --------
+    >>> import glmgof
+    >>> model = glmgof.from_predictions([8.0, 11.0], "gaussian", mean=10, sd=2)
+    >>> glmgof.quantile_residuals(model).round(2).tolist()
+    [-1.0, 0.5]
     """
     model = with_data(fit)
     require_distribution(model, "A quantile residual")

@@ -33,7 +33,21 @@ MOST_ROWS_TO_BOOTSTRAP = 20_000
 
 @dataclass(frozen=True, eq=False)
 class GofResult:
-    """The outcome of one test. `pvalue` is NaN only where `note` says why there is none."""
+    """The outcome of one test.
+
+    Attributes
+    ----------
+    name, process, variable : str
+        The statistic's name, and the process and variable that it was taken on, or None.
+    statistic, pvalue : float
+        Its value and p-value. `pvalue` is NaN only where `note` says why there is none.
+    method : str
+        How the p-value was found.
+    null : Null or None
+        The law that it came from.
+    note : str
+        Anything that a reader of the p-value should know.
+    """
 
     name: str
     process: str | None
@@ -86,12 +100,43 @@ def gof_test(
     time: Any = None,
     coordinates: Any = None,
 ) -> GofResult:
-    """Test that the responses are independent draws from the model's distributions.
+    """Run one test of whether the responses follow the model's distributions.
 
-    `process` defaults to "g", or to the only one that the statistic is defined on. `by` is the
-    variable to look along, or a pair for "interaction". `alternative` ("greater", "less" or
-    "two-sided") replaces the statistic's own. `rng` serves the random process and the bootstrap.
-    `groups`, `time` and `coordinates` are as in `check`. The tests of dependence take them in place of `by`.
+    Parameters
+    ----------
+    fit : statsmodels result or Model
+        The fitted model.
+    statistic : str or Statistic
+        Such as "A2", "dispersion", "zeros" or "curvature".
+    process : str or Process, optional
+        The process that the statistic measures. The default is "g", or the only one that it is defined on.
+    method : str or Bootstrap
+        How to get the p-value: "auto", "asymptotic", "corrected", "finite" or "bootstrap".
+    by : str or array, optional
+        The variable to look along, or a pair of them for "interaction".
+    alternative : {"greater", "less", "two-sided"}, optional
+        The side that counts against the model, in place of the statistic's own.
+    rng : int or Generator, optional
+        The seed of the random process and of the bootstrap.
+    groups, time, coordinates : column names or values, optional
+        As in `check`. The tests of dependence take them in place of `by`.
+
+    Returns
+    -------
+    GofResult
+
+    Raises
+    ------
+    NotApplicableError
+        If the test has nothing to test on this model.
+
+    Examples
+    --------
+    >>> import glmgof
+    >>> nests = glmgof.from_sample([0, 1, 2, 3, 4], "poisson", counts=[9, 22, 6, 2, 1])
+    >>> test = glmgof.gof_test(nests, "A2", method="asymptotic")
+    >>> round(test.statistic, 2), round(test.pvalue, 2)
+    (1.16, 0.05)
     """
     check_method(method)
     model = with_data(fit)

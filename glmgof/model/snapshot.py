@@ -73,8 +73,8 @@ class Model:
     --------
     >>> import glmgof
     >>> model = glmgof.from_formula("survived ~ sex + age", glmgof.datasets.titanic(), "binomial")
-    >>> list(model.variables), model.n_parameters, round(model.aic)
-    (['sex', 'age'], 3, 1107)
+    >>> model.n_observations, model.n_parameters, round(model.aic)
+    (1046, 3, 1107)
     """
 
     family: Family
@@ -187,7 +187,7 @@ class Model:
         >>> model.estimates()[["term", "estimate", "se"]].round(2)
                   term  estimate    se
         0    Intercept      1.11  0.12
-        1  sex[T.male]     -2.46  0.15
+        1  sex[T.male]     -2.47  0.15
         """
         return table_of_estimates(self, level)
 

@@ -24,9 +24,11 @@ class Null:
         raise NotImplementedError
 
     def sf(self, x: Any) -> Any:
+        """The chance of a value at least `x`."""
         return _each(lambda value: self.tail(value, True), x)
 
     def cdf(self, x: Any) -> Any:
+        """The chance of a value at most `x`."""
         return _each(lambda value: self.tail(value, False), x)
 
     def isf(self, p: Any) -> Any:
@@ -34,6 +36,7 @@ class Null:
         return _each(self._point, p)
 
     def pvalue(self, x: float, alternative: str) -> float:
+        """The p-value of `x`, where `alternative` is "greater", "less" or "two-sided"."""
         check_alternative(alternative)
         if alternative == "two-sided":
             return min(2 * min(self.sf(x), self.cdf(x)), 1.0)
@@ -123,6 +126,20 @@ class Simulated(Null):
 
 @dataclass(frozen=True)
 class ChiSquare(Null):
+    """The chi-square law.
+
+    Parameters
+    ----------
+    df : float
+        Its degrees of freedom.
+
+    Examples
+    --------
+    >>> import glmgof
+    >>> print(f"{glmgof.ChiSquare(1).isf(0.05):.2f}")
+    3.84
+    """
+
     df: float
 
     def tail(self, x: float, upper: bool) -> float:

@@ -55,7 +55,23 @@ def _limit(statistic: str) -> tuple[ChiSquareMixture, Array, Array, Array]:
 
 
 class FiniteSample(Null):
-    """The law of `statistic`, W2 or U2, for `n` independent uniform variables, expanded to `degree`."""
+    """The law of a statistic on a small sample from a continuous distribution, with nothing estimated.
+
+    Parameters
+    ----------
+    statistic : {"W2", "U2"}
+        The statistic.
+    n : int
+        The size of the sample, from 2.
+    degree : {2, 3, 4}
+        The degree of the expansion about the large-sample law.
+
+    Examples
+    --------
+    >>> import glmgof
+    >>> print(f"{glmgof.FiniteSample('W2', 10).isf(0.05):.2f}")
+    0.45
+    """
 
     def __init__(self, statistic: str, n: int, *, degree: int = 4):
         if degree not in (2, 3, 4):

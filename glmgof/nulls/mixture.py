@@ -26,8 +26,21 @@ _PATH_STEPS = (np.sinh(_U) / 2 + 1j * np.cosh(_U)) * np.where(_U > 0, _STEP, _ST
 class ChiSquareMixture(Null):
     """The law of sum(weights * (Z + sqrt(noncentrality))**2) for independent standard normal Z.
 
-    `approximation="three-cumulant"` replaces it by the a + b * chi-square(p) with the same first
-    three cumulants, as the papers do for quick figures.
+    Parameters
+    ----------
+    weights : array
+        None may be negative.
+    noncentrality : array, optional
+        One for each weight. The default is 0.
+    approximation : {"three-cumulant"}, optional
+        Replaces the law by the a + b * chi-square(p) with the same first three cumulants, as the papers do for quick
+        figures.
+
+    Examples
+    --------
+    >>> import glmgof
+    >>> print(f"{glmgof.ChiSquareMixture([1, 1]).sf(5.991):.3f}")
+    0.050
     """
 
     def __init__(

@@ -24,9 +24,31 @@ from glmgof.testing.promises import holds_level, keep, require
 def check_check(
     check: str | Check | Statistic, *, sampler: Sampler = poisson_regression, simulations: int = 200
 ) -> list[str]:
-    """Check a check on the right models that `sampler(rng)` returns: by default, Poisson regressions.
+    """Test that a check keeps its promises. Its tests together may reject less often than the level, but not more.
 
-    Its tests together may reject less often than the level, but not more.
+    Parameters
+    ----------
+    check : str, Check or Statistic
+        The check, or its registered name.
+    sampler : callable
+        `sampler(rng)` returns a right model of new data. The default gives Poisson regressions.
+    simulations : int
+        The number of models on which the level is checked. 0 skips that.
+
+    Returns
+    -------
+    list of str
+        The promises that were kept.
+
+    Raises
+    ------
+    ConformanceError
+        If any promise is broken.
+
+    Examples
+    --------
+    >>> import glmgof
+    >>> kept = glmgof.testing.check_check("overdispersion", simulations=0)
     """
     chosen = as_check(check)
     example = cache(lambda: as_model(sampler(np.random.default_rng(1))))

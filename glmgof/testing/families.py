@@ -18,9 +18,31 @@ from glmgof.testing.promises import FALSE_ALARM, holds_level, keep, require, req
 
 
 def check_family(family: str | Family, *, simulations: int = 200, **values: float) -> list[str]:
-    """Check a family at typical `values` of its parameters and constants, given by name.
+    """Test that a family keeps its promises.
 
-    The level is checked on `simulations` regressions of 200 rows around those values; 0 skips it.
+    Parameters
+    ----------
+    family : str or Family
+        The family, or its registered name.
+    simulations : int
+        The number of regressions, each of 200 rows around `values`, on which the level is checked. 0 skips that.
+    **values
+        Typical values of its parameters and constants, by name.
+
+    Returns
+    -------
+    list of str
+        The promises that were kept.
+
+    Raises
+    ------
+    ConformanceError
+        If any promise is broken.
+
+    Examples
+    --------
+    >>> import glmgof
+    >>> kept = glmgof.testing.check_family("poisson", mean=3, simulations=0)
     """
     chosen = family_of(family)
     given = by_parameter(chosen, values, constants=True)

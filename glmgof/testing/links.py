@@ -10,7 +10,28 @@ from glmgof.testing.promises import keep, require, require_close
 
 
 def check_link(link: Any) -> list[str]:
-    """Check a link, or the registered one of that name, across its domain."""
+    """Test that a link keeps its promises across its domain.
+
+    Parameters
+    ----------
+    link : str or Link
+        The link, or its registered name.
+
+    Returns
+    -------
+    list of str
+        The promises that were kept.
+
+    Raises
+    ------
+    ConformanceError
+        If any promise is broken.
+
+    Examples
+    --------
+    >>> import glmgof
+    >>> kept = glmgof.testing.check_link("probit")
+    """
     link = link if isinstance(link, Link) else lookup("link", link)
     low, high = link.domain
     shares = np.array([0.001, 0.02, 0.2, 0.5, 0.7, 0.98, 0.999])

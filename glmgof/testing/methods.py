@@ -54,7 +54,32 @@ def invariances(example: Callable[[], Model], value: Callable[[Model], float]) -
 def check_process(
     process: str | Process, *, sampler: Sampler = poisson_regression, simulations: int = 200
 ) -> list[str]:
-    """Check a process on the right models that `sampler(rng)` returns: by default, Poisson regressions."""
+    """Test that a process keeps its promises.
+
+    Parameters
+    ----------
+    process : str or Process
+        The process, or its registered name.
+    sampler : callable
+        `sampler(rng)` returns a right model of new data. The default gives Poisson regressions.
+    simulations : int
+        The number of models on which the level is checked. 0 skips that.
+
+    Returns
+    -------
+    list of str
+        The promises that were kept.
+
+    Raises
+    ------
+    ConformanceError
+        If any promise is broken.
+
+    Examples
+    --------
+    >>> import glmgof
+    >>> kept = glmgof.testing.check_process("f", simulations=0)
+    """
     chosen: Process = lookup("process", process)
     example = cache(lambda: sampler(np.random.default_rng(1)))
 
@@ -82,9 +107,33 @@ def check_statistic(
     simulations: int = 200,
     conservative: bool = False,
 ) -> list[str]:
-    """Check a statistic on the right models that `sampler(rng)` returns: by default, Poisson regressions.
+    """Test that a statistic keeps its promises.
 
-    A `conservative` one, whose p-value is a bound, may reject less often than its level.
+    Parameters
+    ----------
+    statistic : str or Statistic
+        The statistic, or its registered name.
+    sampler : callable
+        `sampler(rng)` returns a right model of new data. The default gives Poisson regressions.
+    simulations : int
+        The number of models on which the level is checked. 0 skips that.
+    conservative : bool
+        Whether its p-value is a bound, so that it may reject less often than its level.
+
+    Returns
+    -------
+    list of str
+        The promises that were kept.
+
+    Raises
+    ------
+    ConformanceError
+        If any promise is broken.
+
+    Examples
+    --------
+    >>> import glmgof
+    >>> kept = glmgof.testing.check_statistic("dispersion", simulations=0)
     """
     chosen: Statistic = lookup("statistic", statistic)
     example = cache(lambda: sampler(np.random.default_rng(1)))
@@ -112,9 +161,35 @@ def _has_mean_zero(test: ScoreTest, model: Model) -> None:
 def check_adapter(
     adapter: str | Adapter, fit: Any, *, log_likelihood: float | None = None, **options: Any
 ) -> list[str]:
-    """Check an adapter on a fit that it should take, and against the fit's own log-likelihood if given.
+    """Test that an adapter keeps its promises.
 
-    `options` are those of `as_model`, such as `X` and `y`.
+    Parameters
+    ----------
+    adapter : str or Adapter
+        The adapter, or its registered name.
+    fit : object
+        A fit that it should take.
+    log_likelihood : float, optional
+        The fit's own log-likelihood, which the model must then have too.
+    **options
+        Those of `as_model`, such as `X` and `y`.
+
+    Returns
+    -------
+    list of str
+        The promises that were kept.
+
+    Raises
+    ------
+    ConformanceError
+        If any promise is broken.
+
+    Examples
+    --------
+    >>> import glmgof
+    >>> import statsmodels.formula.api as smf
+    >>> fit = smf.logit("survived ~ sex + age", glmgof.datasets.titanic()).fit(disp=0)
+    >>> kept = glmgof.testing.check_adapter("statsmodels-binary", fit, log_likelihood=fit.llf)
     """
     chosen: Adapter = lookup("adapter", adapter)
 

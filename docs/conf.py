@@ -10,5 +10,5 @@ autodoc_preserve_defaults = True
 # The docstrings give the types, in words.
 autodoc_typehints = "none"
 napoleon_google_docstring = False
-# An attribute that a docstring lists would otherwise be indexed twice.
-napoleon_use_ivar = True
+# Attributes are listed as parameters are, so that several may share a line and none is indexed twice.
+napoleon_custom_sections = [("Attributes", "params_style")]

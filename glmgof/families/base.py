@@ -35,7 +35,7 @@ class Family:
     aliases: tuple[str, ...] = ()
     #: The first parameter takes the formula; the others have an intercept unless given their own.
     parameters: tuple[Parameter, ...]
-    #: Known numbers that each row carries, with their defaults, such as `{"trials": 1.0}`.
+    #: Known numbers that each row carries, by name and with their defaults, such as a binomial's trials.
     constants: dict[str, float] = {}
     #: Whether the response is an integer.
     discrete: bool = False

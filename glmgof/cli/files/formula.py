@@ -2,6 +2,7 @@
 
 import ast
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import Any
 
 from glmgof.cli.files.dates import ISO_DATE
@@ -11,25 +12,26 @@ from glmgof.specification.language.terms import Formula, Side, factor_column, re
 
 def formula_columns(formula: str) -> list[str]:
     """The columns in order of first use, the response first. R's `.` is listed as "."."""
-    read = read_formula(formula, Names())
-    return _columns(_expressions(read), [name for side in read.sides for term in side.random for name in term.groups])
+    read = _read(formula)
+    return _columns(
+        _expressions(formula), [name for side in read.sides for term in side.random for name in term.groups]
+    )
 
 
 def term_columns(formula: str) -> list[str]:
     """The columns of the terms on the right, without those that serve only as offsets or groups."""
-    return _columns(parsed(code) for side in read_formula(formula, Names()).sides for code in side.factors)
+    return _columns(parsed(code) for side in _read(formula).sides for code in side.factors)
 
 
 def formula_response(formula: str) -> str | None:
     """The response's column, if the left side is nothing else."""
-    response = read_formula(formula, Names()).response
+    response = _read(formula).response
     return None if response is None else column_of(response)
 
 
 def formula_factors(formula: str) -> list[str]:
     """The columns that serve only as factors: as the argument of C() or factor(), or as groups."""
-    read = read_formula(formula, Names())
-    otherwise = _columns(tree for tree in _expressions(read) if factor_column(tree) is None)
+    otherwise = _columns(tree for tree in _expressions(formula) if factor_column(tree) is None)
     return [column for column in formula_columns(formula) if column not in otherwise]
 
 
@@ -72,13 +74,20 @@ def text_columns(formula: str) -> list[str]:
 
 
 def _nodes(formula: str) -> list[ast.AST]:
-    return [node for tree in _expressions(read_formula(formula, Names())) for node in ast.walk(tree)]
+    return [node for tree in _expressions(formula) for node in ast.walk(tree)]
 
 
-def _expressions(formula: Formula) -> list[ast.expr]:
-    slopes = [Side(term.effects) for side in formula.sides for term in side.random]
-    right = [parsed(code) for side in (*formula.sides, *slopes) for code in (*side.factors, *side.offsets)]
-    return right if formula.response is None else [formula.response, *right]
+@lru_cache
+def _read(formula: str) -> Formula:
+    return read_formula(formula, Names())
+
+
+@lru_cache
+def _expressions(formula: str) -> tuple[ast.expr, ...]:
+    read = _read(formula)
+    slopes = [Side(term.effects) for side in read.sides for term in side.random]
+    right = tuple(parsed(code) for side in (*read.sides, *slopes) for code in (*side.factors, *side.offsets))
+    return right if read.response is None else (read.response, *right)
 
 
 def _columns(expressions: Iterable[ast.expr], more: Iterable[str] = ()) -> list[str]:

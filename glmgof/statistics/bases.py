@@ -95,6 +95,9 @@ class Rows:
         return len(self.bases.model.response[self.rows])
 
     def values(self, name: str | None) -> Array:
+        model = self.bases.model
+        if name is not None and name not in model.variables and name not in model.covariates:
+            raise NotApplicableError(f"The model has no variable called {name!r}.")
         return self.bases.values(name, rows=self.rows)
 
     # Each basis has a row for each of its functions, and is computed once for all tests.

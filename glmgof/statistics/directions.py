@@ -26,7 +26,7 @@ HIGH_LEVERAGE = 0.5
 class Directed(ScoreTest):
     """Subclasses give `direction`, and `score` unless it is the first parameter's."""
 
-    takes_by = True
+    takes_by = _built_in = True
 
     def score(self, model: Model) -> Score:
         return MEAN_SCORE

@@ -3,26 +3,31 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
+import numpy as np
+
 from glmgof.errors import NotApplicableError, PluginError
 from glmgof.model.snapshot import Model
 from glmgof.nulls.base import Null
 from glmgof.statistics.base import Solved, Statistic, Subject, Test
-from glmgof.statistics.bases import Bases
+from glmgof.statistics.bases import Bases, Rows
 from glmgof.statistics.row_scores import row_score
 from glmgof.statistics.score_sums import MOST_KURTOSIS as MOST_KURTOSIS
 from glmgof.statistics.score_sums import Batch, Entry, Solution
 from glmgof.statistics.score_sums import root_of_what_is_left as root_of_what_is_left
-from glmgof.statistics.terms import MEAN_SCORE, Term
+from glmgof.statistics.tabulated import largest_bias
+from glmgof.statistics.terms import MEAN_SCORE, EtaScore, Observations, Term
 
 # The correction moves a test of the mean by about 0.1, even with hundreds of parameters. This much shows that the
 # series behind it is failing, as when a mean under a log link cannot be told from 0.
 LARGEST_SHIFT = 1.5
+# How many standard deviations a score's mean, as the tables give it, may move a test.
+LARGEST_BIAS = 0.25
 
 
 class ScoreTest(Statistic):
     """A statistic that adds up a `Term` over the rows. Subclasses give `name` and `term`.
 
-    It runs on independent, clustered, mixed and partitioned models, each of which allows for estimation and supplies
+    It runs on independent, clustered and mixed models, each of which allows for estimation and supplies
     the law. A term with no direction gives its standardized sum, and `alternative` says which side counts. A term with
     a direction gives a chi-square. If a subclass gives `value` and `null` too, they serve on independent rows.
 
@@ -51,6 +56,8 @@ class ScoreTest(Statistic):
     #: What it looks for, for the message that the model holds it already.
     feature = "term"
     _needs_variables = True
+    #: Whether its term is known to be sound, and need not be checked.
+    _built_in = False
     #: In place of the usual least share of a part's variance that estimation must leave.
     _least_share: float | None = None
 
@@ -67,6 +74,27 @@ class ScoreTest(Statistic):
 
 def has_own_law(test: ScoreTest) -> bool:
     return (type(test).value, type(test).null) != (ScoreTest.value, ScoreTest.null)
+
+
+def checked_term(test: ScoreTest, subject: Subject) -> Term:
+    """The term, once it is seen to be one. A score whose mean is not zero would give a wrong p-value in silence."""
+    model, term = subject.model, test.term(subject.model, subject.variable)
+    if not isinstance(term, Term):
+        raise PluginError(f"The term of {test.name} must be a glmgof.Term, not {type(term).__name__}.")
+    if test._built_in or has_own_law(test):
+        return term
+    observed = term.score(Observations(model))
+    if np.shape(observed) != model.response.shape or not np.isfinite(observed).all():
+        raise PluginError(f"The score of {test.name} must give a finite number for each observation.")
+    if not np.isfinite(term._direction_on(Rows(Bases(model), slice(None)))).all():
+        raise PluginError(f"The direction of {test.name} must be finite on every row.")
+    tabulated = model.scope == "distribution" and not isinstance(term.score, EtaScore)
+    if tabulated and largest_bias(model, term.score) > LARGEST_BIAS:
+        raise PluginError(
+            f"The score of {test.name} must have mean zero under the model, and be smooth in a response whose "
+            "values cannot be listed. Subtract its expectation."
+        )
+    return term
 
 
 def conclude(test: ScoreTest, subject: Subject, solution: Solution) -> Solved:
@@ -125,9 +153,7 @@ def _solve(tests: dict[int, tuple[ScoreTest, Subject]], undirected: bool) -> dic
     for place, (test, subject) in tests.items():
         bases = bases or Bases(subject.model)
         try:
-            term = test.term(subject.model, subject.variable)
-            if not isinstance(term, Term):
-                raise PluginError(f"The term of {test.name} must be a glmgof.Term, not {type(term).__name__}.")
+            term = checked_term(test, subject)
             if undirected or term.direction is not None:
                 batches[row_score(subject.model, term.score), subject.corrected].append(
                     Entry(place, term, test.feature, test._least_share)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from glmgof.arrays import Array
+from glmgof.arrays import Array, ratio
 from glmgof.errors import NotApplicableError
 from glmgof.families.parameters import Parameters
 from glmgof.model.snapshot import Model, remembered
@@ -95,3 +95,13 @@ def observed_sum(model: Model, score: Score) -> float:
 def on_table(table: Table, score: Score) -> Array:
     observations = _InTables(table.groups.model, table.y, table.at, lambda: table.z, table.members[:, None])
     return np.where(table.mass > 0, score(observations), 0)
+
+
+def largest_bias(model: Model, score: Score) -> float:
+    """The furthest that the score's means could move a standardized sum, in any direction, if its variance is even."""
+    means = variances = 0.0
+    for table in node_tables(table_groups(model)):
+        values = on_table(table, score)
+        means += table.count[:, 0] @ table.expect(values) ** 2
+        variances += table.count[:, 0] @ table.expect(values * values)
+    return float(np.sqrt(model.n_observations * ratio(means, variances)))

@@ -208,6 +208,29 @@ def test_a_fit_of_the_mean_alone_declines_the_rest():
     assert all(isinstance(outcome, NotApplicableError) for outcome in found)
 
 
+@pytest.mark.parametrize("structure", [INDEPENDENT, MIXED])
+@pytest.mark.parametrize(
+    ("term", "cause"),
+    [
+        (None, "must be a glmgof.Term"),
+        (glmgof.Term(lambda seen: seen.y == 1), "mean zero"),
+        (glmgof.Term(lambda seen: np.ones(3)), "for each observation"),
+        (glmgof.Term(direction=lambda rows: np.log(rows.values("x"))), "finite on every row"),
+        (glmgof.Term(direction=lambda rows: np.ones((len(rows), 2))), "last axis"),
+        (glmgof.Term(direction=lambda rows: rows.values("age")), "no variable called 'age'"),
+    ],
+)
+def test_a_faulty_term_is_refused(structure, term, cause):
+    class Faulty(glmgof.ScoreTest):
+        name = "faulty"
+
+        def term(self, model, variable):
+            return term
+
+    with pytest.raises(glmgof.GofError, match=cause):
+        glmgof.gof_test(model_of(structure, None), Faulty())
+
+
 def test_every_statistic_is_accounted_for():
     covered = {name_of(test) for test, *_ in MATRIX} | {"excess_full_counts", "too_few_full_counts"}
     assert {statistic.name for statistic in STATISTICS} - covered == ELSEWHERE

@@ -20,7 +20,7 @@ from glmgof.statistics.base import Statistic, Subject
 from glmgof.statistics.bases import Bases, Rows
 from glmgof.statistics.quadratic import QuadraticStatistic
 from glmgof.statistics.score_sums import LEAST_SHARE_LEFT, Solution, root_of_what_is_left
-from glmgof.statistics.score_tests import ScoreTest, conclude
+from glmgof.statistics.score_tests import ScoreTest, checked_term, conclude
 from glmgof.statistics.terms import MEAN_SCORE, Observations, Score, Term
 from glmgof.structures.clustered.reweighting import NOTE, to_be_tested
 from glmgof.structures.clustered.sandwich import Equations, Run, Sums, equations, inverse_root
@@ -90,7 +90,7 @@ def _as_tested(subject: Subject) -> Subject:
 def _solved(statistic: Statistic, subject: Subject) -> Solved:
     if subject.process is not None:
         return _of_curve(statistic, _with_curve(subject))
-    term = statistic.term(subject.model, subject.variable) if isinstance(statistic, ScoreTest) else None
+    term = checked_term(statistic, subject) if isinstance(statistic, ScoreTest) else None
     if term is None or term.scope != "mean":
         require_distribution(subject.model, f"The {statistic.name} test")
     assert isinstance(statistic, ScoreTest) and term is not None

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
 from importlib import metadata
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -22,17 +22,12 @@ from glmgof.errors import GofError, NotApplicableError
 from glmgof.inference.bootstrap import Bootstrap
 from glmgof.model.snapshot import Model, is_prediction
 from glmgof.registry.loading import registry
-from glmgof.repairs.findings import Diagnosis
+from glmgof.repairs.findings import Diagnoses
+from glmgof.repairs.search import Mending
 from glmgof.report.parts import Parts
 from glmgof.report.report import Report
 from glmgof.report.stored import plain
 from glmgof.report.telling import Telling
-
-
-class Diagnoses(Protocol):
-    def first(self) -> Diagnosis | None: ...
-
-    def all(self) -> list[Diagnosis]: ...
 
 
 def report_of(
@@ -43,7 +38,7 @@ def report_of(
     recorded: dict[str, Any],
     *,
     comparison: Callable[[], dict[str, Any] | None] | None = None,
-    mending: Any = None,
+    mending: Mending | None = None,
 ) -> Report:
     """`recorded` holds the seed, tolerances, include, exclude and call, and the `further_seed` of the other tests."""
     rows = [_row(each.test, each.outcome, each.share) for each in found.runs]
@@ -64,7 +59,7 @@ def report_of(
         validation=_plainly(lambda: _validation(model, measured())),
         specification=_plainly(partial(_specification, model)),
         data=_plainly(partial(overview, model)),
-        estimates=_plainly(partial(_estimates, model)),
+        estimates=_plainly(lambda: model.estimates().to_dict("records")),
         provenance=_plainly(partial(_provenance, model, settings.method, recorded)),
     )
     report = Report(found.pvalue, settings.alpha, summary, rows, parts, _tolerant=bool(recorded["tolerances"]))
@@ -87,19 +82,19 @@ def _plainly(compute: Callable[[], Any]) -> Callable[[], Any]:
     return part
 
 
-def _specification(model: Model) -> dict[str, str] | None:
-    return model.specification.describe() if hasattr(model, "specification") else None
+def _specification(model: Model) -> dict[str, str]:
+    described = model.specification.describe()
+    if not is_prediction(model):
+        return described
+    # Predictions have no formula of their own, and their description names their columns.
+    return {"Model": model.description} | {name: text for name, text in described.items() if "Formula" not in name}
 
 
-def _estimates(model: Model) -> list[dict[Any, Any]] | None:
-    return model.estimates().to_dict("records") if hasattr(model, "estimates") else None
-
-
-def _of_mending(mending: Any, mended: Model) -> dict[str, Any]:
+def _of_mending(mending: Mending, mended: Model) -> dict[str, Any]:
     """How it ended, and the model that it began with."""
     mean_only = mended.scope == "mean" and mending.first.scope != "mean"
     ended = {"outcome": mending.outcome, "mean_only": mean_only}
-    return ended | _size(mending.first) | {"specification": _specification(mending.first)}
+    return ended | _size(mending.first) | {"specification": _plainly(partial(_specification, mending.first))()}
 
 
 def _validation(model: Model, measured: dict[str, Any] | None) -> dict[str, Any] | None:

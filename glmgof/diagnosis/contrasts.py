@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from glmgof.arrays import Array, ratio
+from glmgof.arrays import ratio
 from glmgof.diagnosis.cells import RANGES, Cells, cells, number, trials
 from glmgof.model.snapshot import Model
 
@@ -14,8 +14,10 @@ def apart(first: float, second: float) -> tuple[str, str]:
     return number(first, digits), number(second, digits)
 
 
-def _gaps(parts: Cells) -> Array:
-    return ratio(parts["seen"] - parts["fitted"], np.sqrt(parts["variance"])).ravel()
+def _evidence(parts: Cells) -> float:
+    """The largest gap, against the residuals' own spread if that is wider: a few rare events prove little."""
+    spread = np.sqrt(np.maximum(parts["variance"], parts["errors"]))
+    return float(np.abs(ratio(parts["seen"] - parts["fitted"], spread)).max())
 
 
 def total_gap(model: Model) -> str:
@@ -31,11 +33,11 @@ def mean_gaps(model: Model, names: tuple[str, ...]) -> str:
     """The cells where the response lies furthest above its fit and below it, the further first."""
     # Fifths read best, but they can hide a misfit that lies at the very end of a range.
     choices = [(3, 3)] if len(names) > 1 else [(5,), (RANGES,)]
-    parts = max((cells(model, names, *ranges) for ranges in choices), key=lambda each: np.abs(_gaps(each)).max())
+    parts = max((cells(model, names, *ranges) for ranges in choices), key=_evidence)
     seen, fitted, size, variance = (parts[name].ravel() for name in ("seen", "fitted", "size", "variance"))
     if not np.isfinite(variance.sum()):
         return ""
-    gap = _gaps(parts)
+    gap = ratio(seen - fitted, np.sqrt(variance))
     first = int(np.abs(gap).argmax())
     second = int((-np.sign(gap[first]) * gap).argmax())
     if abs(gap[first]) < 1e-6:  # the model fits each cell's total

@@ -11,7 +11,7 @@ from glmgof.families.base import Family
 from glmgof.families.continuous import Gaussian
 from glmgof.families.counts import Binomial, Poisson
 from glmgof.families.parameters import Parameters
-from glmgof.model.snapshot import Model, moments
+from glmgof.model.snapshot import Model, moments, remembered
 
 MOST_ITERATIONS = 50
 
@@ -23,13 +23,12 @@ def exposure(model: Model) -> Array | float:
     return np.exp(model.offset)
 
 
+@remembered
 def variance_weights(model: Model) -> Array | float:
-    """How many observations each response is the mean of, up to a factor."""
-    family = model.family
-    if not (family.weight_power and family.dispersion) or model.predictors[1].design.shape[1] > 1:
+    """How many observations each response is the mean of."""
+    if not model.family.weight_power or "var_weights" not in model.stated.columns:
         return 1.0
-    weights = getattr(model.at, family.dispersion) ** (1 / family.weight_power)
-    return weights if np.ptp(weights) else 1.0
+    return model.specification.column("var_weights", model.specification.rows, 1.0)
 
 
 def _measure(model: Model) -> tuple[Family, Callable[[Array], Parameters]]:

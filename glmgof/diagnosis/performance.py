@@ -149,7 +149,7 @@ def _error(model: Model, kinds: list[tuple[Any, Array]]) -> float:
         totals = np.bincount(structure.clusters, model.repeats * sum(count * each for count, each in kinds))
         return float(np.linalg.norm(totals) / size)
     # A row of sampling weight w counts w² times in a variance, and each of its copies once.
-    copies = getattr(structure, "copies", model.repeats)
+    copies = structure.copies_in(model)
     variance = ratio(model.repeats**2, copies) @ sum(count * each**2 for count, each in kinds)
     return float(np.sqrt(variance * copies.sum() / model.n_observations) / size)
 

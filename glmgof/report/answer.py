@@ -71,22 +71,21 @@ def _total(told: Telling) -> list[str]:
     return [f"In all, the outcomes came to {gap:.{int(gap < 0.1)}%} {way} than predicted."]
 
 
-def _variables(told: Telling, *, changed: bool) -> list[str]:
-    rows = [row for row in told["effects"] or [] if row["focus"] and (row["changed"] or not changed)]
+def _variables(told: Telling, **wanted: bool) -> list[str]:
+    rows = [row for row in told["effects"] or [] if all(row[name] == value for name, value in wanted.items())]
     return list(dict.fromkeys(row["variable"] for row in rows))
 
 
 def _is_compared(told: Telling) -> bool:
-    return told.comparison.get("reference", "none") != "none" and bool(_variables(told, changed=False))
+    return bool(told.reference and _variables(told, focus=True))
 
 
 def _consequence(told: Telling, change: str) -> str:
-    if told.report.matters:
-        names = wording.listing(_variables(told, changed=True) or ["some variables"])
-        return f"{change} changes the estimated effect, or its margin of error, for {names}."
-    return (
-        f"{change} hardly changes the estimated average effect of {wording.listing(_variables(told, changed=False))}."
-    )
+    if changed := _variables(told, focus=True, changed=True):
+        return f"{change} changes the estimated effect, or its margin of error, for {wording.listing(changed)}."
+    steady = f"{change} hardly changes the estimated average effect of {wording.listing(_variables(told, focus=True))}"
+    others = _variables(told, changed=True)
+    return f"{steady}, though it does change what is found for {wording.listing(others)}." if others else f"{steady}."
 
 
 def _of_misfit(told: Telling, first: Finding, fault: str) -> Answer:
@@ -111,8 +110,10 @@ def _of_misfit(told: Telling, first: Finding, fault: str) -> Answer:
     if unfinished:
         advice = f"Not every fault was corrected for this comparison, so do not rely on it yet: {action}."
         return Answer("failed", "The model does not fit the data.", [fault, consequence, advice])
-    advice = f"It may be used for such averages; to predict single cases, {action}."
-    return Answer("mixed", "The model does not fit the data, but its averages hold.", [fault, consequence, advice])
+    steady = wording.listing(_variables(told, focus=True))
+    advice = f"It may be used to report the average effect of {steady}; for anything else, {action}."
+    headline = "The model does not fit the data, but that hardly matters for the effects in question."
+    return Answer("mixed", headline, [fault, consequence, advice])
 
 
 def _of_mending(told: Telling) -> Answer:

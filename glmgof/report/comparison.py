@@ -129,7 +129,7 @@ class Comparison:
     def _result(self, row: dict[str, Any], report: Report) -> str:
         if report.passed or row["adjusted_pvalue"] > self.alpha:
             return "mended" if report.steps else "passed"
-        return "misfit that matters" if row["matters"] else "misfit"
+        return "misfit that matters" if row["matters"] and Telling(report).reference else "misfit"
 
     def write(self, directory: str | Path, *, n_jobs: int = 1) -> Path:
         """Write each report as HTML and JSON, then summary.json and index.html, whose path is returned."""

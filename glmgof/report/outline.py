@@ -98,7 +98,7 @@ def _answer(told: Telling) -> Group:
 
 def _stated(told: Telling) -> dict[str, str]:
     """The user's own model. A report of version 1 or 2 has only its description."""
-    return (told["mending"] or {}).get("specification") or told["specification"] or {"model": told.description}
+    return (told["mending"] or {}).get("specification") or told["specification"] or {"Model": told.description}
 
 
 def _checked(told: Telling) -> Group:
@@ -195,6 +195,8 @@ def _effects(told: Telling, plots: Plots) -> Group:
             "Each is the mean change in the fitted outcome, for one unit of a number or for a level against the first, "
             "± its standard error. It describes these data, and need not be a cause."
         )
+        if not all(row["focus"] for row in rows):
+            meaning += f" The answer above concerns only {wording.listing(told.report.provenance['focus'])}."
         table = tables.effects(shown, told["comparison"], told.reference)
         beside = Group("box", "", replace(table, headings=("variable", *table.headings[1:])), plots, style="flow")
         parts.append(Group("item", table.headings[0], Text(meaning, "quiet"), beside))
@@ -248,7 +250,7 @@ def _reproduction(told: Telling) -> Group:
 
     report, provenance = told.report, told.report.provenance
     facts = {
-        "model": listed(_stated(told), "{}: {}", "; ").removeprefix("model: "),
+        "model": listed(_stated(told), "{}: {}", "; ").removeprefix("Model: "),
         "fingerprint of the rows": provenance["fingerprint"],
         "versions": listed(provenance["versions"]),
         "plugins": listed(provenance["plugins"]),

@@ -91,8 +91,11 @@ class Report:
 
     @property
     def matters(self) -> bool:
-        """Whether the repair changes any effect in focus. False if your model passed."""
-        return self._rejected and bool((self._parts["comparison"] or {}).get("matters"))
+        """Whether the repair changes any effect in focus. False if your model passed.
+
+        Where no effects can be compared, nothing shows that a misfit is harmless, and it is taken to matter.
+        """
+        return self._rejected and (self._parts["comparison"] or {"matters": True})["matters"]
 
     @property
     def _rejected(self) -> bool:

@@ -45,8 +45,9 @@ def screen(told: Telling, tests: bool) -> str:
     report = told.report
     blocks = [
         Block([printable(told.description), wording.size_of(told["mending"] or report.model), ""]),
-        Block(_wrapped(told.verdict if report.steps else f"{told.verdict} {told.consequences}"), 7),
+        Block(_wrapped(told.verdict if report.steps else f"{told.verdict} {told.conclusion}"), 7),
         *(_steps(told) if report.steps else _findings(told, tests)),
+        Block(_wrapped(told.moves, "  "), 3, 2),
         Block([""]),
         Block(_wrapped(wording.calibration(report.calibration)) if report.calibration else [], 3, 2),
         Block([line for note in filter(None, [told.caution, *told.notes]) for line in _wrapped(note, "Note: ")], 2, 3),
@@ -91,20 +92,23 @@ def _findings(told: Telling, every: bool) -> list[Block]:
     return [*blocks, Block(_wrapped(rest.strip(), "  "), 5, 3), _effects(told)]
 
 
+def _step(told: Telling, step: Finding, repair: Repair) -> str:
+    change = repair.description[:1].lower() + repair.description[1:]
+    named = wording.finding_name(step, told.predictions) in change
+    return repair.description if named else f"{told.title(step)}: {change}"
+
+
 def _steps(told: Telling) -> list[Block]:
-    report = told.report
-    steps = [(step, step.repair) for step in report.steps if step.repair]
-    texts = [f"{told.title(step)}: {repair.description[:1].lower()}{repair.description[1:]}" for step, repair in steps]
-    width = max(len(text) for text in ["", *texts] if len(text) < WIDTH - 24)
-    lines = [
-        printable(f"{number:3}. {text:{width}}  {wording.gain(repair)}").rstrip()
-        for number, (text, (_, repair)) in enumerate(zip(texts, steps, strict=True), 1)
-    ]
+    report, lines = told.report, list[str]()
+    steps = [(_step(told, step, step.repair), wording.gain(step.repair)) for step in report.steps if step.repair]
+    width = max((len(text) for text, gain in steps if len(text + gain) < WIDTH - 8), default=0)
+    for number, (text, gain) in enumerate(steps, 1):
+        lines += _wrapped(f"{text:{width}}  {gain}", f"{number:3}. ")
     return [
         Block(lines, 4, 3),
         Block(_code(told, report.repair) if report.repair else []),
         Block(_wrapped(told.left("Left as it is", report.findings), "  "), 5, 2),
-        Block(["", *_wrapped(told.consequences)] if told.consequences else [], 7),
+        Block(["", *_wrapped(told.conclusion)] if told.conclusion else [], 7, 3),
         _effects(told),
     ]
 
@@ -112,12 +116,14 @@ def _steps(told: Telling) -> list[Block]:
 def _effects(told: Telling) -> Block:
     if not (told.reference and told["effects"]):
         return Block([])
-    rows = wording.leading_effects(told["effects"], MOST_EFFECTS)
+    rows = wording.leading_effects([row for row in told["effects"] if row["focus"]], MOST_EFFECTS)
     table = tables.effects(rows, told.comparison, told.reference)
     table.rows[:] = [(_clipped(label), *cells) for label, *cells in table.rows]
-    more = len(told["effects"]) - len(rows)
-    where = "on the page" if told.flags else "in report.effects"
-    return Block(["", *_table(table), *([f"  ... and {more:,} more, {where}"] if more else [])], 3)
+    lines = ["", *_table(table)]
+    if rest := [row for row in told["effects"] if row not in rows]:
+        changed, where = sum(row["changed"] for row in rest), "on the page" if told.flags else "in report.effects"
+        lines.append(f"  ... and {len(rest):,} more {where}, of which {changed or 'none'} changed.")
+    return Block(lines, 3)
 
 
 def _clipped(label: str) -> str:

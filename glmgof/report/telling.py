@@ -68,9 +68,18 @@ class Telling:
         return names.get(self.comparison.get("reference", "none"))
 
     @property
+    def conclusion(self) -> str:
+        """Whether the misfit matters for the effects."""
+        return self.spelt(self.comparison.get("sentence", ""))
+
+    @property
+    def moves(self) -> str:
+        """How far the repair moves the predictions."""
+        return (self.comparison.get("predictions") or {}).get("sentence", "")
+
+    @property
     def consequences(self) -> str:
-        moved = self.comparison.get("predictions") or {}
-        return self.spelt(" ".join(filter(None, [self.comparison.get("sentence"), moved.get("sentence")])))
+        return f"{self.conclusion} {self.moves}".strip()
 
     def title(self, finding: Finding) -> str:
         return wording.finding_title(finding, self.predictions)
@@ -81,7 +90,7 @@ class Telling:
     def caveat(self, repair: Repair) -> str:
         if self.flags:
             return "" if repair.flags else "No flags state this repair, so the line is Python."
-        return "" if repair.exact else "No line of your own library states this model, so the line is glmgof's."
+        return "" if repair.exact else "No line of your own library states this model, so glmgof supplies it."
 
     def left(self, lead: str, findings: list[Finding] | None) -> str:
         return f"{lead}: {wording.with_sizes(findings, self.predictions)}." if findings else ""

@@ -47,6 +47,15 @@ def test_the_index_links_each_report(fits, tmp_path):
             assert f'href="{page}"' in index and 'id="verdict"' in (tmp_path / page).read_text()
 
 
+def test_the_index_of_one_model_gives_its_formula_rows_and_result(tmp_path):
+    model = glmgof.from_formula("survived ~ sex + age + ticket", glmgof.datasets.titanic(), "binomial")
+    reports = {"only": glmgof.check(model, focus="sex")}
+    index = glmgof.Comparison(reports, 0.05).write(tmp_path).read_text()
+    assert "1 models" not in index and all(each in index for each in (model.description, "1,046", "effect of sex"))
+    assert not reports["only"].matters and glmgof.Comparison(reports, 0.05, fail_on="matters")
+    assert not glmgof.Comparison(reports, 0.05)
+
+
 @pytest.fixture
 def batch_file(tmp_path):
     for path in [ROOT / "tests" / "stored" / "batch-1.toml", *(ROOT / "glmgof" / "datasets").glob("*.csv")]:

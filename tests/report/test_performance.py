@@ -102,6 +102,9 @@ def test_means_of_several_claims_count_by_their_weights(data):
         metrics.d2_tweedie_score(data.cost, fit.mu, sample_weight=data.claims, power=2)
     )
     assert found["gini"] == pytest.approx(lorenz_gini(data.cost * data.claims, fit.mu, data.claims))
+    report = glmgof.check_predictions(data.assign(mu=fit.mu), "cost", "gamma", mean="mu", var_weights="claims")
+    for name in ("deviance_explained", "gini"):
+        assert report.performance[name]["value"] == pytest.approx(found[name])
 
 
 def test_the_null_model_of_a_negative_binomial_is_refitted_with_its_exposure(data):

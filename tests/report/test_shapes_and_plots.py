@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import glmgof
+from glmgof.diagnosis.checks.shape import _advice
 from glmgof.diagnosis.departures import departure
 from glmgof.diagnosis.finding_panels import mean_along, mean_by_both
 from glmgof.inference.single import with_data
@@ -39,6 +40,13 @@ def test_the_shape_is_named_with_the_shares_in_its_tails(y, words):
 
 def test_a_right_shape_has_no_trait():
     assert departure(glmgof.from_sample(stats.norm.ppf(EVEN), "gaussian")) is None
+
+
+def test_no_log_is_advised_for_a_response_that_is_logged():
+    skewed = stats.lognorm(0.7).ppf(EVEN)
+    logged = glmgof.from_formula("log(y) ~ 1", pd.DataFrame({"y": np.exp(skewed)}), "gaussian")
+    plain = glmgof.from_formula("y ~ 1", pd.DataFrame({"y": skewed}), "gaussian")
+    assert "log" not in _advice(logged, {"skew": 1}) and "the log of the response" in _advice(plain, {"skew": 1})
 
 
 def variables_of(formula, data):

@@ -110,8 +110,9 @@ def _advice(model: Model, traits: dict[str, int]) -> str:
     y = model.response
     if is_whole(y).all() and 0 <= y.min() <= y.max() < 100:
         return "the response is a small count, so try a family for counts, such as the negative binomial"
-    # A response that the formula transforms has no name. One that was logged beforehand spans too little.
-    if traits.get("skew", 0) > 0 and model.origin.response_name and 0 < SPAN_WORTH_A_LOG * y.min() < y.max():
+    # A response that was logged beforehand spans too little.
+    transformed = "(" in model.specification.response and not model.specification.response.startswith("Q(")
+    if traits.get("skew", 0) > 0 and not transformed and 0 < SPAN_WORTH_A_LOG * y.min() < y.max():
         return "try the log of the response, or a family with a longer right tail"
     if "skew" in traits:
         return "try a family that allows for the skew, or claim only the mean, with robust standard errors"

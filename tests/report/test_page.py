@@ -56,15 +56,17 @@ def test_a_model_that_passes_computes_no_effects(monkeypatch):
     assert "No misfit" in str(report) and "No misfit" in report._repr_html_() and report.matters is False
 
 
-def test_a_mending_gives_its_steps_its_line_and_their_pictures(mended):
+def test_a_mending_gives_its_steps_its_line_and_their_pictures(model, mended):
     text, page = str(mended), words(mended.to_html())
     assert "Mended in 2 steps" in text and "  1. Overdispersion" in text and mended.repair.code in text
     assert text.count("flatters") == page.count("flatters") == 1
     order = ["has been mended", "What was checked", "Exposure years", "Step 1.", "Step 2.", "Average effect on y"]
     order += ["Estimates of the mended model", "in-sample", "To reproduce glmgof.mend(fit"]
     assert sorted(order, key=page.index) == order
-    before, after = (np.mean(panel.layers[-1].y) for panel in mended.panels if panel.topic.startswith("step 1"))
-    assert before > 1.4 and after == pytest.approx(1, abs=0.1)  # the relative spread
+    panels = [panel for panel in mended.panels if panel.topic.startswith("step 1")]
+    for panel, each in zip(panels, (model, mended.steps[0].repair.model), strict=True):
+        squares = (each.response - each.at.mean) ** 2 / each.family.variance(each.at)
+        assert np.mean(np.square(panel.layers[-1].y)) == pytest.approx(squares.mean(), rel=0.15)
 
 
 def test_a_mending_is_stored_whole(mended):

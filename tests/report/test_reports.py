@@ -27,6 +27,11 @@ def report():
     return glmgof.check(sm.GLM(data.y, sm.add_constant(data[[HOSTILE]]), family=sm.families.Poisson()).fit())
 
 
+@pytest.fixture(scope="module")
+def page(report):
+    return report.to_html()
+
+
 @pytest.fixture(autouse=True)
 def close_figures():
     yield
@@ -41,7 +46,7 @@ def test_json_is_strict_and_follows_the_schema(report):
     assert {"statistic", "process", "value", "pvalue", "method", "note"} <= set(report.to_frame())
 
 
-def test_a_saved_report_renders_again(report, tmp_path):
+def test_a_saved_report_renders_again(report, page, tmp_path):
     text = report.to_json(tmp_path / "report.json")
     for loaded in (
         Report.from_json(text),
@@ -49,7 +54,7 @@ def test_a_saved_report_renders_again(report, tmp_path):
         pickle.loads(pickle.dumps(report)),
     ):
         assert (loaded.to_json(), loaded.to_markdown(), str(loaded)) == (text, report.to_markdown(), str(report))
-    assert Report.from_json(text).to_html() == report.to_html()
+    assert Report.from_json(text).to_html() == page
 
 
 def test_a_report_stored_in_format_1_opens_whole():
@@ -84,9 +89,9 @@ def test_a_damaged_report_names_its_fault(text, cause):
         Report.from_json(text)
 
 
-def test_names_stay_text(report):
+def test_names_stay_text(report, page):
     assert HOSTILE in str(report)
-    for html in (report.to_html(), report._repr_html_(), report.to_markdown()):
+    for html in (page, report._repr_html_(), report.to_markdown()):
         assert "<script" not in html and "<b>" not in html and "&lt;script&gt;" in html
     assert r"\| \$x^\$ &amp; \*a\*" in report.to_markdown()
     figure = report.plot()
@@ -94,8 +99,7 @@ def test_names_stay_text(report):
     assert HOSTILE in [ax.get_xlabel() for ax in figure.axes]
 
 
-def test_the_page_runs_from_verdict_to_provenance(report):
-    page = report.to_html()
+def test_the_page_runs_from_verdict_to_provenance(report, page):
     marks = ['id="answer"', 'id="verdict"', "What was checked", 'id="findings"', "<figure>", 'id="performance"']
     marks += ["Tests in the verdict", "Other tests", "To reproduce", "sha256:", "Seed"]
     assert sorted(marks, key=page.index) == marks
@@ -103,24 +107,24 @@ def test_the_page_runs_from_verdict_to_provenance(report):
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium")
-def test_the_page_in_a_browser(report, tmp_path):
+def test_the_page_in_a_browser(report, page, tmp_path):
     from playwright.sync_api import sync_playwright
 
-    report.to_html(tmp_path / "report.html")
+    (tmp_path / "report.html").write_text(page, encoding="utf-8")
     address, events = (tmp_path / "report.html").as_uri(), []
     quiet = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
     with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=quiet).new_page()
+        tab = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=quiet).new_page()
         for event in ("console", "pageerror", "dialog"):
-            page.on(event, lambda item: events.append(item))
-        page.on("request", lambda request: events.append(request.url))
-        page.goto(address)
-        assert page.inner_text("#verdict") == report.verdict
-        assert HOSTILE in page.inner_text("#findings")
-        page.set_viewport_size({"width": 360, "height": 640})
-        assert page.evaluate("document.documentElement.scrollWidth") == 360
-        assert page.locator("#findings figure:visible").count() <= 3
-        widths = page.eval_on_selector_all("figure img", "images => images.map(image => image.naturalWidth)")
+            tab.on(event, lambda item: events.append(item))
+        tab.on("request", lambda request: events.append(request.url))
+        tab.goto(address)
+        assert tab.inner_text("#verdict") == report.verdict
+        assert HOSTILE in tab.inner_text("#findings")
+        tab.set_viewport_size({"width": 360, "height": 640})
+        assert tab.evaluate("document.documentElement.scrollWidth") == 360
+        assert tab.locator("#findings figure:visible").count() <= 3
+        widths = tab.eval_on_selector_all("figure img", "images => images.map(image => image.naturalWidth)")
     assert len(widths) == len(report.panels) >= 4 and min(widths) > 100
     assert events == [address]
 

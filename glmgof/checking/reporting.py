@@ -44,7 +44,7 @@ def report_of(
     rows = [_row(each.test, each.outcome, each.share) for each in found.runs]
     own = mending.first if mending else model
     compared, measured = cache(_plainly(comparison or dict)), cache(_plainly(partial(performance, model)))
-    summary = _size(model) | _scope(model, found, settings, recorded["include"], recorded["exclude"])
+    summary = _identity(model) | _scope(model, found, settings, recorded["include"], recorded["exclude"])
     summary |= {"predictions": is_prediction(own), "in_sample": not is_prediction(model)}
     parts = Parts(
         {"steps": list(mending.steps) if mending else [], "repair": mending.repair if mending else None},
@@ -94,7 +94,7 @@ def _of_mending(mending: Mending, mended: Model) -> dict[str, Any]:
     """How it ended, and the model that it began with."""
     mean_only = mended.scope == "mean" and mending.first.scope != "mean"
     ended = {"outcome": mending.outcome, "mean_only": mean_only}
-    return ended | _size(mending.first) | {"specification": _plainly(partial(_specification, mending.first))()}
+    return ended | _identity(mending.first) | {"specification": _plainly(partial(_specification, mending.first))()}
 
 
 def _validation(model: Model, measured: dict[str, Any] | None) -> dict[str, Any] | None:
@@ -146,13 +146,14 @@ def _row(test: PlannedTest, outcome: Outcome, weight: float) -> Row:
     )
 
 
-def _size(model: Model) -> dict[str, Any]:
+def _identity(model: Model) -> dict[str, Any]:
     return {
         "description": model.description,
         "family": model.family.name,
         "rows": model.structure.n_rows(model),
         "observations": model.n_observations,
         "parameters": model.n_estimated,
+        "notes": list(model.notes),
     }
 
 
@@ -172,7 +173,6 @@ def _scope(
         f"{name} (it does not apply)" for name in included if all(run.check.name != name for run in found.runs)
     ]
     return {
-        "notes": list(model.notes),
         "scope": model.scope,
         "checked": list(dict.fromkeys(each.topic for each in settings.checks if each in ran)),
         "unchecked": list(dict.fromkeys(filter(None, unchecked))) + [f"{name} (excluded)" for name in excluded],

@@ -32,6 +32,8 @@ def _places(axis: Axis, scores: Array, most: int) -> tuple[list[int], Array, dic
     present = np.flatnonzero(np.isfinite(scores))
     if not axis.variable.levels:
         x = axis.middle[present]
+        if len(x) < 4 and np.array_equal(axis.low, axis.high):
+            return present.tolist(), x, {value_of(axis.variable, value): float(value) for value in x}
         if len(x) < 4 or np.median(np.diff(x)) > BUNCHED * np.diff(x).mean():
             return present.tolist(), x, ticks(axis.variable, x)
         marked = np.unique(np.linspace(0, len(x) - 1, MOST_MARKED).round().astype(np.intp))
@@ -43,6 +45,10 @@ def _places(axis: Axis, scores: Array, most: int) -> tuple[list[int], Array, dic
 def _cut_short(axis: Axis, shown: int) -> str:
     levels = len(axis.variable.levels)
     return f" Of the {levels:,} levels of {axis.variable.name}, these {shown} stray most." if shown < levels else ""
+
+
+def _unclustered(model: Model) -> str:
+    return "" if model.structure.clusters is None else " The errors take the rows as independent, so may be too small."
 
 
 def _is_crowded(axis: Axis, marks: dict[str, float]) -> bool:
@@ -94,6 +100,7 @@ def mean_along(model: Model, names: tuple[str, ...]) -> Panel:
         return calibration(model)
     parts = cells(model, names, ranges_for(model))
     caption = "Each point averages the rows of one range or level, and should lie within its bar."
+    caption += _unclustered(model)
     return against_fitted(parts.axes[0], *_means(model, parts), _mean_label(model), caption)
 
 
@@ -138,7 +145,7 @@ def mean_by_both(model: Model, names: tuple[str, ...]) -> Panel:
         layers.append(layer("ranges", "observed", at, high, low, series=series))
         joined = flat and (along.variable.ordered or not along.variable.levels)
         layers.append(layer("line" if joined else "points", "observed", at, y, label=by.label(column), series=series))
-    caption += _cut_short(along, len(rows)) + _cut_short(by, len(columns))
+    caption += _unclustered(model) + _cut_short(along, len(rows)) + _cut_short(by, len(columns))
     if ((size > 0) & (size < fewest)).any():
         caption += f" Cells of under {fewest:g} observations are left out."
     title = f"Observed and fitted by {' and '.join(names)}"
@@ -182,5 +189,6 @@ def calibration(model: Model, bins: int = 10) -> Panel:
         layers.append(layer("ranges", "expected", fitted, (fitted + error).clip(0, 1), (fitted - error).clip(0, 1)))
         caption = f"Each group's share of events should lie within its bar of {ERRORS}."
     layers.append(layer("line", "expected", [0, top], [0, top], label="perfect"))
+    caption += _unclustered(model)
     caption += " Above the diagonal, risks are too low. The histogram at the foot shows where the rows lie."
     return Panel("Calibration", caption, "fitted probability", "share of events", layers)

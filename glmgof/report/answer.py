@@ -127,4 +127,5 @@ def _of_mending(told: Telling) -> Answer:
     advice = "Use the mended model below in its place, and confirm it on new data if you can."
     if told["mending"]["mean_only"]:
         advice = "Use the mended model below for averages only: it does not say how far single cases may stray."
-    return Answer("mixed", "The model did not fit the data, and has been mended.", [*sentences, advice])
+    matters = " The difference matters." if report.matters and _is_compared(told) else ""
+    return Answer("mixed", f"The model did not fit the data, and has been mended.{matters}", [*sentences, advice])

@@ -101,6 +101,10 @@ def _stated(told: Telling) -> dict[str, str]:
     return (told["mending"] or {}).get("specification") or told["specification"] or {"Model": told.description}
 
 
+def _own_notes(told: Telling) -> list[str]:
+    return [told.spelt(note) for note in (told["mending"] or told.report.model)["notes"]]
+
+
 def _checked(told: Telling) -> Group:
     facts = _stated(told) | {"size": wording.size_of(told["mending"] or told.report.model)}
     for label, name in {"file": "file", "SHA-256 of the file": "sha256"}.items():
@@ -110,7 +114,7 @@ def _checked(told: Telling) -> Group:
         "section",
         "What was checked",
         tables.facts(facts),
-        *(Text(f"Note: {note}", "quiet") for note in told.notes),
+        *(Text(f"Note: {note}", "quiet") for note in _own_notes(told)),
         Text(told.coverage, "quiet"),
         Group("fold", "The data in brief", tables.Table((), list((told["data"] or {}).items()))),
     )
@@ -158,7 +162,7 @@ def _steps(told: Telling, plots: Any) -> Group | None:
         return None
     steps = [(number, step, step.repair) for number, step in enumerate(report.steps, 1) if step.repair]
     rows: list[tables.Cells] = [
-        (f"{number}. {told.title(step)}", repair.description, wording.gain(repair)) for number, step, repair in steps
+        (f"{number}. {told.title(step)}", wording.gain(repair), repair.description) for number, step, repair in steps
     ]
     pictured = [(number, step, plots(f"step {number} before", f"step {number} after")) for number, step, _ in steps]
     items = [
@@ -169,9 +173,10 @@ def _steps(told: Telling, plots: Any) -> Group | None:
     return Group(
         "section",
         "The mended model",
-        tables.Table(("fault", "repair", "gain"), rows, (2,)),
+        tables.Table(("fault", "gain", "repair"), rows, (1,), explained=True),
         *_code(told, report.repair),
         Text(told.caution, "quiet"),
+        *(Text(f"Note: {note}", "quiet") for note in told.notes if note not in _own_notes(told)),
         Group("fold", "Its specification", tables.facts(told["specification"] or {})),
         *items[: wording.MOST_IN_FULL],
         Group(

@@ -103,7 +103,9 @@ def _steps(told: Telling) -> list[Block]:
     steps = [(_step(told, step, step.repair), wording.gain(step.repair)) for step in report.steps if step.repair]
     width = max((len(text) for text, gain in steps if len(text + gain) < WIDTH - 8), default=0)
     for number, (text, gain) in enumerate(steps, 1):
-        lines += _wrapped(f"{text:{width}}  {gain}", f"{number:3}. ")
+        *first, last = _wrapped(text, f"{number:3}. ")
+        fits = len(last + gain) <= WIDTH - 2
+        lines += [*first, f"{last:{width + 5}}  {gain}".rstrip()] if fits else [*first, last, f"{'':{width + 7}}{gain}"]
     return [
         Block(lines, 4, 3),
         Block(_code(told, report.repair) if report.repair else []),

@@ -66,9 +66,9 @@ class Comparison:
         unchecked = len(self.errors)
         misfits = sum(not row["passed"] for row in self._rows()) - unchecked
         what = "Misfit that matters" if self.fail_on == "matters" else "Misfit"
-        found = f"{what} found in {misfits} of {wording.counted(len(self.outcomes), 'model')}."
+        found = f"{what} found in {misfits} of {wording.counted(len(self.outcomes), 'model')}"
         mended = sum(bool(report.steps) for report in self.reports.values())
-        found += f" That is after mending {mended}." if mended else ""
+        found += f", after mending {mended} of them." if mended else "."
         return f"{found} {unchecked} could not be checked." if unchecked else found
 
     def _rows(self) -> list[dict[str, Any]]:

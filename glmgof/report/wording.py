@@ -73,8 +73,8 @@ def leading_effects(rows: list[dict[str, Any]], most: int) -> list[dict[str, Any
 
     def priority(place: int) -> tuple[bool, bool, float]:
         row = rows[place]
-        known = None not in (row["estimate"], row["repaired"]) and row["repaired_se"]
-        moved = abs(row["repaired"] - row["estimate"]) / row["repaired_se"] if known else 0.0
+        known = None not in (row["estimate"], row["repaired"]) and row["se"] and row["repaired_se"]
+        moved = abs(row["repaired"] - row["estimate"]) / min(row["se"], row["repaired_se"]) if known else 0.0
         return not row["focus"], not row["changed"], -moved
 
     return [rows[place] for place in sorted(sorted(range(len(rows)), key=priority)[:most])]

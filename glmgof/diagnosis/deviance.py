@@ -11,7 +11,7 @@ from glmgof.families.base import Family
 from glmgof.families.continuous import Gaussian
 from glmgof.families.counts import Binomial, Poisson
 from glmgof.families.parameters import Parameters
-from glmgof.model.snapshot import Model, moments, remembered
+from glmgof.model.snapshot import Model, is_prediction, moments, remembered
 
 MOST_ITERATIONS = 50
 
@@ -25,9 +25,12 @@ def exposure(model: Model) -> Array | float:
 
 @remembered
 def variance_weights(model: Model) -> Array | float:
-    """How many observations each response is the mean of."""
-    if not model.family.weight_power or "var_weights" not in model.stated.columns:
+    """How many observations each response is the mean of, up to a factor."""
+    family = model.family
+    if not family.weight_power or "var_weights" not in model.stated.columns:
         return 1.0
+    if model.origin.frame is None and is_prediction(model):  # a partition keeps its weights only in its dispersion
+        return getattr(model.at, str(family.dispersion)) ** (1 / family.weight_power)
     return model.specification.column("var_weights", model.specification.rows, 1.0)
 
 
@@ -43,10 +46,20 @@ def _measure(model: Model) -> tuple[Family, Callable[[Array], Parameters]]:
     return family, lambda means: Parameters(held | {"mean": means / trials(model)})
 
 
+@remembered
+def _weights(model: Model) -> Array:
+    """A predicted amount over an exposure is a sum of so many units, and is scored as their mean, with that weight."""
+    weights, units = model.repeats * variance_weights(model), exposure(model)
+    if not (model.family.weight_power and np.ndim(units) and (is_prediction(model) or model.stated.predicted)):
+        return weights
+    (family, at), mean = _measure(model), moments(model)[0]
+    return weights * family.variance(at(mean)) / (units * family.variance(at(mean / units)))
+
+
 def _score_of_rate(model: Model, rate: float) -> tuple[float, float]:
     """The quasi-score for one rate on all rows, and its information."""
     (family, at), size = _measure(model), trials(model) * exposure(model) * np.ones(len(model.response))
-    weights = model.repeats * variance_weights(model) * ratio(size, family.variance(at(rate * size)))
+    weights = _weights(model) * ratio(size, family.variance(at(rate * size)))
     return float(weights @ (model.response - rate * size)), float(weights @ size)
 
 
@@ -64,7 +77,7 @@ def null_rate(model: Model) -> float:
 
 def deviance_sums(model: Model, rate: float) -> Array:
     """The deviances of the fit and of this rate, with the rate's score and information."""
-    y, weights = model.response, model.repeats * variance_weights(model)
+    y, weights = model.response, _weights(model)
     if model.family.categorical:  # the null model gives each level its share
         counts = np.bincount(np.unique(y, return_inverse=True)[1], weights)
         null = -2 * counts @ np.log(counts / counts.sum())

@@ -107,6 +107,18 @@ def test_means_of_several_claims_count_by_their_weights(data):
         assert report.performance[name]["value"] == pytest.approx(found[name])
 
 
+@pytest.mark.parametrize("role", ["var_weights", "exposure"])
+def test_partitions_of_amounts_count_by_their_weights_or_exposure(data, role, monkeypatch):
+    monkeypatch.setattr(sampling, "SAMPLE_ROWS", 400)
+    frame = data.assign(y=data.cost * (data.claims if role == "exposure" else 1))
+    explained = metrics.d2_tweedie_score(data.cost, data.rate, sample_weight=data.claims, power=2)
+    options = {"mean": "rate", "shape": 2.0, role: "claims", "progress": False}
+    for rows in (frame, dd.from_pandas(frame, npartitions=2)):
+        found = glmgof.check_predictions(rows, "y", "gamma", **options).performance
+        assert found["deviance_explained"]["value"] == pytest.approx(explained, abs=1e-3)
+        assert found["gini"]["value"] == pytest.approx(lorenz_gini(data.cost * data.claims, data.rate, data.claims))
+
+
 def test_the_null_model_of_a_negative_binomial_is_refitted_with_its_exposure(data):
     fit = smf.glm("count ~ x", data, family=sm.families.NegativeBinomial(alpha=0.5), exposure=data.years).fit()
     assert values(fit)["deviance_explained"] == pytest.approx(1 - fit.deviance / fit.null_deviance)

@@ -105,6 +105,10 @@ def _expected_rows(model: Model, value: float) -> float:
 def _advice(model: Model, traits: dict[str, int]) -> str:
     if model.family.categorical:
         return "try another link, or effects that differ between the levels"
+    if next(iter(traits), "") == "place":
+        return "correct the mean first"
+    if next(iter(traits), "") == "width":
+        return "allow for another dispersion first"
     if model.family.discrete:
         return "look in the plots for heaping on round numbers, a cap, or a mixture of two kinds of row"
     y = model.response

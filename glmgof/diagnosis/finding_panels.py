@@ -107,8 +107,12 @@ def mean_along(model: Model, names: tuple[str, ...]) -> Panel:
 def spread_along(model: Model, names: tuple[str, ...]) -> Panel:
     parts = cells(model, names, ranges_for(model) * 2 // 3)
     spread, error = np.sqrt(parts["squares"] / parts["rows"]), np.sqrt(0.5 / parts["rows"])
-    caption = "The residuals' standard deviation over the fitted one. Above 1, rows vary more than the model allows."
-    panel = against_fitted(parts.axes[0], spread, np.ones(len(spread)), error, "relative spread", caption)
+    caption = "The residuals' standard deviation over the fitted one. Above the line, rows vary too much."
+    # Predicted random effects take up some of the residuals.
+    expected = np.sqrt(1 - model.structure.effects_df / model.n_observations)
+    panel = against_fitted(
+        parts.axes[0], spread, np.full(len(spread), expected), expected * error, "relative spread", caption
+    )
     return replace(panel, title=f"Spread by {panel.xlabel}")
 
 
@@ -149,6 +153,7 @@ def mean_by_both(model: Model, names: tuple[str, ...]) -> Panel:
     if ((size > 0) & (size < fewest)).any():
         caption += f" Cells of under {fewest:g} observations are left out."
     title = f"Observed and fitted by {' and '.join(names)}"
+    ylabel += "" if flat else " (dashed: fitted)"
     return Panel(title, caption, names[0], ylabel, layers, marks, names[1], _is_crowded(along, marks))
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from glmgof.arrays import Array, Seed
-from glmgof.diagnosis.cells import fitted_mean
+from glmgof.diagnosis.cells import fitted_mean, number
 from glmgof.diagnosis.finding_panels import calibration, mean_along
 from glmgof.diagnosis.marks import Panel, layer, ticks
 from glmgof.diagnosis.records import Row
@@ -25,6 +26,8 @@ from glmgof.statistics.quadratic import QuadraticStatistic
 
 POINTS = 250
 MOST_BARS = 40
+# Rows crowd an axis if the middle 80% of them take less than this share of it.
+CROWDED = 0.25
 
 
 def path(model: Model, process: Any, by: Any = None, rng: Seed = 0) -> ResidualProcess:
@@ -40,6 +43,17 @@ def _visible(path: ResidualProcess) -> Array:
         (np.diff(path.observed, prepend=0) > 0) | ((path.expected > 1e-3) & (path.expected < 1 - 1e-3))
     )
     return np.arange(busy.min(), busy.max() + 1) if len(busy) else np.arange(len(path.t))
+
+
+def _spread_out(panel: Panel, x: Array) -> Panel:
+    """With x in the order of these values, if most of them would crowd into a corner."""
+    values = np.unique(x)
+    if panel.ticks or np.ptp(np.quantile(x, [0.1, 0.9])) >= CROWDED * np.ptp(x):
+        return panel
+    ranks = np.arange(len(values))
+    layers = [replace(each, x=np.interp(each.x, values, ranks).round(3).tolist()) for each in panel.layers]
+    marks = {number(values[rank]): float(rank) for rank in np.linspace(0, ranks[-1], 5).astype(np.intp)}
+    return replace(panel, xlabel=f"{panel.xlabel}, by rank", layers=layers, ticks=marks)
 
 
 def curves(path: ResidualProcess) -> Panel:
@@ -79,7 +93,8 @@ def band(path: ResidualProcess, level: float = 0.95) -> Panel:
     if path.name == "cumulative":
         caption = f"The line climbs where the model predicts too little, and falls where too much. {stays}"
         marks = ticks(path._subject.model.variables.get(path.axis), t)
-        return Panel(f"Cumulative residuals by {path.axis}", caption, path.axis, "sum of residuals / √N", layers, marks)
+        title = f"Cumulative residuals by {path.axis}"
+        return _spread_out(Panel(title, caption, path.axis, "sum of residuals / √N", layers, marks), t)
     caption = f"Observed less expected share of rows up to each {path.axis}. {stays}"
     return Panel(f"Residual process ({path.name})", caption, path.axis, "√N (observed − expected)", layers)
 
@@ -164,7 +179,8 @@ def residuals_by_fitted(model: Model, rng: Seed = 0) -> Panel:
         layer("line", "expected", middles, quartiles[:, 1], label="median"),
     ]
     caption = "When the model fits, the median stays near 0 and the quartiles near ±0.67, whatever the fitted mean."
-    return Panel("Residuals against fitted values", caption, "fitted mean", "quantile residual", layers)
+    panel = Panel("Residuals against fitted values", caption, "fitted mean", "quantile residual", layers)
+    return _spread_out(panel, fitted[shown])
 
 
 def z_plot(model: Model, statistic: Any, process: Any, components: Sequence[int] | None) -> Panel:
@@ -182,10 +198,10 @@ def z_plot(model: Model, statistic: Any, process: Any, components: Sequence[int]
     inside = (positions >= t[0] - 1e-9) & (positions <= t[-1] + 1e-9)
     # Cells show the paper's weights. Elsewhere those spike at the ends, so the shape that they pick out is shown.
     weights = 1 if shown.name == "untransformed" else spectrum.root**2
-    for number in numbers:
-        pattern = (spectrum.pattern(curve.values, number) / weights)[inside]
+    for component in numbers:
+        pattern = (spectrum.pattern(curve.values, component) / weights)[inside]
         scaled = pattern * np.abs(z).max() / np.abs(pattern).max()
-        layers.append(layer("line", "expected", positions[inside], scaled, label=f"component {number}"))
+        layers.append(layer("line", "expected", positions[inside], scaled, label=f"component {component}"))
     caption = "A component is large when the cumulative excess Z follows its line."
     return Panel(f"Z-plot ({chosen.name})", caption, shown.axis, "observed − expected, cumulative", layers)
 

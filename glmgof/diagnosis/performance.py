@@ -20,7 +20,7 @@ from glmgof.tables.observed import outcomes, tails
 Z = float(special.ndtri(0.975))
 LIFT_GROUPS = 10
 CURVE_POINTS = 100
-# Rows that are held in parts are ranked in this many bins, which gives the c-statistic to about six digits.
+# Rows that are held in parts are ranked in at most this many bins, and tie within each.
 RANKING_BINS = 8192
 Figure = dict[str, float]
 

@@ -124,7 +124,7 @@ def test_a_report_of_the_command_line_speaks_in_flags(mended):
     for report in (told, Report.from_json(told.to_json())):
         assert report.repair.flags == f"{mended.repair.flags} --missing -99"
         for text in (str(report), report.to_markdown()):
-            assert report.repair.flags in text and "--groups" in text and "groups=" not in text
+            assert report.repair.flags in text and "--others" in text and "others=" not in text
         assert all(each in report.to_markdown() for each in ("File: a.csv", "f00d", "`glmgof mend a.csv`"))
 
 

@@ -116,7 +116,9 @@ def test_partitions_of_amounts_count_by_their_weights_or_exposure(data, role, mo
     for rows in (frame, dd.from_pandas(frame, npartitions=2)):
         found = glmgof.check_predictions(rows, "y", "gamma", **options).performance
         assert found["deviance_explained"]["value"] == pytest.approx(explained, abs=1e-3)
-        assert found["gini"]["value"] == pytest.approx(lorenz_gini(data.cost * data.claims, data.rate, data.claims))
+        gini = lorenz_gini(data.cost * data.claims, data.rate, data.claims)
+        # In partitions, a prediction that the sample lacks is ranked with its nearest.
+        assert found["gini"]["value"] == pytest.approx(gini, abs=1e-9 if rows is frame else 1e-4)
 
 
 def test_the_null_model_of_a_negative_binomial_is_refitted_with_its_exposure(data):

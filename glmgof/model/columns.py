@@ -16,6 +16,8 @@ from glmgof.errors import GofError, suggestion
 if TYPE_CHECKING:
     from glmgof.model.snapshot import Model
 
+#: Added to the name of a column that the model already holds in another form.
+GIVEN = " (given)"
 LINEAR_PREDICTOR = "linear predictor"
 
 
@@ -38,7 +40,7 @@ def with_variable(model: Model, by: Any) -> tuple[Model, str | None]:
     name = "variable" if column.name is None else str(column.name)
     values = as_numbers(column, f"by ({name})")
     if name in model.covariates and not np.array_equal(values, model.covariates[name]):
-        name += " (given)"
+        name += GIVEN
     extended = replace(model, covariates={**model.covariates, name: values})
     # Nothing that is cached depends on the covariates.
     extended._cache.update(model._cache)

@@ -41,6 +41,12 @@ def with_columns(model: Model, **roles: Any) -> Model:
     return replace(model, stated=replace(model.stated, columns=columns, arrays=arrays))
 
 
+def with_array(model: Model, name: str, values: Array) -> Model:
+    """The model with a column that its formulas may read, and that new rows must then have."""
+    arrays = dict(model.stated.arrays)
+    return replace(model, stated=replace(model.stated, arrays={**arrays, _free_name(model, name, arrays): values}))
+
+
 def _free_name(model: Model, name: str, arrays: dict[str, Array]) -> str:
     frame = model.origin.frame
     while name in arrays or name in model.covariates or (frame is not None and name in frame.columns):
@@ -209,8 +215,9 @@ def _with_offset(model: Model, stated: Specification, index: int) -> Specificati
         return replace(stated, known={**stated.known, name: float(predictor.link.inverse(rest[:1])[0])})
     if np.abs(rest).max() < size:
         return stated
-    column = column_like(model, predictor.link.inverse(rest)) if predictor.link.name in LINK_CODES else None
-    code = LINK_CODES[predictor.link.name].format(quoted(column)) if column else ""
+    values = predictor.link.inverse(rest)
+    column = column_like(model, values) or next((key for key, x in stated.arrays.items() if np.allclose(x, values)), "")
+    code = LINK_CODES.get(predictor.link.name, "").format(quoted(column)) if column else ""
     if not code:
         code = _free_name(model, f"offset_of_{name}", dict(stated.arrays))
         stated.rows.frame[code] = rest

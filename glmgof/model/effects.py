@@ -25,6 +25,7 @@ from glmgof.specification.design import Data, Labels
 
 if TYPE_CHECKING:
     from glmgof.model.snapshot import Model
+    from glmgof.specification.base import Specification
 
 # A number with no more whole values than this moves in steps.
 FEW_VALUES = 8
@@ -101,8 +102,17 @@ def _effects_of(name: str, means: _Means, like: Model) -> Iterator[Effect]:
             below = np.minimum(place, len(values) - 2)  # a row at the top takes the last step
             ends = [column.array.take(first[each]) for each in (below, below + 1)]
         else:
-            ends = _either_side(column, variable.values, wide=bool(levels))
+            ends = _either_side(column, variable.values, wide=False)
+            if levels or _is_binned(specification, name, ends):
+                ends = _either_side(column, variable.values, wide=True)
         yield Effect(name, None, *_split(means.slope(name, *ends)))
+
+
+def _is_binned(specification: Specification, name: str, ends: list[Any]) -> bool:
+    """Whether columns that no formula states, such as a pipeline's, stay as they are on most rows after a small step."""
+    codes = [code for code in specification.opaque if name in specification.rows.reads(code)]
+    low, high = ([specification.rows.changed(name, each).factor(code) for code in codes] for each in ends)
+    return any(np.mean(np.all(below == above, axis=1)) > 0.5 for below, above in zip(low, high, strict=True))
 
 
 def _split(found: Array) -> tuple[float, Array]:

@@ -12,7 +12,7 @@ from glmgof.data.columns import is_labels
 from glmgof.data.frames import as_frame, is_frame
 from glmgof.data.variables import as_variable
 from glmgof.errors import GofError, suggestion
-from glmgof.model.columns import aligned, require_unedited
+from glmgof.model.columns import GIVEN, aligned, require_unedited
 from glmgof.model.recovery import with_variables
 from glmgof.model.snapshot import Model
 from glmgof.model.variables import extended
@@ -92,7 +92,7 @@ def with_given(model: Model, given: Any, what: str, *, factor: bool = False) -> 
             return model, name  # numbers that the formula makes a factor
         if not held and np.array_equal(model.covariates[name], variable.used):
             break
-        name += " (given)"
+        name += GIVEN
     return extended(model, variables={**model.variables, name: replace(variable, name=name)}), name
 
 

@@ -91,19 +91,21 @@ def _new_products(model: Model, repaired: Model) -> list[tuple[str, ...]]:
 
 
 def _moves(model: Model, repaired: Model) -> dict[str, Any]:
-    """How far the repair moves the fitted means: in proportion if they are positive, else against their spread."""
+    """How far the means move: probabilities as they are, amounts in proportion, others in standard deviations."""
     before, after = fitted_mean(model), fitted_mean(repaired)
     kept = ~np.isin(np.arange(len(before)), repaired.specification.set_aside)
-    positive = np.min(model.family.support(model.at)[0]) >= 0 and before.min() > 0
-    spread = np.sqrt(np.cov(model.response, aweights=model.repeats, ddof=0))
+    chances = "trials" in model.constants
+    positive = not chances and np.min(model.family.support(model.at)[0]) >= 0 and before.min() > 0
+    spread = 1.0 if chances else np.sqrt(np.cov(model.response, aweights=model.repeats, ddof=0))
     moves = (np.abs(after - before) / (before if positive else spread))[kept]
     typical = float(np.quantile(moves, 0.5, weights=model.repeats[kept], method="inverted_cdf"))
     worst, row = float(moves.max()), np.flatnonzero(kept)[moves.argmax()]
     size = f"{typical:.{int(typical < 0.1)}%}" if positive else number(typical * spread, 2)
+    size = f"{number(100 * typical, 2)} percentage points" if chances else size
     furthest = f"from {number(before[row])} to {number(after[row])}"
     words = f"The repair moves a typical prediction by {size}, and at worst one {furthest}."
     return {
         "typical": typical,
         "worst": worst,
-        "sentence": words if worst > 1e-6 else "The repair moves no prediction.",
+        "sentence": words if worst > 1e-6 else "The repair moves no predicted mean, but only the spread about it.",
     }

@@ -82,7 +82,7 @@ def _importance(row: Row) -> tuple[bool, bool, float]:
     """A clear effect that flips, then a conclusion about zero that changes, then the size of the change."""
     before, after = row.excludes_zero
     relative = abs(row.repaired - row.estimate) / max(abs(row.estimate), abs(row.repaired), Z * row.se, 1e-300)
-    return row.flips and (before or after), before != after, max(relative * min(row.shift, 1), 1 - 1 / row.factor)
+    return row.flips and (after or (before and row.shift > 1)), before != after, max(relative * min(row.shift, 1), 1 - 1 / row.factor)
 
 
 def _change(row: Row) -> str:
@@ -90,7 +90,7 @@ def _change(row: Row) -> str:
     error = f"was {row.factor:,.1f} times too {wrong}" if wrong == "small" else f"shrinks by {1 - 1 / row.factor:.0%}"
     share = row.repaired / row.estimate if row.estimate else 0.0
     both = f"from {number(row.estimate, 2)} to {number(row.repaired, 2)}"
-    if row.flips and (row.shift > LEAST_SHIFT or any(row.excludes_zero)):
+    if row.flips and row.shift > LEAST_SHIFT:
         moved = f"changes sign, {both}"
     elif row.shift <= LEAST_SHIFT:
         return f"the standard error of the effect of {row.name} {error}"

@@ -19,7 +19,7 @@ def last_resort(path: Sequence[Model]) -> Candidate | None:
     model = path[-1]
     if model.scope == "mean" or model.family.categorical or is_prediction(model) or survival.is_likely(model):
         return None
-    if (named := _dependence(model)) is None:
+    if (named := _dependence(model)) is None or not np.isfinite(moments(model)[0]).all():
         return None
     words = f"{WORDS} clustered by {named.groups}" if named.groups else WORDS
     consistent = next((each for each in reversed(path) if _estimates_the_mean(each)), model)
@@ -35,7 +35,8 @@ def _estimates_the_mean(model: Model) -> bool:
     at, other = model.at[:200], np.roll(model.response[:200], 1)
     other = np.clip(other, *model.family.support(at))
     slopes = [model.family.score(each, at)[0] / (each - mean) for each in (y, other)]
-    return bool(np.nanmax(np.abs(slopes[0] / slopes[1] - 1)) < 1e-4)
+    gaps = np.abs(slopes[0] / slopes[1] - 1)
+    return not (np.isnan(gaps).all() or (gaps > 1e-4).any())
 
 
 def _dependence(model: Model) -> Dependence | None:

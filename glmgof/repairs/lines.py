@@ -14,6 +14,7 @@ from glmgof.adapters.calls import Argument, Call, is_dependable, statsmodels_cal
 from glmgof.data.variables import quoted
 from glmgof.errors import GofError
 from glmgof.families.base import Family
+from glmgof.model.columns import GIVEN
 from glmgof.model.completion import columns_read, response_code, users_rows
 from glmgof.model.estimates import coefficients
 from glmgof.model.snapshot import Model
@@ -197,7 +198,8 @@ def _flags(model: Model, options: dict[str, Any]) -> str:
     named = model.dependence
     flags += [("--groups", list(named.groupings)), ("--time", [named.time] if named.time else [])]
     flags += [("--coordinates", list(named.coordinates)), ("--others", list(model.others))]
-    return " ".join(" ".join([flag, *map(_for_shell, values)]) for flag, values in flags if values)
+    shown = [[flag, *(_for_shell(each.removesuffix(GIVEN)) for each in values)] for flag, values in flags if values]
+    return " ".join(map(" ".join, shown))
 
 
 def _for_shell(value: str) -> str:

@@ -88,7 +88,8 @@ def _with_variables(model: Model) -> Model:
     kept = {name: each for name, each in model.variables.items() if each.columns and not found.variables[name].columns}
     variables = {**found.variables, **kept}
     # A prediction's own score is looked along as the linear predictor.
-    return extended(found, variables={name: each for name, each in variables.items() if name in model.variables})
+    variables = {name: each for name, each in variables.items() if name in model.variables}
+    return extended(found, variables=variables, exposure=found.exposure if found.exposure in variables else None)
 
 
 def _started(model: Model, specification: Specification) -> Model:

@@ -18,7 +18,7 @@ from glmgof.families.links import Identity, Link
 from glmgof.families.parameters import Parameter, Parameters
 from glmgof.fitting import newton, validation
 from glmgof.fitting.penalised import unpenalised
-from glmgof.model.completion import with_columns
+from glmgof.model.completion import with_array, with_columns
 from glmgof.model.snapshot import Model, Predictor, describe, estimated
 from glmgof.registry.loading import registry
 from glmgof.sources.predicted_weights import averaged, sampled
@@ -170,6 +170,8 @@ def from_predictions(
     model = assemble(
         y, family, predictors, repeats=repeats, constants=given, covariates=covariates, title="predictions"
     )
+    first, predicted = family.parameters[0].name, predictors[0].link.inverse(predictors[0].eta)
+    model = with_array(model, str(getattr(given[first], "name", None) or first), predicted)
     require_aligned(y, {"var_weights": var_weights, "sampling_weights": sampling_weights})
     if var_weights is not None:
         weights = positive_weights(var_weights, rows, "var_weights")

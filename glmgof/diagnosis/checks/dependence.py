@@ -17,6 +17,7 @@ from glmgof.specification.candidates import Candidate
 from glmgof.statistics.base import Subject
 from glmgof.statistics.dependence import PairTest, observations
 from glmgof.statistics.row_scores import parameter_score
+from glmgof.structures.random_effects.sizes import Likeness, likeness
 
 # A trend counts as the repair if the tests of dependence then have p-values above this.
 CLEARED = 0.05
@@ -27,16 +28,16 @@ class DependenceCheck(Check):
     # Small correlations matter, since standard errors grow with the correlation times the number of neighbours.
     sizes = (0.02, 0.2)
 
-    def correlation(self, evidence: Evidence) -> float:
+    def likeness(self, evidence: Evidence) -> Likeness:
         test, subject = source(evidence.result)
-        return test.correlation(subject)
+        return likeness(subject, test)
 
     def gain(self, evidence: Evidence) -> float:
         """The test's own, and that of the overdispersion that the dependence accounts for."""
         model = evidence.model
         if is_binary(model) or model.family.categorical or (spread := dispersion_ratio(model)) <= 1:
             return evidence.chi_square
-        left = max(spread * (1 - max(self.correlation(evidence), 0)), 1)
+        left = max(spread * (1 - max(self.likeness(evidence).correlation, 0)), 1)
         return evidence.chi_square + gain_of_free_scale(model, spread) - gain_of_free_scale(model, left)
 
     def rank(self, evidence: Evidence, repaired: float | None) -> float:

@@ -133,5 +133,7 @@ def replacing(model: Model, variable: Variable, parameter: str, where: str = "")
         ):
             codes = (*present_form(model, variable, parameter), *codes)
         replaces = None if kind == "square" else variable.name
+        if model.specification.predicted and not form_of(model.specification, variable.name, parameter):
+            words = words.replace("use ", "add ", 1)
         form = kind, (variable.name,)
         yield with_terms(model, words + where, *codes, form=form, parameters=(parameter,), replaces=replaces)

@@ -56,7 +56,7 @@ class WrongLink(MeanCheck):
         now = getattr(model.family, "latent", model.predictors[0].link).name
         unit = model.family.categorical or model.family.parameters[0].domain == UNIT
         links = LINKS_OF_PROBABILITIES if unit else LINKS_OF_POSITIVE_MEANS * bool(np.mean(model.response) > 0)
-        return [Candidate(f"try the {link} link", link=link) for link in links if link != now]
+        return [Candidate(f"use the {link} link", link=link) for link in links if link != now]
 
 
 def _recalibrations(model: Model) -> Iterator[Candidate]:
@@ -68,4 +68,4 @@ def _recalibrations(model: Model) -> Iterator[Candidate]:
         score = code if code.isidentifier() else f"I({code})"
         yield with_terms(model, "recalibrate the predictions with a new intercept and slope", score, free=free)
         for words, (spline,), _ in islice(splines(model, "them", score, specification.rows.numbers(code)), 2):
-            yield with_terms(model, f"recalibrate the predictions: {words}", spline, free=free)
+            yield with_terms(model, f"recalibrate the predictions with {words.removeprefix('use ')}", spline, free=free)

@@ -39,14 +39,14 @@ def other_families(model: Model, *roles: str, full_formula: bool = False) -> Ite
         added = [p.name for p in family.parameters if p.name not in {q.name for q in model.family.parameters}]
         if full_formula:
             yield Candidate(
-                f"try the {in_words(family)} family, with the same terms for its {' and '.join(added)}",
+                f"use the {in_words(family)} family, with the same terms for its {' and '.join(added)}",
                 family,
                 full_formula=True,
             )
         elif added and isinstance(named, Family):
             yield Candidate(f"estimate the {' and '.join(added)} of the {in_words(family)} family", family)
         else:
-            yield Candidate(f"try the {in_words(family)} family", family)
+            yield Candidate(f"use the {in_words(family)} family", family)
 
 
 def freed(model: Model) -> Iterator[Candidate]:
@@ -59,7 +59,7 @@ def freed(model: Model) -> Iterator[Candidate]:
 def as_binary(model: Model) -> Iterator[Candidate]:
     if is_zero_or_one(model) and model.family.discrete:
         for family in neighbours(model, "binary"):
-            yield Candidate(f"the response is 0/1, so try the {in_words(family)} family", family)
+            yield Candidate(f"the response is 0/1, so use the {in_words(family)} family", family)
 
 
 def is_zero_or_one(model: Model) -> bool:
@@ -93,18 +93,19 @@ def dispersion_formulas(model: Model, variables: Sequence[Variable] = ()) -> Ite
     """Terms for the dispersion: in one of these variables or, with none given, in one or all of the model's."""
     if not (dispersion := model.family.dispersion):
         return
+    named = dispersion if dispersion in ("dispersion", "scale", "precision") else f"dispersion ({dispersion})"
     usable = {
         each: present_form(model, each) for each in variables or terms_of(model) if not _has_thin_level(model, each)
     }
     for variable, codes in usable.items():
-        words = f"let the {dispersion} depend on {variable.name}"
+        words = f"let the {named} depend on {variable.name}"
         if codes:
             yield with_terms(model, words, *codes, parameters=(dispersion,), replaces=variable.name)
         if variables:
-            yield from replacing(model, variable, dispersion, f" in a formula for the {dispersion}")
+            yield from replacing(model, variable, dispersion, f" in a formula for the {named}")
     if not variables and len(usable) > 1:
         new = [codes for each, codes in usable.items() if dispersion not in each.columns]
-        words = f"let the {dispersion} depend on the model's variables"
+        words = f"let the {named} depend on the model's variables"
         yield with_terms(model, words, *(code for codes in new for code in codes), parameters=(dispersion,))
 
 

@@ -16,6 +16,7 @@ from glmgof.model.snapshot import Model
 from glmgof.specification.candidates import Candidate
 from glmgof.specification.changes import form_of
 from glmgof.statistics import dependence
+from glmgof.structures.random_effects.sizes import Likeness, likeness
 
 # In median gaps: between neighbours, and over a slow drift. The last reaches little beyond the next row.
 NEAR, FAR, NEXT = 1.0, 8.0, 0.3
@@ -45,23 +46,20 @@ class SerialDependence(DependenceCheck):
             return "serial dependence within units that share their times (give groups=)"
         return ""
 
-    def correlation(self, evidence: Evidence) -> float:
+    def likeness(self, evidence: Evidence) -> Likeness:
         """Between successive rows or, where noise hides that, over the reach of the test."""
         test, subject = source(evidence.result)
         assert isinstance(test, dependence.SerialDependence)
         if test.alternative == "less":
-            return test.correlation(subject)
-        return max(replace(test, reach=NEXT).correlation(subject), test.correlation(subject))
+            return likeness(subject, test)
+        return max(likeness(subject, replace(test, reach=NEXT)), likeness(subject, test))
 
     def describe(self, evidence: Evidence) -> Description:
-        (time,), correlation, groups = (
-            evidence.variables,
-            self.correlation(evidence),
-            source(evidence.result)[0].further,
-        )
+        (time,), groups = evidence.variables, source(evidence.result)[0].further
+        correlation, what = self.likeness(evidence)
         how = "are alike" if correlation > 0 else "alternate"
         seen = f"Rows {f'of one {groups[0]} ' if groups else ''}that are near in {time} {how}"
-        detail = f"The residuals of neighbours have a correlation of {correlation:.2g}."
+        detail = f"Between neighbours, the {what} have a correlation of {correlation:.2g}."
         advice = "look for a trend or a season, add the previous response as a term, or use HAC standard errors"
         return Description(abs(correlation), seen, advice, detail)
 

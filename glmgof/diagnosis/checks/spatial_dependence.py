@@ -11,6 +11,7 @@ from glmgof.diagnosis.marks import Panel, layer
 from glmgof.model.snapshot import Model
 from glmgof.specification.candidates import Candidate
 from glmgof.statistics import dependence
+from glmgof.structures.random_effects.sizes import Likeness, likeness
 
 
 class SpatialDependence(DependenceCheck):
@@ -21,16 +22,16 @@ class SpatialDependence(DependenceCheck):
             yield PlannedTest(dependence.SpatialDependence(), names, weight=2)
             yield PlannedTest(dependence.SpatialDependence(blocks=True), names)
 
-    def correlation(self, evidence: Evidence) -> float:
-        return max(test.correlation(subject) for test, subject in map(source, evidence.results))
+    def likeness(self, evidence: Evidence) -> Likeness:
+        return max(likeness(subject, test) for test, subject in map(source, evidence.results))
 
     def describe(self, evidence: Evidence) -> Description:
-        correlation = self.correlation(evidence)
+        correlation, what = self.likeness(evidence)
         return Description(
             correlation,
             f"Rows that are near in {' and '.join(evidence.variables)} are alike",
             "look for a missing variable that varies in space, or fit a spatial model",
-            f"The residuals of neighbours have a correlation of {correlation:.2g}.",
+            f"Between neighbours, the {what} have a correlation of {correlation:.2g}.",
         )
 
     def plot(self, evidence: Evidence) -> Panel:

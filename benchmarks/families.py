@@ -79,6 +79,8 @@ DRAWS = {
     "gaussian": lambda rng, mean: rng.normal(np.log(mean)),
     "gamma": lambda rng, mean: rng.gamma(2, mean / 2),
     "inverse_gaussian": lambda rng, mean: rng.wald(mean, 8),
+    "lognormal": lambda rng, mean: mean * rng.lognormal(0, 0.6, ROWS),
+    "student_t": lambda rng, mean: np.log(mean) + rng.standard_t(4, ROWS),
     "beta": lambda rng, mean: rng.beta(8 * chance(mean), 8 * (1 - chance(mean))),
     "beta_binomial": lambda rng, mean: rng.binomial(10, rng.beta(6 * chance(mean), 6 * (1 - chance(mean)))),
     "conway_maxwell_poisson": lambda rng, mean: from_weights(

@@ -1,4 +1,4 @@
-"""Time and memory, as ratios within one run: python benchmarks/speed.py [families] [others]"""
+"""Time and memory, as ratios within one run: python benchmarks/speed.py [families] [others] [real] [growth]"""
 
 import gc
 import time
@@ -7,11 +7,13 @@ import warnings
 from dataclasses import replace
 from functools import partial
 
+import applied_cases
 import checkmodel
 import numpy as np
 import pandas as pd
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
+import working_cases
 from mixed import sites
 from running import heading, main, marked, row
 from scipy.special import expit
@@ -63,8 +65,8 @@ def printed(fit, **options):
     return str(glmgof.check(fit, **options))
 
 
-def over_checkmodel(fit, runs):
-    return seconds(partial(printed, fit), 5) / seconds(partial(checkmodel.check_model, fit), runs)
+def over_checkmodel(fit, runs, our_runs=5):
+    return seconds(partial(printed, fit), our_runs) / seconds(partial(checkmodel.check_model, fit), runs)
 
 
 def by_family(family):
@@ -74,9 +76,9 @@ def by_family(family):
     huge, bent = problem(family, 10**6), problem(family, 10**5, square=0.03)
     fit, fitting = huge(), seconds(huge, 2)
     return {
-        "Printed `check` / checkmodel, 1,000 rows": (small, 2),
+        "Printed `check` / checkmodel, 1,000 rows": (small, 1.5),
         "The same, 10⁵ rows": (over_checkmodel(problem(family, 10**5)(), 1), 0.1),
-        "`check` / fit, 10⁶ rows": (seconds(partial(glmgof.check, fit), 2) / fitting, 1),
+        "`check` / fit, 10⁶ rows": (seconds(partial(glmgof.check, fit), 2) / fitting, 0.5),
         "Its memory, MB": (megabytes(partial(glmgof.check, fit)), 400),
         "`gof_test` / fit, 10⁶ rows": (seconds(partial(glmgof.gof_test, fit), 2) / fitting, 0.2),
         "A rejected model, printed with its repairs / fit, 10⁵ rows": (
@@ -147,6 +149,16 @@ def mixed():
     return seconds(lambda: glmgof.check(glmgof.from_formula("y ~ x + z + (1|site)", data)), 2) / plain
 
 
+def panel():
+    """With two periods a unit's residuals mirror each other, so that no approximate law holds."""
+    rng, times = np.random.default_rng(0), {}
+    for periods in (2, 4):
+        data = pd.DataFrame({"unit": np.repeat(np.arange(60), periods), "x": rng.normal(size=60 * periods)})
+        data["y"] = rng.normal(data.x + rng.normal(size=60)[data.unit])
+        times[periods] = seconds(partial(glmgof.check, smf.ols("y ~ x + C(unit)", data).fit()), 3)
+    return times[2] / times[4]
+
+
 def others(*_):
     heading("Measure", "At most", "Ratio")
     figures = [
@@ -154,12 +166,72 @@ def others(*_):
         ("Tweedie `check` / gamma `check`, 1,000 weighted rows", tweedie(), 10),
         ("`check_predictions`, 10⁷ rows / 10⁶", predictions(10**7) / predictions(10**6), 13),
         ("A mixed model of 10⁴ rows, fitted and checked / its plain GLM's fit", mixed(), 500),
+        ("A panel of two periods with unit effects / one of four", panel(), 5),
         *dependence(),
     ]
     for name, value, target in figures:
         row(name, target, figure(value, target))
 
 
+def over_verdict(model, options):
+    def checked():
+        # A copy of a model has none of its remembered work.
+        return glmgof.check(replace(model) if isinstance(model, glmgof.Model) else model, **options)
+
+    return seconds(lambda: str(checked()), 2) / seconds(checked, 2)
+
+
+def real(*_):
+    heading("Data", "Printed `check` / checkmodel", "`mend` / boosting")
+    ratios = []
+    for case in working_cases.CASES:
+        fit = case.fit()
+        ratios.append([over_checkmodel(fit, 2, 2), seconds(partial(glmgof.mend, fit), 1) / seconds(case.boosted, 2)])
+        row(case.source, *(f"{each:.1f}" for each in ratios[-1]))
+    row("median", *map(figure, np.median(ratios, axis=0), (6, 10)))
+    heading("Data", "Printed `check` / its verdict", "The same, for its repair")
+    ratios = []
+    for case in applied_cases.CASES:
+        fit = case.fit(case.load())
+        repair = glmgof.check(fit, **case.options).repair
+        ratios.append([over_verdict(each, case.options) for each in [fit, *([repair.model] if repair else [])]])
+        row(case.name, *(figure(each, 20) for each in ratios[-1]))
+    every = np.concatenate(ratios)
+    row("median; largest", f"{np.median(every):.1f}", figure(every.max(), 20))
+
+
+def grown(rows=10_000, variables=3, levels=10):
+    """A function that fits counts which are overdispersed, and bend in one variable."""
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(rng.normal(size=(rows, variables))).add_prefix("x")
+    eta = data.sum(axis=1) / (2 * np.sqrt(variables)) + data.x0**2 / 8
+    data["level"] = pd.Categorical(rng.integers(levels, size=rows))
+    formula = "y ~ " + " + ".join(data)
+    data["y"] = rng.poisson(rng.gamma(3, np.exp(1 + eta + rng.normal(0, 0.3, levels)[data.level]) / 3))
+    return lambda: smf.glm(formula, data, family=sm.families.Poisson()).fit()
+
+
+def costs(fitting):
+    fit = fitting()
+    return np.array(
+        [[seconds(work, 2), megabytes(work)] for work in (fitting, partial(printed, fit), partial(glmgof.mend, fit))]
+    )
+
+
+def growth(*_):
+    heading(
+        "Ten times the", *(f"{work}, {cost}" for work in ("Fit", "`check`", "`mend`") for cost in ("time", "memory"))
+    )
+    first = costs(grown())
+    for name, size in {"rows": 100_000, "variables": 30, "levels": 100}.items():
+        fit, *ours = costs(grown(**{name: size})) / first
+        row(
+            name,
+            *(f"{each:.1f}" for each in fit),
+            *(figure(x, most) for each in ours for x, most in zip(each, fit, strict=True)),
+        )
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    main(families, others)
+    main(families, others, real, growth)

@@ -62,8 +62,8 @@ def respond(rng, family, eta):
 
 
 def scenario(family, rows, kind=None, variables=(), missing=lambda d, rng: 0, sites=40, **options):
-    def draw(rng):
-        d = frame(rng, rows, sites)
+    def draw(rng, times=1):
+        d = frame(rng, times * rows, sites)
         eta = 0.5 * d.a - 0.4 * d.b + 0.3 * (d.c - 1) + 0.4 * (d.g == "q") - 0.3 * d.s
         d["y"] = respond(rng, family, eta + missing(d, rng))
         return Case(d, "y ~ a + b + c + g + s", family, kind, variables, options)

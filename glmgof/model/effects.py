@@ -109,7 +109,7 @@ def _effects_of(name: str, means: _Means, like: Model) -> Iterator[Effect]:
 
 
 def _is_binned(specification: Specification, name: str, ends: list[Any]) -> bool:
-    """Whether columns that no formula states, such as a pipeline's, stay as they are on most rows after a small step."""
+    """Whether columns that no formula states, such as a pipeline's, stay put on most rows after a small step."""
     codes = [code for code in specification.opaque if name in specification.rows.reads(code)]
     low, high = ([specification.rows.changed(name, each).factor(code) for code in codes] for each in ends)
     return any(np.mean(np.all(below == above, axis=1)) > 0.5 for below, above in zip(low, high, strict=True))

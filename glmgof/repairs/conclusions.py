@@ -82,7 +82,11 @@ def _importance(row: Row) -> tuple[bool, bool, float]:
     """A clear effect that flips, then a conclusion about zero that changes, then the size of the change."""
     before, after = row.excludes_zero
     relative = abs(row.repaired - row.estimate) / max(abs(row.estimate), abs(row.repaired), Z * row.se, 1e-300)
-    return row.flips and (after or (before and row.shift > 1)), before != after, max(relative * min(row.shift, 1), 1 - 1 / row.factor)
+    return (
+        row.flips and (after or (before and row.shift > 1)),
+        before != after,
+        max(relative * min(row.shift, 1), 1 - 1 / row.factor),
+    )
 
 
 def _change(row: Row) -> str:

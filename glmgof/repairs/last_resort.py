@@ -22,6 +22,8 @@ def last_resort(path: Sequence[Model]) -> Candidate | None:
     if (named := _dependence(model)) is None or not np.isfinite(moments(model)[0]).all():
         return None
     words = f"{WORDS} clustered by {named.groups}" if named.groups else WORDS
+    if model.family.logs_response:  # the gamma's estimating equations keep the log scale, and claim no shape
+        return Candidate(f"use the gamma family, and {words}", "gamma", "log", robust=named)
     consistent = next((each for each in reversed(path) if _estimates_the_mean(each)), model)
     if consistent.family.name == model.family.name:
         return Candidate(words, robust=named)

@@ -128,17 +128,26 @@ def _choices(suspects: list[Suspect], every: list[Suspect], path: list[Model]) -
 def _terms_for(link: Suspect, tolerated: list[Suspect]) -> Iterator[tuple[Suspect, Trial]]:
     """Small bends and interactions that together bend the mean along the linear predictor."""
     for each in tolerated[:MOST_TERMS_FOR_A_LINK]:
-        if each.trial and each.trial.worth and each.trial.worth.schwarz > 0 and each.after:
-            left = [item.chi_square for check, item in each.after.evidence if check is link.check]
-            if max(left, default=0) < (1 - LEAST_SHARE_OF_GUESS) * link.evidence.chi_square:
-                yield link, each.trial
+        earns = each.trial and each.trial.worth and each.trial.worth.schwarz > 0
+        if each.trial and earns and _left(link, each.after) < (1 - LEAST_SHARE_OF_GUESS) * link.evidence.chi_square:
+            yield link, each.trial
 
 
 def _answers(suspect: Suspect, trial: Trial) -> bool:
     """Rows are set aside once, and only if no others then take their place."""
+    evidence = suspect.evidence
     if trial.candidate.set_aside:
-        return not suspect.evidence.model.specification.set_aside and suspect.clears(suspect)
-    return trial.worth is not None and trial.worth.ratio >= LEAST_SHARE_OF_GUESS * suspect.evidence.chi_square
+        return not evidence.model.specification.set_aside and _left(suspect, suspect.after) < evidence.chi_square / 2
+    # A gross fault's score statistic can be many times its likelihood ratio, which the check's own gain allows for.
+    promised = min(evidence.chi_square, suspect.check.gain(evidence))
+    return trial.worth is not None and trial.worth.ratio >= LEAST_SHARE_OF_GUESS * promised
+
+
+def _left(suspect: Suspect, after: Verdict | None) -> float:
+    """The strength of its check's findings in a later verdict."""
+    if after is None:
+        return np.inf
+    return max((item.chi_square for check, item in after.evidence if check is suspect.check), default=0)
 
 
 def _leads(suspect: Suspect, suspects: list[Suspect]) -> bool:

@@ -153,7 +153,7 @@ def test_advice_names_a_sentinel_value_and_the_family_of_a_0_1_response():
     data.loc["r9", "x"] = -999
     assert "row r9, whose x of -999" in glmgof.check(glmgof.from_formula("y ~ x", data)).findings[0].message
     report = glmgof.check(glmgof.from_formula("y ~ z", data.assign(y=data.y.clip(upper=1))))
-    assert "try the binomial family" in report.findings[0].message
+    assert "the binomial family" in report.findings[0].message
 
 
 def test_a_wrong_link_is_one_finding():

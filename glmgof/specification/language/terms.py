@@ -30,7 +30,6 @@ from glmgof.specification.language.spelling import (
     Names,
     as_factor,
     column_of,
-    columns_in,
     parsed,
     python_expression,
     python_tokens,
@@ -270,8 +269,3 @@ def factor_column(node: ast.AST) -> Any:
         case ast.Call(func=ast.Name(id="C"), args=[values, *_]):
             return factor_column(values) or column_of(values)
     return None
-
-
-def columns_of(side: Side) -> list[Any]:
-    """The columns that a side's terms mention, without those of its offsets and groups."""
-    return list(dict.fromkeys(name for code in side.factors for name in columns_in(parsed(code))))

@@ -99,9 +99,9 @@ def on_table(table: Table, score: Score) -> Array:
 
 def largest_bias(model: Model, score: Score) -> float:
     """The furthest that the score's means could move a standardized sum, in any direction, if its variance is even."""
-    means = variances = 0.0
+    means = variances = np.zeros(())
     for table in node_tables(table_groups(model)):
         values = on_table(table, score)
-        means += table.count[:, 0] @ table.expect(values) ** 2
-        variances += table.count[:, 0] @ table.expect(values * values)
+        means = means + table.count[:, 0] @ table.expect(values) ** 2
+        variances = variances + table.count[:, 0] @ table.expect(values * values)
     return float(np.sqrt(model.n_observations * ratio(means, variances)))

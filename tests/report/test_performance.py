@@ -10,6 +10,7 @@ from scipy import special, stats
 from sklearn import metrics
 
 import glmgof
+import glmgof.checking.predictions  # now, or it would keep the size of sample that a test patches in
 from glmgof.diagnosis.calibration import smooth_curve
 from glmgof.diagnosis.performance import performance
 from glmgof.sources import sampling

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
 from importlib import metadata
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -22,12 +22,18 @@ from glmgof.errors import GofError, NotApplicableError
 from glmgof.inference.bootstrap import Bootstrap
 from glmgof.model.snapshot import Model, is_prediction
 from glmgof.registry.loading import registry
-from glmgof.repairs.findings import Diagnoses
+from glmgof.repairs.findings import Diagnosis
 from glmgof.repairs.search import Mending
 from glmgof.report.parts import Parts
 from glmgof.report.report import Report
 from glmgof.report.stored import plain
 from glmgof.report.telling import Telling
+
+
+class Diagnoses(Protocol):
+    def first(self) -> Diagnosis | None: ...
+
+    def all(self) -> list[Diagnosis]: ...
 
 
 def report_of(

@@ -85,9 +85,9 @@ def check_many(
     Examples
     --------
     >>> import glmgof
-    >>> data = glmgof.datasets.bladder()
-    >>> formulas = {"constant": "cases ~ 1", "full": "cases ~ C(age) + exposure"}
-    >>> fits = {name: glmgof.from_formula(each, data, exposure="person_years") for name, each in formulas.items()}
+    >>> data = glmgof.datasets.titanic()
+    >>> formulas = {"plain": "survived ~ sex + ticket + age", "product": "survived ~ sex * ticket + age"}
+    >>> fits = {name: glmgof.from_formula(each, data, "binomial") for name, each in formulas.items()}
     >>> glmgof.check_many(fits, progress=False).to_frame().passed.tolist()
     [False, True]
     """

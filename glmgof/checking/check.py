@@ -9,6 +9,7 @@ from glmgof.checking.reporting import report_of
 from glmgof.diagnosis.tolerances import Tolerances
 from glmgof.errors import GofError
 from glmgof.inference.bootstrap import Bootstrap
+from glmgof.progress import showing_time
 from glmgof.repairs.comparison import compared
 from glmgof.repairs.findings import Diagnoses
 from glmgof.report.report import Report
@@ -71,7 +72,8 @@ def check(
     (False, 'interaction', ('sex', 'ticket'))
     """
     options = {name: value for name, value in locals().items() if name != "fit"}
-    first = checked(fit, **options)
+    with showing_time("Checking"):
+        first = checked(fit, **options)
     diagnoses = Diagnoses(first.model, first.found, first.settings, first.limits)
 
     def comparison() -> dict[str, Any] | None:

@@ -14,6 +14,7 @@ from glmgof.diagnosis.tolerances import Tolerances
 from glmgof.errors import GofError, silently
 from glmgof.inference.bootstrap import Bootstrap
 from glmgof.model.snapshot import Model
+from glmgof.progress import showing_time
 from glmgof.repairs.comparison import compared
 from glmgof.repairs.findings import Unrepaired
 from glmgof.repairs.search import Search
@@ -82,11 +83,12 @@ def mend(
     options = {name: value for name, value in locals().items() if name not in ("fit", "progress")}
     if isinstance(max_steps, bool) or not isinstance(max_steps, int | np.integer) or max_steps < 0:
         raise GofError(f"max_steps must be a whole number from 0 up, not {max_steps!r}.")
-    first = checked(fit, **{name: value for name, value in options.items() if name not in ("keep", "max_steps")})
-    kept = names_among(keep, "keep", first.model, [*PARTS, *first.model.variables])
-    search = Search(first.model, first.settings, first.limits, partial(_keeps, first.model, kept) if kept else None)
-    with silently():
-        mending = search.run(first.found, int(max_steps), progress)
+    with showing_time("Checking", progress) as clock:
+        first = checked(fit, **{name: value for name, value in options.items() if name not in ("keep", "max_steps")})
+        kept = names_among(keep, "keep", first.model, [*PARTS, *first.model.variables])
+        search = Search(first.model, first.settings, first.limits, partial(_keeps, first.model, kept) if kept else None)
+        with silently():
+            mending = search.run(first.found, int(max_steps), clock)
     left = Unrepaired(mending.found, first.limits)
 
     def comparison() -> dict[str, Any] | None:

@@ -14,6 +14,7 @@ from glmgof.fitting.covariance import sandwich
 from glmgof.model.effects import average_effects, scale_of
 from glmgof.model.estimates import named_covariance
 from glmgof.model.snapshot import Model, is_prediction
+from glmgof.progress import showing_time
 from glmgof.repairs.conclusions import Row, sentence
 from glmgof.specification.sides import terms_in
 
@@ -23,6 +24,7 @@ FEWEST_CLUSTERS = 8
 
 
 @quietly
+@showing_time("Comparing effects")
 def compared(
     model: Model, repaired: Model | None, remaining: Sequence[Finding], fits: bool, focus: Sequence[str]
 ) -> dict[str, Any] | None:

@@ -15,6 +15,7 @@ from glmgof.diagnosis.tolerances import is_tolerated, size_of
 from glmgof.diagnosis.verdict import Settings, Verdict
 from glmgof.model.columns import LINEAR_PREDICTOR
 from glmgof.model.snapshot import Model
+from glmgof.progress import showing_time
 from glmgof.repairs.last_resort import WORDS as LAST_RESORT
 from glmgof.repairs.lines import line_for
 from glmgof.repairs.ranking import Suspect, ranked, refits_allowed, suspects_in
@@ -72,10 +73,12 @@ class Diagnoses:
         return found
 
     @quietly
+    @showing_time("Trying repairs")
     def first(self) -> Diagnosis | None:
         return self._first
 
     @quietly
+    @showing_time("Trying repairs")
     def all(self) -> list[Diagnosis]:
         """The cause, then the findings that outlast its repair, then its symptoms."""
         return self._all
@@ -185,11 +188,13 @@ def _recalibration(model: Model) -> str:
     return ""
 
 
+@showing_time("Checking the repair")
 def _pvalue(after: Callable[[], Verdict | None]) -> float | None:
     found = after()
     return found.pvalue if found and found.checked else None
 
 
+@showing_time("Checking the repair")
 def _remaining(after: Callable[[], Verdict | None], limits: Limits) -> list[Finding] | None:
     found = after()
     return None if found is None else [each.finding for each in Unrepaired(found, limits).all()]

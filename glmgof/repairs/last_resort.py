@@ -25,7 +25,7 @@ def last_resort(path: Sequence[Model]) -> Candidate | None:
     if model.family.logs_response:  # the gamma's estimating equations keep the log scale, and claim no shape
         return Candidate(f"use the gamma family, and {words}", "gamma", "log", robust=named)
     consistent = next((each for each in reversed(path) if _estimates_the_mean(each)), model)
-    if consistent.family.name == model.family.name:
+    if consistent is model:
         return Candidate(words, robust=named)
     words = f"go back to the {in_words(consistent.family)} family, and {words}"
     return Candidate(words, consistent.family, consistent.predictors[0].link, robust=named)

@@ -10,7 +10,7 @@ from glmgof.diagnosis.records import Finding, Repair
 from glmgof.diagnosis.verdict import Settings, Verdict, verdict
 from glmgof.errors import GofError
 from glmgof.model.snapshot import Model
-from glmgof.progress import with_progress
+from glmgof.progress import Clock
 from glmgof.repairs.findings import Diagnosis, Limits, Unrepaired, diagnosis_of, repair_of
 from glmgof.repairs.last_resort import last_resort
 from glmgof.repairs.pruning import pruned
@@ -53,10 +53,11 @@ class Search:
     #: Whether the user lets a step lead to this specification.
     allows: Callable[[Specification], bool] | None
 
-    def run(self, found: Verdict, max_steps: int, progress: bool) -> Mending:
+    def run(self, found: Verdict, max_steps: int, clock: Clock) -> Mending:
         path, steps, trials = [self.first], list[Diagnosis](), Trials(self.first, self.allows)
         outcome: Outcome = "steps"
-        for _ in with_progress(range(max_steps + 1), max_steps, progress, "Mending"):
+        while True:
+            clock.title = f"Mending, step {len(steps) + 1} of at most {max_steps}"
             left = {each.evidence for each in Unrepaired(found, self.limits).all() if not each.finding.tolerated}
             if not left:
                 outcome = "small" if found.evidence else "passed"

@@ -17,10 +17,12 @@ from glmgof.families.base import Family
 from glmgof.sources.responses import response_values
 from glmgof.specification.language.evaluation import Evaluator, Factor
 from glmgof.specification.language.functions import is_dates
-from glmgof.specification.language.spelling import Names, spelled
+from glmgof.specification.language.spelling import Names, columns_in, parsed, spelled
 from glmgof.specification.language.terms import Side
 from glmgof.specification.sides import factors_in
 
+# Designs are dense, and a fit needs about four times the memory of its design.
+MANY_LEVELS, MOST_DUMMIES = 100, 10**8
 # A small table may be saturated on purpose. A longer factor with a level for every row is an identifier.
 MOST_SATURATED_ROWS = 200
 
@@ -118,10 +120,21 @@ def _refuse_wide(terms: list[list[Factor]], rows: int) -> None:
             problem = f"{name} has {cells:,} levels, and the limit on coefficients is {MOST_COEFFICIENTS:,}"
         elif len(term) == 1 and term[0].labels is not None and cells == rows > MOST_SATURATED_ROWS:
             problem = f"{name} has {cells:,} levels, one for every row"
+        elif cells > MANY_LEVELS and cells * rows > MOST_DUMMIES:
+            problem = (
+                f"{name} has {cells:,} levels on {rows:,} rows, and the limit on their product is {MOST_DUMMIES:,}"
+            )
         else:
             continue
+        groups = ":".join(
+            column for factor in term if factor.labels is not None for column in columns_in(parsed(factor.code))
+        )
         is_date = any(factor.labels is not None and is_dates(factor.labels) for factor in term)
-        cure = "For a trend in a date, write as.numeric(date)." if is_date else "If it is an identifier, leave it out."
+        cure = "If it is an identifier, leave it out."
+        if is_date:
+            cure = "For a trend in a date, write as.numeric(date)."
+        elif groups and cells < rows:
+            cure = f"To give its levels random effects, write (1|{groups}). {cure}"
         raise UnsupportedModelError(f"{problem}. {cure}")
     if columns > MOST_COEFFICIENTS:
         widest = max((factor for term in terms for factor in term), key=lambda factor: factor.width)

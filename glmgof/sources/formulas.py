@@ -21,6 +21,7 @@ from glmgof.fitting.weights import repeats_note
 from glmgof.model.completion import with_columns
 from glmgof.model.estimates import spreads
 from glmgof.model.snapshot import Model, Predictor
+from glmgof.progress import showing_time
 from glmgof.registry.loading import lookup
 from glmgof.sources.assembly import assemble, by_parameter, estimate, family_of, given_predictor, link_of, with_scope
 from glmgof.sources.designs import Designs, build_designs
@@ -104,7 +105,8 @@ def from_formula(
     taken = [*columns_in(read.response), *(value for value in given.values() if isinstance(value, str))]
     sides = {name: side.expanded(names, taken) for name, side in _sides(read, formulas or {}, chosen, names).items()}
 
-    with np.errstate(all="ignore"):  # not `quietly`, whose frame would hide the caller's names
+    # Not `quietly`, whose frame would hide the caller's names.
+    with np.errstate(all="ignore"), showing_time("Fitting"):
         built = build_designs(response, sides, given, frame, chosen, names)
         model = _unfitted(formula, built, chosen, link, links, known)
         model = _stated(model, " + ".join(response), by_parameter(model.family, sides), given, built, names)

@@ -87,7 +87,7 @@ FAULTS = {
         ("nonlinearity", "t"),
         "beside its offset",
     ),
-    "spread": (rng.normal(ETA, 1 + B), ols, {}, ("unequal_spread", "class"), "sd depend"),
+    "spread": (rng.normal(ETA, 1 + B), ols, {}, ("unequal_spread", "class"), "(sd) depend"),
     "shape": (rng.gamma(4, np.exp(ETA / 20)), ols, {}, ("shape",), "gamma"),
     "odds": (pd.Categorical(LEVELS, ordered=True), ordinal, {}, ("non_proportional_odds", "class"), "cuts"),
     "row": (with_wild_row(counts(ETA)), glm(), {}, ("outlier",), "row 17"),

@@ -44,7 +44,9 @@ def present_form(model: Model, variable: Variable, parameter: str | None = None)
     specification = model.specification
     for name in (parameter or specification.first, specification.first):
         if codes := form_of(specification, variable.name, name):
-            return codes
+            # An estimator's own columns hold the line to which a square was added.
+            hidden = any(variable.name in each.reads for each in specification.opaque.values())
+            return [variable.term, *codes] if hidden and all(code.startswith("I(") for code in codes) else codes
     if len(variable.levels) > MOST_COLUMNS:
         return []
     if variable.start is not None:
@@ -134,6 +136,6 @@ def replacing(model: Model, variable: Variable, parameter: str, where: str = "")
             codes = (*present_form(model, variable, parameter), *codes)
         replaces = None if kind == "square" else variable.name
         if model.specification.predicted and not form_of(model.specification, variable.name, parameter):
-            words = words.replace("use ", "add ", 1)
+            words = f"add {variable.name} as a factor" if kind == "factor" else words.replace("use ", "add ", 1)
         form = kind, (variable.name,)
         yield with_terms(model, words + where, *codes, form=form, parameters=(parameter,), replaces=replaces)

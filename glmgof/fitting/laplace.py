@@ -14,6 +14,7 @@ import numpy as np
 
 from glmgof.arrays import Array, ratio, total
 from glmgof.families.parameters import REAL
+from glmgof.fitting import newton
 from glmgof.fitting.posterior import Posterior, RandomEffects, at_etas, normal_rule
 from glmgof.fitting.sparse import Factor, Pattern
 from glmgof.model.snapshot import Model, scores, slopes
@@ -23,6 +24,8 @@ MOST_ITERATIONS = 100
 EFFECT_NODES = 7
 # The step of a difference, as a share of the distance over which a row's likelihood changes its shape.
 DIFFERENCE_STEP = 2e-3
+# A factorisation with this many numbers for each row costs more than the further steps that it would save.
+DEAR = 5
 # The search ends with a step of this squared length, in posterior standard deviations: for a fit, and for each effect
 # of a draw. A factorisation serves while the weights stay within the square root of it.
 EXACT, ROUGH = 1e-10, 1e-3
@@ -79,13 +82,24 @@ def as_vector(modes: Sequence[Array]) -> Array:
 
 
 class Laplace(Posterior):
-    """With `nodes`, it serves draws: the modes are rough, and each row's eta has that many nodes of its own."""
+    """With `nodes`, it serves draws: the modes are rough, and each row's eta has that many nodes of its own.
 
-    def __init__(self, fixed: Model, loadings: Loadings, responses: Array, start: Array | None, nodes: int = 0):
+    `near` is the factorisation at nearby parameters. Where a new one is dear, it guides the search for the modes.
+    """
+
+    def __init__(
+        self,
+        fixed: Model,
+        loadings: Loadings,
+        responses: Array,
+        start: Array | None,
+        nodes: int = 0,
+        near: Factor | None = None,
+    ):
         self.fixed, self.loadings, self.effects, self.responses = fixed, loadings, loadings.effects, responses
         self._nodes, self._scale = nodes, _scale_of_eta(fixed)
         self._tolerance = ROUGH if nodes else EXACT
-        self.v, self.settled = self._modes(np.zeros(loadings.pattern.size) if start is None else start)
+        self.v, self.settled = self._modes(np.zeros(loadings.pattern.size) if start is None else start, near)
         self.modes = loadings.by_term(self.v)
         self.eta = fixed.predictors[0].eta + loadings.on_rows(self.v)
         self._at_modes = at_etas(fixed, responses, self.eta)
@@ -124,26 +138,32 @@ class Laplace(Posterior):
         bend = np.fmax(bend, 0)
         return bend, self.loadings.factor(self.fixed.repeats * bend, tolerance)
 
-    def _modes(self, start: Array) -> tuple[Array, bool]:
-        """Newton's method. A step is halved while the slope at its end is steeply downward."""
+    def _modes(self, start: Array, factor: Factor | None) -> tuple[Array, bool]:
+        """Newton's method. A step is halved while it leaves the parameter's range, or ends on a steep way down."""
         loadings, fixed, shape = self.loadings, self.fixed, self.responses.shape
         v = np.broadcast_to(start, (shape[0], loadings.pattern.size))
         step, rise = np.zeros(v.shape), np.zeros(shape[0])
         enough = self._tolerance * (v.shape[1] if self._nodes else 1)
+        # An old factorisation serves a fit for as long as the steps shrink fast.
+        thrifty = not self._nodes and loadings.pattern.numbers > DEAR * shape[1]
         for _ in range(MOST_ITERATIONS):
             eta = fixed.predictors[0].eta + loadings.on_rows(v + step)
             given = at_etas(fixed, self.responses, eta)
             score = self._scores_of(given)[0]
             gradient = loadings.on_effects(fixed.repeats * score) - (v + step)
-            overshot = ~((gradient * step).sum(axis=1) >= -rise / 2 - enough)
+            overshot = ~((gradient * step).sum(axis=1) >= -rise / 2 - enough) | (not newton.in_domain(given))
             if overshot.any():
                 if not step.any():
                     break
                 step, rise = step / (1 + overshot[:, None]), rise / (1 + overshot)
                 continue
-            nudge = self._step(given)
-            factor = self._factor((score - self._scores(eta + nudge)[0]) / nudge, 0.05)[1]
-            v, step = v + step, factor.solve(gradient.T).T
+            v, before = v + step, rise.max() if step.any() else np.inf
+            if thrifty and factor:
+                step = factor.solve(gradient.T).T
+            if not (thrifty and factor and (gradient * step).sum() < before / 3):
+                nudge = self._step(given)
+                factor = self._factor((score - self._scores(eta + nudge)[0]) / nudge, 0.05)[1]
+                step = factor.solve(gradient.T).T
             rise = (gradient * step).sum(axis=1)
             if rise.max() < enough:
                 return v + step, True

@@ -14,6 +14,7 @@ from glmgof.fitting import newton
 from glmgof.fitting.laplace import Laplace, Loadings, as_vector, pattern_of
 from glmgof.fitting.posterior import Posterior, RandomEffects
 from glmgof.fitting.quadrature import Quadrature
+from glmgof.fitting.sparse import Factor
 from glmgof.model.snapshot import Model, scores
 from glmgof.tables import information
 
@@ -38,6 +39,7 @@ class Likelihood:
 
     def __init__(self, effects: Sequence[RandomEffects]):
         self.effects, self.pattern = tuple(effects), pattern_of(effects)
+        self._factor: Factor | None = None
         # A design is its basis times a lower triangle, so that roots stay lower triangular.
         factors = [np.linalg.qr(each.design[:, ::-1] / np.sqrt(len(each.design)), mode="r") for each in effects]
         self._triangles = [(r * np.sign(np.diag(r))[:, None])[::-1, ::-1] for r in factors]
@@ -55,9 +57,10 @@ class Likelihood:
         effects = [replace(each, root=root) for each, root in zip(self.inside, roots, strict=True)]
         if is_scalar(effects):
             return Quadrature(fixed, effects[0], fixed.response[None], NODES, modes[0] if modes else None)
-        return Laplace(
-            fixed, Loadings(effects, self.pattern), fixed.response[None], as_vector(modes) if modes else None
-        )
+        loadings, start = Loadings(effects, self.pattern), as_vector(modes) if modes else None
+        found = Laplace(fixed, loadings, fixed.response[None], start, near=self._factor)
+        self._factor = found.factor
+        return found
 
     def first_roots(self, model: Model) -> list[Array]:
         """The terms' own roots or else moment estimates. Both are kept off zero, where the likelihood is flat."""

@@ -69,6 +69,8 @@ def with_random_effects(model: Model, effects: Sequence[RandomEffects]) -> Model
     start = model if any(each.root.any() for each in effects) else with_random_effects(model, ())
     try:
         found, distance = likelihood.maximise(start, likelihood.first_roots(start))
+        if not distance < validation.NEAR_MAXIMUM:
+            raise _no_maximum(effects)
         found = likelihood.without_flat_directions(found)
     except np.linalg.LinAlgError as error:
         raise _no_maximum(effects) from error
@@ -77,8 +79,6 @@ def with_random_effects(model: Model, effects: Sequence[RandomEffects]) -> Model
     if not all(each.rank for each in fitted):
         notes = (*model.notes, *(_zero_note(each) for each in fitted if not each.rank))
         return with_random_effects(replace(found.fixed, notes=notes), [each for each in fitted if each.rank])
-    if not distance < validation.NEAR_MAXIMUM:
-        raise _no_maximum(effects)
     refuse_out_of_range(found.fixed, fitted)
     return _fitted(found, fitted, _cost(likelihood))
 

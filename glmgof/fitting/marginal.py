@@ -106,7 +106,7 @@ class Likelihood:
     def covariance(self, fixed: Model, modes: Modes) -> Array:
         """Of the coefficients and then the roots' entries, from the observed information. Zero columns are known."""
         near = Neighbourhood(self, fixed, [each.root for each in self.inside], modes)
-        free = [each.root.any(axis=0)[np.tril_indices(len(each.names))[1]] for each in self.inside]
+        free = [np.tril_indices(len(each.names))[1] < each.rank for each in self.inside]
         steps = np.eye(near.size)[np.concatenate([np.ones(near.scales.shape[1], dtype=bool), *free])]
         bends = [near.loss(DIFFERENCE_STEP * step)[1] - near.loss(-DIFFERENCE_STEP * step)[1] for step in steps]
         curvature = steps @ np.transpose(bends) / (2 * DIFFERENCE_STEP)

@@ -82,10 +82,20 @@ class Posterior:
     responses: Array
     #: For each term, the mode of v by set, group and effect.
     modes: tuple[Array, ...]
-    #: The plain model of every row at every node, and the posterior weights of its rows.
-    given: Model
-    row_weights: Array
-    log_likelihood: Array
+
+    @cached_property
+    def given(self) -> Model:
+        """The plain model of every row at every node."""
+        raise NotImplementedError
+
+    @cached_property
+    def row_weights(self) -> Array:
+        """The posterior weights of those rows."""
+        raise NotImplementedError
+
+    @cached_property
+    def log_likelihood(self) -> Array:
+        raise NotImplementedError
 
     @property
     def effects_df(self) -> float:

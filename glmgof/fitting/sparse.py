@@ -86,7 +86,7 @@ class Pattern:
         self.entries, self.of_rows = len(known), known.searchsorted(of_rows)
         self.diagonal = known.searchsorted(self._key(every, every))
         self.dense, self.dense_entries = np.flatnonzero(dense), known.searchsorted(left)
-        self.dense_places = tuple(map(self.dense.searchsorted, np.divmod(left, self.size)))
+        self.dense_rows, self.dense_columns = (self.dense.searchsorted(each) for each in np.divmod(left, self.size))
         #: How many numbers one factorisation holds at once.
         self.numbers = max([self.entries, len(self.dense) ** 2, *(len(stage.changed) for stage in self.stages)])
 
@@ -138,7 +138,7 @@ class Factor:
             self.log_determinant += np.log(pivots).sum(axis=0)
             self._steps.append((stage, pivots, ratios))
         dense = np.zeros((entries.shape[1], len(pattern.dense), len(pattern.dense)))
-        dense[:, *pattern.dense_places] = entries[pattern.dense_entries].T
+        dense[:, pattern.dense_rows, pattern.dense_columns] = entries[pattern.dense_entries].T
         diagonals = np.ones(dense.shape[:2])
         for matrix, diagonal in zip(dense, diagonals, strict=True) if dense.size else ():
             root, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
@@ -167,7 +167,7 @@ class Factor:
         """The entries of H^-1 that the pattern has."""
         pattern = self.pattern
         inverse = np.zeros((pattern.entries, len(self._dense_inverse)))
-        inverse[pattern.dense_entries] = self._dense_inverse[:, *pattern.dense_places].T
+        inverse[pattern.dense_entries] = self._dense_inverse[:, pattern.dense_rows, pattern.dense_columns].T
         for stage, pivots, ratios in reversed(self._steps):
             known = inverse.take(stage.changed, axis=0)
             links = stage.to_first @ (known * ratios.take(stage.second, axis=0))

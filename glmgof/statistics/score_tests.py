@@ -11,9 +11,7 @@ from glmgof.nulls.base import Null
 from glmgof.statistics.base import Solved, Statistic, Subject, Test
 from glmgof.statistics.bases import Bases, Rows
 from glmgof.statistics.row_scores import row_score
-from glmgof.statistics.score_sums import MOST_KURTOSIS as MOST_KURTOSIS
 from glmgof.statistics.score_sums import Batch, Entry, Solution
-from glmgof.statistics.score_sums import root_of_what_is_left as root_of_what_is_left
 from glmgof.statistics.tabulated import largest_bias
 from glmgof.statistics.terms import MEAN_SCORE, EtaScore, Observations, Term
 

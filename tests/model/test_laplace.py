@@ -142,3 +142,11 @@ def test_what_cannot_be_estimated_is_refused_by_name(formula, family, cause):
     data = data.assign(person=20 - data.subject, pair=data.index // 2, exact=data.subject + data.item**2)
     with pytest.raises(glmgof.UnsupportedModelError, match=cause):
         glmgof.from_formula(formula, data, family)
+
+
+def test_the_modes_stay_where_the_mean_is_positive():
+    rng, (a, b) = np.random.default_rng(0), np.divmod(np.arange(600), 30)
+    y = np.clip(np.rint(3.2 + 0.3 * rng.normal(size=20)[a] + 0.4 * rng.normal(size=30)[b] + rng.normal(size=600)), 1, 5)
+    data = pd.DataFrame({"y": y, "a": a, "b": b})
+    model = glmgof.from_formula("y ~ (1|a) + (1|b)", data, "inverse_gaussian", link="identity")
+    assert [each.sd[0] for each in model.structure.random_effects] == pytest.approx([0.3, 0.4], abs=0.15)

@@ -22,7 +22,8 @@ from glmgof.statistics.dependence import Clustering, PairTest
 from glmgof.statistics.outliers import Outlier
 from glmgof.statistics.piles import Piled
 from glmgof.statistics.random_effects import OfRandomEffects, spans
-from glmgof.statistics.score_tests import ScoreTest, Solution
+from glmgof.statistics.score_sums import Solution
+from glmgof.statistics.score_tests import ScoreTest
 from glmgof.statistics.terms import EtaScore, Observations, Score
 from glmgof.structures.random_effects.layout import Layout
 from glmgof.structures.random_effects.refusals import coincide

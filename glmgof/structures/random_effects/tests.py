@@ -25,7 +25,8 @@ from glmgof.nulls.squares import SumOfSquares
 from glmgof.processes.base import GivenCovariance
 from glmgof.processes.grid import grid_curve
 from glmgof.statistics.base import Statistic, Subject
-from glmgof.statistics.score_tests import MOST_KURTOSIS, ScoreTest, Solution, conclude, root_of_what_is_left, solutions
+from glmgof.statistics.score_sums import MOST_KURTOSIS, Solution, root_of_what_is_left
+from glmgof.statistics.score_tests import ScoreTest, conclude, solutions
 from glmgof.structures.random_effects.layout import Layout
 from glmgof.structures.random_effects.terms import Sum, sum_for
 from glmgof.structures.results import Solved, Test, by_own_law, each_or_why_not

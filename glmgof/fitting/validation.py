@@ -35,15 +35,12 @@ def full_rank(design: Array) -> Array:
     gram = gram / np.outer(norms, norms)
     if np.linalg.eigvalsh(gram).min(initial=1) > 1e-5:
         return design
-    # The products tell the axes at a fraction of the cost of a QR, unless some are short without being zero.
+    # The products tell the long axes at a fraction of the cost of a QR. Only the rows can tell short ones from zero.
     sizes, axes = np.linalg.eigh(gram)
-    long, axes = sizes > 1e-9, axes / norms[:, None]
-    if np.linalg.norm(design @ axes[:, ~long]) < 1e-12:
-        return design @ (axes[:, long] * np.sqrt(len(design) / sizes[long]))
-    scaled = design / norms
-    _, singular, directions = np.linalg.svd(np.linalg.qr(scaled, mode="r"), full_matrices=False)
-    kept = singular > 1e-12 * singular[0]
-    return scaled @ (directions[kept].T * np.sqrt(len(design)) / singular[kept])
+    is_long, axes = sizes > 1e-9, axes / norms[:, None]
+    long, short = design @ (axes[:, is_long] / np.sqrt(sizes[is_long])), design @ axes[:, ~is_long]
+    directions, singular, _ = np.linalg.svd(short - long @ (long.T @ short), full_matrices=False)
+    return np.hstack([long, directions[:, singular > 1e-12 * np.sqrt(sizes[-1])]]) * np.sqrt(len(design))
 
 
 def checked_data(model: Model) -> Model:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -48,19 +49,23 @@ def coefficients(model: Model) -> dict[str, Coefficients]:
         if name == specification.first and specification.set_aside:
             names = [*names, *(f"row {model.origin.labels[row]}" for row in specification.set_aside)]
             design = np.column_stack([design, np.arange(len(design))[:, None] == specification.set_aside])
-        from_basis = _regression(basis, design)
-        scaled = basis / (norms := np.linalg.norm(basis, axis=0))
-        in_basis = np.linalg.solve(scaled.T @ scaled, (predictor.eta - specification.offset(name, data)) @ scaled)
-        found[name] = Coefficients(names, design, from_basis @ (in_basis / norms), from_basis)
+        in_basis = _regression(basis)
+        if basis.shape == design.shape and np.array_equal(basis, design):
+            from_basis = np.eye(design.shape[1])
+        else:
+            norms = np.linalg.norm(design, axis=0)
+            norms = np.where(norms > 0, norms, 1)
+            from_basis = np.linalg.pinv(in_basis(design) / norms, rcond=1e-15) / norms[:, None]
+        values = from_basis @ in_basis((predictor.eta - specification.offset(name, data))[:, None])[:, 0]
+        found[name] = Coefficients(names, design, values, from_basis)
     return found
 
 
-def _regression(columns: Array, design: Array) -> Array:
-    if columns.shape == design.shape and np.array_equal(columns, design):
-        return np.eye(design.shape[1])
-    norms = np.linalg.norm(design, axis=0)
-    norms = np.where(norms > 0, norms, 1)
-    return np.linalg.lstsq(design / norms, columns, rcond=1e-12)[0] / norms[:, None]
+def _regression(basis: Array) -> Callable[[Array], Array]:
+    """Least squares on columns that are well conditioned."""
+    gram = basis.T @ basis
+    norms = np.sqrt(np.diag(gram))[:, None]
+    return lambda columns: np.linalg.solve(gram / norms / norms.T, basis.T @ columns / norms) / norms
 
 
 @remembered

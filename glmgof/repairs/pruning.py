@@ -13,7 +13,7 @@ from glmgof.repairs.refitting import finished, refitted, specified
 from glmgof.repairs.trials import LEAST_GAIN, Trial, Trials
 from glmgof.specification.base import Specification
 from glmgof.specification.candidates import Candidate, Formulated
-from glmgof.specification.changes import changed_terms, form_of, with_terms
+from glmgof.specification.changes import changed_terms, form_of, parts_changed, with_terms
 from glmgof.specification.sides import Term, terms_in
 
 # An earlier family or link is tried again only after later steps have gained this share of what leaving it gained.
@@ -98,10 +98,11 @@ def _earlier_choices(model: Model, path: Sequence[Model]) -> Iterator[tuple[str,
         if 2 * (model.log_likelihood - new.log_likelihood) < SHARE_GAINED_SINCE * (old.aic - new.aic):
             continue
         with suppress(GofError):
-            if old.family.name != new.family.name == model.family.name:
+            then, since = (parts_changed(new.specification, each.specification) for each in (old, model))
+            if "family" in then - since:
                 back = Candidate("", old.family, old.specification.link)
                 yield f"the {in_words(model.family)} family", specified(model, back), 1
-            elif old.specification.link.name != new.specification.link.name == model.specification.link.name:
+            elif "link" in then - since:
                 yield (
                     f"the {model.specification.link.name} link",
                     specified(model, Candidate("", link=old.specification.link)),

@@ -73,6 +73,7 @@ class Search:
             itself = f"report.steps[{len(steps)}].repair.model"
             repair = repair_of(self.first, path[-1], trial, lambda found=found: found, self.limits, itself)  # type: ignore[misc]
             steps.append(diagnosis_of(suspect.check, suspect.evidence, self.limits, False, repair))
+            path[-1]._cache.clear()  # or memory would grow with the steps
             path.append(trial.model)
         return Mending(self.first, path[-1], found, steps, _whole([each.finding for each in steps]), outcome)
 
@@ -84,7 +85,11 @@ class Search:
             try:
                 trial, trials = pruned(tried, suspect.trials, path)
                 if all(_key(trial.model) != _key(earlier) for earlier in path):
-                    after = suspect.after if trial is suspect.trial else verdict(trial.model, self.settings)
+                    after = (
+                        suspect.after
+                        if suspect.trial and trial.fit is suspect.trial.fit
+                        else verdict(trial.model, self.settings)
+                    )
                     if after and after.checked:
                         yield suspect, trial, trials, after
             except GofError:
@@ -114,6 +119,8 @@ def _choices(suspects: list[Suspect], every: list[Suspect], path: list[Model]) -
         trial = best.trial if best.trial and _answers(best, best.trial) else None
         if trial and trial.candidate.link and _terms_come_first(best, trial, waiting):
             put_off.append((best, trial))
+        elif trial and trial.candidate.set_aside:
+            yield best, _as_done(trial)
         elif trial or (
             best.check.inflates_other_tests and _leads(best, suspects) and (trial := _claiming_less(best, path))
         ):
@@ -124,6 +131,13 @@ def _choices(suspects: list[Suspect], every: list[Suspect], path: list[Model]) -
     for suspect in suspects:
         if "mean" not in suspect.check.scopes and (trial := _claiming_less(suspect, path)):
             yield suspect, trial
+
+
+def _as_done(trial: Trial) -> Trial:
+    """`check` only asks for a look at the rows, but a step sets them aside."""
+    labels = [str(label) for label in trial.fit.origin.labels[list(trial.candidate.set_aside)]]
+    words = f"set aside row{'s' * (len(labels) > 1)} {', '.join(labels)}, which is right only if the data are wrong"
+    return replace(trial, candidate=replace(trial.candidate, description=words))
 
 
 def _terms_for(link: Suspect, tolerated: list[Suspect]) -> Iterator[tuple[Suspect, Trial]]:

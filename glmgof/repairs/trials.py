@@ -9,6 +9,7 @@ from scipy import special
 
 from glmgof.arrays import ratio
 from glmgof.errors import GofError
+from glmgof.fitting.newton import log_likelihood, with_etas
 from glmgof.model.snapshot import Model, moments, scores
 from glmgof.registry.loading import lookup
 from glmgof.repairs.refitting import finished, refitted, specified
@@ -134,9 +135,11 @@ class Trials:
         model, specification = self.model, self.model.specification
         (parameter, *more) = candidate.parameters or (specification.first,)
         try:
-            if not more and candidate.changes_only_terms and isinstance(candidate.terms, Formulated):
+            if not more and candidate._changes_only_terms and isinstance(candidate.terms, Formulated):
                 found = self.screen(parameter).estimate(changed_terms(specification, candidate, parameter))
-            elif is_dear and candidate.changes_only_the_link and not (specification.random or model.family.categorical):
+            elif (
+                is_dear and candidate._changes_only_the_link and not (specification.random or model.family.categorical)
+            ):
                 found = link_estimate(model, specified(model, candidate).link)
             else:
                 return None
@@ -149,6 +152,7 @@ class Trials:
         unscreened = self._piloted([each for each, worth in offers if not worth])[:most_refits]
         found = [trial for each in unscreened if (trial := self.tried(each, len(offers)))]
         promising = [(worth, each) for each, worth in offers if worth and worth.gain > 0]
+        promising = [(worth, each) for worth, each in promising if not each._crosses_a_spline or worth.schwarz > 0]
         price = _price([worth for worth, _ in promising])
         promising.sort(key=lambda pair: -round(pair[0].net(price), 4))
         is_cheap = most_refits > 2 * MOST_SCREENED_REFITS
@@ -191,7 +195,7 @@ class Trials:
             if fit.scope != self.model.scope:
                 return Trial(candidate, fit, None)
             worth = self.worth_of(fit, rivals * candidate.choices)
-            if not (worth.earns_its_parameters and self._predicts_better(fit, worth)):
+            if not (_pays(candidate, worth) and self._predicts_better(fit, worth)):
                 return None
             trial = Trial(candidate, fit, worth, self.own_part(candidate, worth).merit)
             return trial if candidate.mends is None or candidate.mends(trial.model) else None
@@ -208,7 +212,7 @@ class Trials:
             or not self.model.predictors[0].design.size
         ):
             return True
-        return worth.ratio * self.dispersion > optimism(fit) - optimism(self.model)
+        return not worth.ratio * self.dispersion <= optimism(fit) - optimism(self.model)  # true if both are infinite
 
     def own_part(self, candidate: Candidate, worth: Worth) -> Worth:
         """A change gets no credit for freeing a known parameter on its way.
@@ -229,14 +233,20 @@ class Trials:
         return replace(worth, ratio=worth.ratio - freed.worth.ratio, added=worth.added - freed.worth.added)
 
 
+def _pays(candidate: Candidate, worth: Worth) -> bool:
+    return worth.earns_its_parameters and (not candidate._crosses_a_spline or worth.schwarz > 0)
+
+
 def _price(worths: Sequence[Worth]) -> float:
     return SHARE_FOR_A_PARAMETER * max((worth.ratio for worth in worths), default=0)
 
 
 def optimism(model: Model) -> float:
     """What the deviance would gain if each row were left out of its own fit, by one step of scoring (Pregibon 1981)."""
-    leverage, squares = hat_values(model), ratio(scores(model)[0] ** 2, row_information(model)[:, 0, 0])
-    return float(model.repeats @ np.where(leverage < 1 - 1e-6, squares * ((1 - leverage) ** -2 - 1), 0))
+    leverage, residual = hat_values(model), ratio(scores(model)[0], row_information(model)[:, 0, 0])
+    first, *others = (each.eta for each in model.predictors)
+    left_out = first - np.where(leverage < 1 - 1e-6, residual * leverage / (1 - leverage), 0)
+    return 2 * (model.log_likelihood - log_likelihood(with_etas(model, [left_out, *others])))
 
 
 def require_known(candidate: Candidate) -> None:

@@ -53,8 +53,8 @@ class Candidate:
     Examples
     --------
     >>> import glmgof
-    >>> glmgof.Candidate("try the gamma family", family="gamma").description
-    'try the gamma family'
+    >>> glmgof.Candidate("use the gamma family", family="gamma").description
+    'use the gamma family'
     """
 
     description: str
@@ -78,12 +78,18 @@ class Candidate:
     robust: Dependence | None = None
 
     @property
-    def changes_only_terms(self) -> bool:
+    def _crosses_a_spline(self) -> bool:
+        """Such a product fits a whole curve within each level, so it must pay Schwarz's price."""
+        terms = [term for code in self.terms for term in terms_in(code)] if isinstance(self.terms, Formulated) else []
+        return any(term[1:] and any(code.startswith("cr(") for code in term) for term in terms)
+
+    @property
+    def _changes_only_terms(self) -> bool:
         others = self.family, self.link, self.exposure, self.free, self.fit, self.set_aside, self.robust
         return bool(self.terms) and self.random is None and not any(others)
 
     @property
-    def changes_only_the_link(self) -> bool:
+    def _changes_only_the_link(self) -> bool:
         return bool(self.link) and not (self.terms or self.family or self.exposure or self.free or self.fit)
 
 

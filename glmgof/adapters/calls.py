@@ -61,6 +61,18 @@ class Argument(NamedTuple):
         return cls(value, json.dumps(value) if isinstance(value, str) else repr(value))
 
 
+class Fitted(NamedTuple):
+    design: Array
+    coefficients: Array
+    covariance: Array
+
+    def is_of(self, model: Model) -> bool:
+        first = model.predictors[0]
+        offset = 0 if model.offset is None else model.offset
+        same = np.array_equal(self.design, first.design)
+        return same and np.allclose(first.design @ self.coefficients + offset, first.eta, rtol=1e-10, atol=1e-10)
+
+
 @dataclass(frozen=True, eq=False)
 class StatsmodelsErrors(StandardErrors):
     """Standard errors as statsmodels was asked for them. It computes those of any model that it can fit."""
@@ -73,8 +85,12 @@ class StatsmodelsErrors(StandardErrors):
     weights: str = "var_weights"
     #: Whether they are those of least squares, which has kinds and corrections of its own.
     least_squares: bool = False
+    #: A fit that statsmodels has made already. A GEE's takes seconds.
+    fitted: Fitted | None = None
 
     def covariance(self, model: Model) -> Array | None:
+        if self.fitted and self.fitted.is_of(model):
+            return self.fitted.covariance
         usual = not (self.options or self.gee or "sampling_weights" in model.specification.columns)
         result = None if usual else _result(model)
         width = model.predictors[0].design.shape[1]
@@ -85,7 +101,10 @@ class StatsmodelsErrors(StandardErrors):
             return model
         first, *further = model.predictors
         eta = first.design @ result.params + (0 if model.offset is None else model.offset)
-        return replace(model, predictors=(replace(first, eta=eta), *further))
+        errors = replace(self, fitted=Fitted(first.design, result.params, result.cov_params()))
+        return replace(
+            model, predictors=(replace(first, eta=eta), *further), stated=replace(model.stated, errors=errors)
+        )
 
     def take(self, rows: Array) -> "StatsmodelsErrors":
         def taken(arguments: Mapping[str, Argument]) -> dict[str, Argument]:
@@ -94,7 +113,8 @@ class StatsmodelsErrors(StandardErrors):
                 for name, each in arguments.items()
             }
 
-        return replace(self, keywords=taken(self.keywords), gee=taken(self.gee)) if self.keywords or self.gee else self
+        changes = {"keywords": taken(self.keywords), "gee": taken(self.gee), "fitted": None}
+        return replace(self, **changes) if self.keywords or self.gee else self  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True)

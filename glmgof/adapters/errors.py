@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from glmgof.adapters.calls import Argument, StatsmodelsErrors
+from glmgof.adapters.calls import Argument, Fitted, StatsmodelsErrors
 from glmgof.adapters.classes import model_class, statsmodels_name
 from glmgof.data.blocks import lines_of_grid
 from glmgof.model.snapshot import Model
@@ -29,7 +29,8 @@ def errors_of(result: Any, options: Any, quasi: bool, weights: str) -> Statsmode
     if source == "GEE":
         given = {} if kind == "robust" else {"cov_type": Argument.of(kind)}
         words = f"{kind.replace('_', '-')}, of a GEE with {type(result.model.cov_struct).__name__.lower()} correlation"
-        return StatsmodelsErrors("clustered", words, options=given, gee=_gee_arguments(result.model))
+        fitted = Fitted(*(np.array(each) for each in (result.model.exog, result.params, result.cov_params())))
+        return StatsmodelsErrors("clustered", words, options=given, gee=_gee_arguments(result.model), fitted=fitted)
     shared: dict[str, Any] = {
         "observed": source == "Probit",
         "use_t": bool(getattr(options, "use_t", False)),

@@ -245,3 +245,17 @@ def response_code(model: Model) -> str:
             if isinstance(values, np.ndarray) and np.allclose(values[:, 0], y, rtol=1e-9, atol=0):
                 return code
     return quoted(own_columns(with_variables(model))["response"])
+
+
+def is_rate(model: Model) -> bool:
+    """Whether the user's response is a rate, which the model holds as a count with an exposure."""
+    specification = model.specification
+    if "exposure" not in specification.columns or not specification.response:
+        return False
+    with suppress(GofError):
+        written, exposure = (
+            specification.rows.numbers(specification.response),
+            specification.column("exposure", specification.rows, 1.0),
+        )
+        return bool(np.allclose(written * exposure, model.response) and not np.allclose(written, model.response))
+    return False

@@ -17,7 +17,7 @@ from glmgof.arrays import Array, total
 from glmgof.data.columns import as_numbers, is_labels
 from glmgof.data.variables import as_variable
 from glmgof.errors import GofError, NotApplicableError
-from glmgof.model.completion import response_code
+from glmgof.model.completion import is_rate, response_code
 from glmgof.model.estimates import coefficients, named_covariance
 from glmgof.model.prediction import mean_at
 from glmgof.specification import sides
@@ -136,6 +136,8 @@ class _Means:
     def __init__(self, model: Model):
         self.model, self.specification, self.coefficients = model, model.specification, coefficients(model)
         self.data, self.weights = self.specification.rows, model.repeats / model.repeats.sum()
+        if is_rate(model):  # the whole count over the whole exposure
+            self.weights = self.weights / (self.weights @ self.specification.column("exposure", self.data, 1.0))
         self.etas = [predictor.eta for predictor in model.structure.fixed(model).predictors]
 
     def slope(self, name: str, low: Any, high: Any) -> Array:

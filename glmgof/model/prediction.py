@@ -12,6 +12,7 @@ from scipy import special
 from glmgof.arrays import Array, total
 from glmgof.data.frames import as_frame
 from glmgof.errors import GofError
+from glmgof.model.completion import is_rate
 from glmgof.model.estimates import coefficients
 from glmgof.specification.base import ROLES
 from glmgof.specification.design import Data
@@ -56,7 +57,8 @@ def predicted(model: Model, given: Any) -> pd.Series:
     if len(known):
         spread = variance[known] if variance.any() else None
         mean[known] = mean_at(model, [eta[known] for eta in etas], spread, {k: v[known] for k, v in constants.items()})
-    return pd.Series(mean, index=frame.index, name="mean")
+    per = specification.column("exposure", data, 1.0) if is_rate(model) else 1.0
+    return pd.Series(mean / per, index=frame.index, name="mean")
 
 
 def _random_part(model: Model, data: Data) -> tuple[Array, Array]:

@@ -20,6 +20,7 @@ from glmgof.model.estimates import coefficients
 from glmgof.model.snapshot import Model
 from glmgof.registry.loading import lookup
 from glmgof.specification import sides
+from glmgof.specification.base import Specification
 from glmgof.specification.candidates import Candidate
 from glmgof.specification.design import Data, Labels
 from glmgof.specification.spans import same_span
@@ -63,8 +64,11 @@ def _data(first: Model, repaired: Model, python: bool) -> str:
     """Code for just the rows that were fitted, since a spline's knots and a row's number must come from those."""
     specification, frame = repaired.specification, first.origin.frame
     left = _left_side(repaired, python)
+    # A pair on the left side states the trials, and so does a number among the arguments of from_formula.
+    trials = specification.columns.get("trials", "")
+    stated = len(sides.summands(left)) == 2 or (not python and _constant(specification, trials))
     needed = [
-        *columns_read(specification),
+        *(name for name in columns_read(specification) if not (stated and name == trials)),
         *(name for part in sides.summands(left) for name in specification.rows.reads(part)),
     ]
     users = users_rows(first)
@@ -76,6 +80,12 @@ def _data(first: Model, repaired: Model, python: bool) -> str:
             return f"{specification.frame_code}.dropna(subset={_text(gaps)})"
     given = {*first.others, *first.dependence.names} - set(columns_read(first.specification))
     return "" if given.intersection(needed) or specification.predicted else f"{specification.model_code}.to_frame()"
+
+
+def _constant(specification: Specification, name: str) -> int | None:
+    """The number of trials, if this column only stands for one that was given as a number."""
+    values = specification.arrays.get(name) if name == specification.columns.get("trials") else None
+    return int(values[0]) if values is not None and np.ptp(values) == 0 else None
 
 
 def _left_side(model: Model, python: bool) -> str:
@@ -165,6 +175,7 @@ def _from_formula_options(model: Model) -> dict[str, Any] | None:
     further = {key: specification.side(key) for key in specification.sides if key not in (first, *specification.known)}
     left = _left_side(model, python=False)
     paired = len(sides.summands(left)) == 2
+    roles = {role: column for role, column in specification.columns.items() if not (role == "trials" and paired)}
     options = {
         "formula": f"{left} ~ {specification.side(first)}",
         "family": name,
@@ -172,7 +183,7 @@ def _from_formula_options(model: Model) -> dict[str, Any] | None:
         "formulas": {key: side for key, side in further.items() if side != "1"},
         "links": {key: each for key, each in links.items() if key != first and each != defaults[key]},
         "known": dict(specification.known),
-        **{role: column for role, column in specification.columns.items() if not (role == "trials" and paired)},
+        **{role: _constant(specification, column) or column for role, column in roles.items()},
         "scope": "mean" if model.scope == "mean" and "sampling_weights" not in specification.columns else None,
     }
     return {key: value for key, value in options.items() if value}
@@ -194,10 +205,13 @@ def _flags(model: Model, options: dict[str, Any]) -> str:
         if key in each_of:
             flags += [(each_of[key], [f"{name}={each}"]) for name, each in value.items()]
         else:
-            flags.append((f"--{key.replace('_', '-')}", [value]))
+            flags.append((f"--{key.replace('_', '-')}", [str(value)]))
     named = model.dependence
     flags += [("--groups", list(named.groupings)), ("--time", [named.time] if named.time else [])]
-    flags += [("--coordinates", list(named.coordinates)), ("--others", list(model.others))]
+    # What predictions were looked along is outside the formula of their recalibration.
+    read = columns_read(model.specification)
+    along = [name for name in model.variables if name not in read] if model.specification.predicted else []
+    flags += [("--coordinates", list(named.coordinates)), ("--others", list(dict.fromkeys([*model.others, *along])))]
     shown = [[flag, *(_for_shell(each.removesuffix(GIVEN)) for each in values)] for flag, values in flags if values]
     return " ".join(map(" ".join, shown))
 

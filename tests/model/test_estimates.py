@@ -231,3 +231,19 @@ def test_the_information_about_the_degrees_of_freedom(df):
         lambda y: family.score(np.array([y]), at)[2][0] ** 2 * stats.t.pdf(y, df), 0, np.inf, epsabs=0
     )
     assert family.information(at)[0, 2, 2] == pytest.approx(2 * wanted[0], rel=1e-3)
+
+
+def test_a_rate_is_predicted_as_a_rate():
+    data = D.assign(rate=D["count"] / D.t)
+    fit = smf.glm("rate ~ x", data, family=F.Poisson(), var_weights=data.t).fit()
+    model = glmgof.as_model(fit)
+    assert model.predict(data).to_numpy() == pytest.approx(fit.predict(data).to_numpy())
+    slope = fit.params["x"] * np.average(fit.fittedvalues, weights=data.t)
+    assert model.average_effects().estimate[0] == pytest.approx(slope, rel=1e-5)
+
+
+def test_predictions_are_recalibrated_on_new_rows_under_their_own_name():
+    data = D.assign(risk=special.expit(2 + 3 * D.x))
+    report = glmgof.mend(glmgof.from_predictions(data.event, "binomial", mean=data.risk), max_steps=1)
+    expected = smf.logit("event ~ x", data).fit(disp=0).predict()
+    assert report.repair.model.predict(data[["risk"]]).to_numpy() == pytest.approx(expected, rel=1e-4)

@@ -215,3 +215,18 @@ def test_whole_weights_that_look_like_sampling_get_a_note():
     assert "sampling_weights=" in glmgof.from_formula("y ~ x", data, "binomial", repeats=weights + D.s).notes[-1]
     table = data.groupby(["g", "s", "y"], as_index=False).size()
     assert not glmgof.from_formula("y ~ g + s", table, "binomial", repeats="size").notes
+
+
+def test_gross_overdispersion_gets_a_family_and_not_the_last_resort():
+    y = np.random.default_rng(0).negative_binomial(0.7, 0.7 / (0.7 + np.exp(ETA + 2)))
+    report = glmgof.mend(glmgof.from_formula("y ~ x + z + s", D.assign(y=y)))
+    assert report.repair.model.family.name == "negative_binomial" and report.repair.model.scope == "distribution"
+
+
+def test_a_bend_in_a_date_gets_a_spline():
+    data = D.assign(date=pd.Timestamp("2020-01-01") + pd.to_timedelta(D.day, "D"))
+    mean = np.exp(2 + (D.day / 600 - 1) ** 2)
+    report = glmgof.mend(
+        glmgof.from_formula("y ~ as.numeric(date)", data.assign(y=np.random.default_rng(0).poisson(mean)))
+    )
+    assert report.repair.model.predict(data).to_numpy() == pytest.approx(mean, rel=0.1)

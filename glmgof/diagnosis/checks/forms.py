@@ -68,9 +68,12 @@ def days_in(model: Model, time: Variable) -> str:
 
 def other_forms(model: Model, variable: Variable, parameter: str) -> Iterator[Form]:
     """For a number. A square is added to the present form, and the others take its place."""
-    if variable.levels or variable.start is not None:
-        return
     data, present = model.specification.rows, present_form(model, variable, parameter)
+    if variable.levels or not present:
+        return
+    if variable.start is not None:
+        yield from _forms_of_a_date(model, variable, present)
+        return
     raw = variable.name if variable.name in present else quoted(variable.name)
     x, place = np.unique(variable.values, return_inverse=True)
     counts = np.bincount(place, model.repeats * model.constants.get("trials", 1))
@@ -91,6 +94,13 @@ def other_forms(model: Model, variable: Variable, parameter: str) -> Iterator[Fo
     skews = [abs(stats.skew(data.numbers(code))) - (code == variable.term) / 2 for _, (code,), _ in scales]
     words, (code,), _ = scales[int(np.nanargmin(skews))]
     yield from splines(model, words, code, data.numbers(code), sum(data.width((each,)) for each in present))
+
+
+def _forms_of_a_date(model: Model, variable: Variable, present: list[str]) -> Iterator[Form]:
+    """A date has no zero, and so no logarithm."""
+    if days := days_in(model, variable):
+        columns = sum(model.specification.rows.width((each,)) for each in present)
+        yield from splines(model, variable.name, days, variable.values, columns)
 
 
 def _logs(name: str, code: str, x: Array) -> Iterator[Form]:

@@ -8,6 +8,7 @@ from glmgof.diagnosis.checks.forms import WIDE_RANGE, other_forms, present_form,
 from glmgof.diagnosis.checks.mean import MeanCheck, parameter_of
 from glmgof.diagnosis.contrasts import mean_gaps
 from glmgof.model.snapshot import Model, estimated, is_prediction
+from glmgof.model.variables import terms_of
 from glmgof.specification.candidates import Candidate
 from glmgof.statistics.directions import AddedVariable, Logarithm, Waves
 
@@ -23,6 +24,8 @@ class OmittedVariable(MeanCheck):
         family = model.family
         # What the spread and an ordinal model's cuts lack is for their own checks to find.
         further = [i for i in estimated(model) if i and family.parameters[i].name != family.dispersion]
+        # A continuous family's shape, such as the degrees of freedom of a t, is left alone unless it has a formula.
+        further = [i for i in further if family.discrete or family.atom or terms_of(model, i)]
         for parameter in [0, *further * (not family.categorical)]:
             for name, variable in model.variables.items():
                 if family.parameters[parameter].name in variable.columns or not (

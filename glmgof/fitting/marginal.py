@@ -5,6 +5,7 @@ One scalar term is integrated out by quadrature, and anything else by Laplace's 
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, optimize
@@ -15,7 +16,8 @@ from glmgof.fitting.laplace import Laplace, Loadings, as_vector, pattern_of
 from glmgof.fitting.posterior import Posterior, RandomEffects
 from glmgof.fitting.quadrature import Quadrature
 from glmgof.fitting.sparse import Factor
-from glmgof.model.snapshot import Model, scores
+from glmgof.fitting.validation import NEAR_MAXIMUM
+from glmgof.model.snapshot import Model, coefficient_slices, estimated, scores, slopes
 from glmgof.tables import information
 
 # Enough for four digits in the estimates of 0/1 data in small groups, which is the hardest case.
@@ -26,8 +28,20 @@ MOST_STEPS = 500
 # In rough standard errors.
 DIFFERENCE_STEP = 0.02
 IMPOSSIBLE = 1e100
+# In distances to the end of a parameter's range.
+OVERSHOOT = 3.0
+# An eta with less information than this is at the edge, and a search starts it no further from zero than EDGE.
+LEAST_INFORMATION, EDGE = 1e-2, 3.0
 
 Modes = Sequence[Array] | None
+
+
+class Maximum(NamedTuple):
+    posterior: Posterior
+    #: How many rough standard errors are left to go.
+    distance: float
+    #: The further parameters whose best value is the end of their range.
+    on_boundary: tuple[str, ...] = ()
 
 
 def is_scalar(effects: Sequence[RandomEffects]) -> bool:
@@ -73,16 +87,19 @@ class Likelihood:
             roots.append(np.linalg.cholesky(covariance + np.diag(1e-6 * np.diag(covariance) + share * variance)))
         return roots
 
-    def maximise(self, fixed: Model, roots: Sequence[Array]) -> tuple[Posterior, float]:
-        """Quasi-Newton steps. Also returns how many rough standard errors are left to go."""
+    def maximise(self, fixed: Model, roots: Sequence[Array]) -> Maximum:
+        """Quasi-Newton steps, and then more on better scales. Those would carry a shape on its boundary to overflow."""
+        first = self._climb(Neighbourhood(self, _off_the_boundary(fixed), roots, None))
+        found = first.posterior
+        near = Neighbourhood(self, found.fixed, [each.root for each in found.effects], found.modes)
+        if first.distance < NEAR_MAXIMUM and (leaving := near.leaving()):
+            return first._replace(on_boundary=leaving)
+        return self._climb(near)
+
+    def _climb(self, near: "Neighbourhood") -> Maximum:
         options = {"gtol": 1e-4 if is_scalar(self.effects) else 1e-3, "ftol": 1e-13, "maxfun": MOST_STEPS}
-        modes = None
-        for _ in range(2):  # the second climb has better scales
-            near = Neighbourhood(self, fixed, roots, modes)
-            best = optimize.minimize(near.loss, np.zeros(near.size), jac=True, method="L-BFGS-B", options=options)
-            found = near.at(best.x)
-            fixed, roots, modes = found.fixed, [each.root for each in found.effects], found.modes
-        return found, float(np.abs(best.jac).max()) if best.fun < IMPOSSIBLE else np.inf
+        best = optimize.minimize(near.loss, np.zeros(near.size), jac=True, method="L-BFGS-B", options=options)
+        return Maximum(near.at(best.x), float(np.abs(best.jac).max()) if best.fun < IMPOSSIBLE else np.inf)
 
     def without_flat_directions(self, found: Posterior) -> Posterior:
         """Each root with a positive diagonal, and with zeros for the directions whose variance gains nothing."""
@@ -104,7 +121,20 @@ class Likelihood:
         return found
 
     def covariance(self, fixed: Model, modes: Modes) -> Array:
-        """Of the coefficients and then the roots' entries, from the observed information. Zero columns are known."""
+        """Of the coefficients and then the roots' entries, from the observed information. Zero columns are known.
+
+        A shape on its boundary is held while the rest are found, and keeps the covariance of the plain model.
+        """
+        edge, places = _at_the_edge(fixed), coefficient_slices(fixed)
+        held = [replace(p, design=p.design[:, :0]) if index in edge else p for index, p in enumerate(fixed.predictors)]
+        found = self._covariance(replace(fixed, predictors=tuple(held)), modes)
+        for place in (places[index] for index in edge):
+            at, root = np.full(place.stop - place.start, place.start), information.whitener(fixed)[place]
+            found = np.insert(np.insert(found, at, 0, axis=0), at, 0, axis=1)
+            found[place, place] = root @ root.T
+        return found
+
+    def _covariance(self, fixed: Model, modes: Modes) -> Array:
         near = Neighbourhood(self, fixed, [each.root for each in self.inside], modes)
         free = [np.tril_indices(len(each.names))[1] < each.rank for each in self.inside]
         steps = np.eye(near.size)[np.concatenate([np.ones(near.scales.shape[1], dtype=bool), *free])]
@@ -147,6 +177,13 @@ class Neighbourhood:
             self._last = point.copy(), self.likelihood.at(moved, roots, self.modes)
         return self._last[1]
 
+    def leaving(self) -> tuple[str, ...]:
+        """The further parameters that one step of scoring would take far out of their range, on every row."""
+        fixed, step = self.fixed, self._steps(-self.loss(np.zeros(self.size))[1])[0]
+        rises = (move * slope for move, slope in zip(information.eta_steps(fixed, step), slopes(fixed), strict=True))
+        further = list(zip(fixed.family.parameters, rises, strict=True))[1:]
+        return tuple(each.name for each, rise in further if (np.abs(rise) > OVERSHOOT * fixed.at._room(each)).all())
+
     def loss(self, point: Array) -> tuple[float, Array]:
         """Minus the log-likelihood, and its gradient."""
         found = self.at(point)
@@ -159,6 +196,26 @@ class Neighbourhood:
             return IMPOSSIBLE, np.zeros(len(point))
         self.modes = found.modes
         return -found.log_likelihood[0], -gradient
+
+
+def _at_the_edge(model: Model) -> list[int]:
+    """The further parameters that are so near the end of their range that the likelihood is flat in their etas."""
+    known, found = information.row_information(model), []
+    for index in filter(None, estimated(model)):
+        room = model.at._room_in_eta(model.family.parameters[index], model.predictors[index].eta, slopes(model)[index])
+        if not model.repeats @ (known[:, index, index] * room**2) > LEAST_INFORMATION:
+            found.append(index)
+    return found
+
+
+def _off_the_boundary(model: Model) -> Model:
+    """A search could not leave such a start, though the random effects may call for it: they hide long tails."""
+    for index in _at_the_edge(model):
+        old = model.predictors[index]
+        eta = old.eta - old.design @ np.linalg.lstsq(old.design, old.eta - old.eta.clip(-EDGE, EDGE))[0]
+        moved = newton.with_etas(model, [eta if each is old else each.eta for each in model.predictors])
+        model = moved if newton.in_domain(moved) else model
+    return model
 
 
 def _totals(model: Model, effects: RandomEffects, rows: Array) -> Array:

@@ -150,3 +150,16 @@ def test_the_modes_stay_where_the_mean_is_positive():
     data = pd.DataFrame({"y": y, "a": a, "b": b})
     model = glmgof.from_formula("y ~ (1|a) + (1|b)", data, "inverse_gaussian", link="identity")
     assert [each.sd[0] for each in model.structure.random_effects] == pytest.approx([0.3, 0.4], abs=0.15)
+
+
+@pytest.mark.parametrize("terms", ["(1|subject)", "(1|subject) + (1|item)"])
+def test_a_negative_binomial_that_is_poisson_is_noted_and_checked(terms):
+    data = trials().assign(y=lambda frame: 2 + frame.subject + frame.item * ("item" in terms) + frame.index % 2)
+    model = glmgof.from_formula(f"y ~ {terms}", data, "negative_binomial")
+    assert "alpha is at the boundary" in model.notes[-1]
+    poisson = glmgof.from_formula(f"y ~ {terms}", data)
+    assert model.log_likelihood == pytest.approx(poisson.log_likelihood, abs=0.01)
+    assert model.estimates().query("parameter != 'alpha'").se.to_numpy() == pytest.approx(
+        poisson.estimates().se, rel=0.01
+    )
+    assert 0 <= glmgof.check(model).pvalue <= 1

@@ -1,6 +1,7 @@
 """Models with normal random effects, and their maximum-likelihood fit."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -66,9 +67,12 @@ def with_random_effects(model: Model, effects: Sequence[RandomEffects]) -> Model
         return newton.maximise(model, tolerance=1e-9)
     refuse_unidentified(model, effects)
     likelihood = Likelihood(effects)
-    start = model if any(each.root.any() for each in effects) else with_random_effects(model, ())
+    start = model
+    if not any(each.root.any() for each in effects):
+        with suppress(UnsupportedModelError):  # a shape may have a maximum only beside the random effects
+            start = with_random_effects(model, ())
     try:
-        found, distance = likelihood.maximise(start, likelihood.first_roots(start))
+        found, distance, on_boundary = likelihood.maximise(start, likelihood.first_roots(start))
         if not distance < validation.NEAR_MAXIMUM:
             raise _no_maximum(effects)
         found = likelihood.without_flat_directions(found)
@@ -80,7 +84,8 @@ def with_random_effects(model: Model, effects: Sequence[RandomEffects]) -> Model
         notes = (*model.notes, *(_zero_note(each) for each in fitted if not each.rank))
         return with_random_effects(replace(found.fixed, notes=notes), [each for each in fitted if each.rank])
     refuse_out_of_range(found.fixed, fitted)
-    return _fitted(found, fitted, _cost(likelihood))
+    model = _fitted(found, fitted, _cost(likelihood))
+    return replace(model, notes=(*model.notes, *map(_boundary_note, on_boundary)))
 
 
 def _no_maximum(effects: Sequence[RandomEffects]) -> UnsupportedModelError:
@@ -114,6 +119,13 @@ def _zero_note(effects: RandomEffects) -> str:
     what = f"between groups of {effects.groups.name}" if effects.term.groups else "between rows"
     what = what if effects.names == (INTERCEPT,) else f"of {effects.term}"
     return f"The variance {what} is estimated at zero, so the model was tested without it."
+
+
+def _boundary_note(parameter: str) -> str:
+    return (
+        f"With the random effects, the estimate of {parameter} is at the boundary of its range. The simpler family "
+        "without it fits as well, and its check tests more."
+    )
 
 
 def _size_note(effects: RandomEffects) -> str:

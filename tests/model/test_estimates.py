@@ -234,7 +234,7 @@ def test_the_information_about_the_degrees_of_freedom(df):
 
 
 def test_a_rate_is_predicted_as_a_rate():
-    data = D.assign(rate=D["count"] / D.t)
+    data = D.assign(rate=D.y / D.t)
     fit = smf.glm("rate ~ x", data, family=F.Poisson(), var_weights=data.t).fit()
     model = glmgof.as_model(fit)
     assert model.predict(data).to_numpy() == pytest.approx(fit.predict(data).to_numpy())

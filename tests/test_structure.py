@@ -50,3 +50,13 @@ def test_every_public_name_loads_and_is_in_the_manual():
 
 def test_the_version_is_stated_alike():
     assert tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"] == glmgof.__version__
+
+
+def test_only_the_structures_ask_which_kind_a_model_has():
+    kinds = {"Structure", "Independent", "Clustered", "Mixed", "Partitioned"}
+    for module, tree in modules():
+        for node in ast.walk(tree):
+            asks = isinstance(node, ast.Call) and ast.unparse(node.func) in ("isinstance", "issubclass", "type")
+            if (asks or isinstance(node, ast.MatchClass)) and not module.startswith("structures"):
+                names = {getattr(part, "id", getattr(part, "attr", "")) for part in ast.walk(node)}
+                assert not names & {*kinds, "structure"}, module

@@ -61,6 +61,7 @@ class ChiSquareMixture(Null):
         self._df, self._shift = np.bincount(place), np.bincount(place, self.noncentrality)
 
     def cumulant(self, order: int) -> float:
+        """The cumulant of this order: the mean for 1, and the variance for 2."""
         terms = self.weights**order * (1 + order * self.noncentrality)
         return float(2 ** (order - 1) * special.gamma(order) * terms.sum())
 

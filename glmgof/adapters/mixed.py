@@ -44,15 +44,24 @@ class MixedLMAdapter(Adapter):
             Gaussian(), [read.linear(links.Identity()), constant(links.Log(), result.scale**0.5, read.rows)]
         )
         frame, groups = model.origin.frame, np.asarray(source.groups)
-        rows = pd.DataFrame(index=range(read.rows)) if frame is None else frame.iloc[read.origin.positions]
-        name = _column_of(rows, groups)
+        rows = (
+            pd.DataFrame(model.covariates, index=range(read.rows))
+            if frame is None
+            else frame.iloc[read.origin.positions]
+        )
+        name = None if frame is None else _column_of(rows, groups)
         if name is None and frame is not None and (name := _recorded_name(source, rows)):
             # With missing="drop", statsmodels keeps only the formula's columns.
             model = replace(model, origin=replace(model.origin, frame=frame.assign(**{name: groups})))
         name = name or _unused("group", rows)
-        rows = rows.assign(**{name: groups})
+        arrays = {} if name in rows else {name: groups}
+        rows = rows.assign(**arrays)
         effects = [*_correlated(result, rows, name), *_components(result, rows, name)]
-        return with_random_effects(replace(model, notes=(*model.notes, *notes)), effects)
+        for each in effects if frame is None else ():  # with no formula, a slope's column has only its values
+            slopes = zip(each.names, each.design.T, strict=True)
+            arrays |= {slope: z for slope, z in slopes if slope != INTERCEPT and slope not in rows}
+        stated = replace(model.stated, arrays={**model.stated.arrays, **arrays})
+        return with_random_effects(replace(model, notes=(*model.notes, *notes), stated=stated), effects)
 
 
 def _penalty_notes(result: Any) -> Iterator[str]:
@@ -109,7 +118,9 @@ def _correlated(result: Any, rows: pd.DataFrame, group: str) -> Iterator[RandomE
     if source.k_re:
         design = np.array(source.exog_re, dtype=float)
         given = getattr(source.data, "exog_re_names", None) or [f"effect {j + 1}" for j in range(source.k_re)]
-        names = tuple(_name_of(z, str(name), rows) for name, z in zip(given, design.T, strict=True))
+        names = tuple(
+            _name_of(z, str(name), rows, hasattr(source, "formula")) for name, z in zip(given, design.T, strict=True)
+        )
         values, vectors = np.linalg.eigh(np.array(result.cov_re, dtype=float))
         root = vectors * np.sqrt(values.clip(min=0))
         yield _effects(rows, RandomTerm((group,), _written(names, rows)), design, names, root)
@@ -135,7 +146,8 @@ def _components(result: Any, rows: pd.DataFrame, group: str) -> Iterator[RandomE
         if groups is None:
             groups = (_unused(str(label), rows),)
             rows = rows.assign(**{groups[0]: np.bincount(used, effect, len(z)).astype(int)})
-        names = (_name_of(z, ":".join(part for part in written.split(":") if "[" not in part) or written, rows),)
+        slope = ":".join(part for part in written.split(":") if "[" not in part) or written
+        names = (_name_of(z, slope, rows, hasattr(source, "formula")),)
         root = np.full((1, 1), np.sqrt(max(variance, 0)))
         yield _effects(rows, RandomTerm(groups, _written(names, rows)), z[:, None], names, root)
 
@@ -148,11 +160,13 @@ def _grouping_of(rows: pd.DataFrame, groups: Array, names: list[Any]) -> tuple[s
     return None
 
 
-def _name_of(z: Array, given: str, rows: pd.DataFrame) -> str:
+def _name_of(z: Array, given: str, rows: pd.DataFrame, has_formula: bool) -> str:
     """A design column's name. statsmodels calls an intercept after its groups, and an array's column by a number."""
     if (z == 1).all():
         return INTERCEPT
-    return given if given in rows or "[" in given or "(" in given else _column_of(rows, z) or given
+    if has_formula:
+        return given
+    return _column_of(rows, z) or _unused(re.sub(r"\W+", "_", f"slope {given}"), rows)
 
 
 def _written(names: tuple[str, ...], rows: pd.DataFrame) -> str:

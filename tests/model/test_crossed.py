@@ -140,3 +140,12 @@ def test_a_penalty_is_never_passed_in_silence(penalised):
         assert any("penalised" in note for note in glmgof.as_model(fit).notes)
     except glmgof.UnsupportedModelError as error:
         assert "penalised" in str(error)
+
+
+@pytest.mark.parametrize("in_design", [True, False])
+def test_a_slope_given_as_an_array_is_kept_by_a_repair(in_design):
+    data = trials(square=0.3, item_slope=0.5).assign(w=lambda frame: frame.x if in_design else frame.x + frame.seat / 9)
+    x, w = (sm.add_constant(data[name].to_numpy()) for name in "xw")
+    repair = glmgof.check(sm.MixedLM(data.real.to_numpy(), x, data.item.to_numpy(), exog_re=w).fit()).findings[0].repair
+    wanted = glmgof.from_formula("real ~ x + I(x**2) + (w|item)", data, "gaussian")
+    assert repair.model.aic == pytest.approx(wanted.aic, abs=1e-3)

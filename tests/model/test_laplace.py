@@ -134,12 +134,15 @@ def test_a_correlation_at_one_loses_its_second_dimension():
         ("y ~ (x + real|pair)", "poisson", "144 random effects for 96 rows"),
         ("real ~ (1|subject/item)", "gaussian", "has one row"),
         ("y ~ (x + I(2 * x)|subject)", "poisson", "collinear"),
+        ("odd ~ x + (1|subject) + (1|item)", "binomial", "never varies within a group of subject"),
         ("exact ~ (1|subject) + (1|item)", "gaussian", "did not converge"),
     ],
 )
 def test_what_cannot_be_estimated_is_refused_by_name(formula, family, cause):
     data = trials()
-    data = data.assign(person=20 - data.subject, pair=data.index // 2, exact=data.subject + data.item**2)
+    data = data.assign(
+        odd=data.subject % 2, person=20 - data.subject, pair=data.index // 2, exact=data.subject + data.item**2
+    )
     with pytest.raises(glmgof.UnsupportedModelError, match=cause):
         glmgof.from_formula(formula, data, family)
 

@@ -8,7 +8,7 @@ import numpy as np
 from glmgof.arrays import Array
 from glmgof.errors import UnsupportedModelError
 from glmgof.fitting import newton
-from glmgof.fitting.posterior import REACH, RandomEffects
+from glmgof.fitting.posterior import INTERCEPT, REACH, RandomEffects
 from glmgof.fitting.validation import full_rank
 from glmgof.model.snapshot import Model, is_binary
 
@@ -64,6 +64,14 @@ def _refuse_term(model: Model, effects: RandomEffects) -> None:
         raise UnsupportedModelError(
             f"{effects.term} has {groups * width:,} random effects for {rows:,} rows, so they cannot be told from the "
             "rows' own scatter. It needs more rows than effects: drop a slope."
+        )
+    low, high = model.family.support(model.at)
+    at_top = model.response == high
+    at_ends = (at_top | (model.response == low)).all() and INTERCEPT in effects.names
+    if at_ends and sizes.max() > 1 and lies_within(effects.group, at_top):
+        raise UnsupportedModelError(
+            f"The response never varies within a group of {name}, so their variance has no finite estimate. "
+            f"Model one row for each {name}."
         )
     if full_rank(effects.design).shape[1] < width:
         raise UnsupportedModelError(

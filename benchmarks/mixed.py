@@ -159,13 +159,17 @@ def speed(*_):
     plain, crossed = "y ~ Anger + Gender + btype + situ", "y ~ service + (1|s) + (1|d) + (1|dept)"
     glm = min(seconds(lambda: smf.glm(plain, answers, family=sm.families.Binomial()).fit()) for _ in range(5))
     peer = seconds(lambda: glmm.fit({name: column.to_numpy() for name, column in ratings.items()}, crossed))
-    heading("Fitted, checked and printed", "Seconds", "Reference", "At most", "Ratio")
+    heading("Model", "Seconds", "Reference", "At most", "Ratio")
     for name, model, reference, most in [
         ("VerbAgg / its plain GLM's fit", (f"{plain} + (1|id) + (1|item)", answers, "binomial"), glm, 500),
         ("InstEval / the fit of glmm", (crossed, ratings, "gaussian"), peer, 30),
     ]:
-        ours = seconds(lambda model=model: str(glmgof.check(glmgof.from_formula(*model))))
-        row(name, f"{ours:.1f}", f"{reference:.2g}", most, marked(f"{ours / reference:.0f}", ours <= most * reference))
+        start = time.process_time()
+        report = glmgof.check(glmgof.from_formula(*model))
+        checked = time.process_time() - start
+        for what, ours in ("fitted and checked", checked), ("with its repairs", checked + seconds(report.__repr__)):
+            ratio = marked(f"{ours / reference:.0f}", ours <= most * reference)
+            row(f"{name}, {what}", f"{ours:.1f}", f"{reference:.2g}", most, ratio)
     print(f"\nPeak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3:,.0f} MB")
 
 

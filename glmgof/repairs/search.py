@@ -56,6 +56,7 @@ class Search:
     def run(self, found: Verdict, max_steps: int, clock: Clock) -> Mending:
         path, steps, trials = [self.first], list[Diagnosis](), Trials(self.first, self.allows)
         outcome: Outcome = "steps"
+        last: Trial | None = None
         while True:
             clock.title = f"Mending, step {len(steps) + 1} of at most {max_steps}"
             left = {each.evidence for each in Unrepaired(found, self.limits).all() if not each.finding.tolerated}
@@ -70,9 +71,14 @@ class Search:
                 outcome = "stuck"
                 break
             suspect, trial, trials, found = step
+            evidence, is_plain = suspect.evidence, trial is suspect.trial
+            if last and steps[-1].check is suspect.check and (both := _as_one(last, trial)):
+                trial, evidence = both, steps.pop().evidence
+                path.pop()
+            last = trial if is_plain else None
             itself = f"report.steps[{len(steps)}].repair.model"
             repair = repair_of(self.first, path[-1], trial, lambda found=found: found, self.limits, itself)  # type: ignore[misc]
-            steps.append(diagnosis_of(suspect.check, suspect.evidence, self.limits, False, repair))
+            steps.append(diagnosis_of(suspect.check, evidence, self.limits, False, repair))
             path[-1]._cache.clear()  # or memory would grow with the steps
             path.append(trial.model)
         return Mending(self.first, path[-1], found, steps, _whole([each.finding for each in steps]), outcome)
@@ -94,6 +100,16 @@ class Search:
                         yield suspect, trial, trials, after
             except GofError:
                 continue
+
+
+def _as_one(first: Trial, second: Trial) -> Trial | None:
+    """Two steps as one, if the second only replaces the form that the first gave a variable."""
+    old, new = first.candidate, second.candidate
+    replaces = old.form and old.form[1] == (new.replaces,) and old.parameters == new.parameters
+    if not (replaces and first.worth and second.worth):
+        return None
+    ratio, added = first.worth.ratio + second.worth.ratio, first.worth.added + second.worth.added
+    return replace(second, worth=replace(second.worth, ratio=ratio, added=added))
 
 
 def _key(model: Model) -> tuple[object, ...]:

@@ -25,6 +25,8 @@ LEAST_GAIN = 2.0
 # Where a fault is gross, a further parameter must gain this share of the whole. What is left can be mended later.
 SHARE_FOR_A_PARAMETER = 0.005
 FEWEST_COLUMNS_TO_VALIDATE = 4
+# A product with a spline must pay Schwarz's price beyond the first of these, and is never larger than the second.
+FEW_CROSSED_COLUMNS, MOST_CROSSED_COLUMNS = 12, 50
 # Of a finding's screened candidates this many are refitted at most, and only those this near to the best.
 MOST_SCREENED_REFITS, NEAR_BEST = 3, 0.9
 
@@ -152,7 +154,7 @@ class Trials:
         unscreened = self._piloted([each for each, worth in offers if not worth])[:most_refits]
         found = [trial for each in unscreened if (trial := self.tried(each, len(offers)))]
         promising = [(worth, each) for each, worth in offers if worth and worth.gain > 0]
-        promising = [(worth, each) for worth, each in promising if not each._crosses_a_spline or worth.schwarz > 0]
+        promising = [(worth, each) for worth, each in promising if _pays_for_curves(each, worth)]
         price = _price([worth for worth, _ in promising])
         promising.sort(key=lambda pair: -round(pair[0].net(price), 4))
         is_cheap = most_refits > 2 * MOST_SCREENED_REFITS
@@ -195,7 +197,9 @@ class Trials:
             if fit.scope != self.model.scope:
                 return Trial(candidate, fit, None)
             worth = self.worth_of(fit, rivals * candidate.choices)
-            if not (_pays(candidate, worth) and self._predicts_better(fit, worth)):
+            if not (
+                worth.earns_its_parameters and _pays_for_curves(candidate, worth) and self._predicts_better(fit, worth)
+            ):
                 return None
             trial = Trial(candidate, fit, worth, self.own_part(candidate, worth).merit)
             return trial if candidate.mends is None or candidate.mends(trial.model) else None
@@ -233,8 +237,11 @@ class Trials:
         return replace(worth, ratio=worth.ratio - freed.worth.ratio, added=worth.added - freed.worth.added)
 
 
-def _pays(candidate: Candidate, worth: Worth) -> bool:
-    return worth.earns_its_parameters and (not candidate._crosses_a_spline or worth.schwarz > 0)
+def _pays_for_curves(candidate: Candidate, worth: Worth) -> bool:
+    """A product with a spline fits a whole curve within each level, even where a level has few rows."""
+    if not candidate._crosses_a_spline or worth.added <= FEW_CROSSED_COLUMNS:
+        return True
+    return worth.added <= MOST_CROSSED_COLUMNS and worth.schwarz > 0
 
 
 def _price(worths: Sequence[Worth]) -> float:

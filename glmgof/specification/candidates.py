@@ -79,7 +79,6 @@ class Candidate:
 
     @property
     def _crosses_a_spline(self) -> bool:
-        """Such a product fits a whole curve within each level, so it must pay Schwarz's price."""
         terms = [term for code in self.terms for term in terms_in(code)] if isinstance(self.terms, Formulated) else []
         return any(term[1:] and any(code.startswith("cr(") for code in term) for term in terms)
 

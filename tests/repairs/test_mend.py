@@ -230,3 +230,14 @@ def test_a_bend_in_a_date_gets_a_spline():
         glmgof.from_formula("y ~ as.numeric(date)", data.assign(y=np.random.default_rng(0).poisson(mean)))
     )
     assert report.repair.model.predict(data).to_numpy() == pytest.approx(mean, rel=0.1)
+
+
+def test_a_form_that_is_refined_at_once_is_one_step():
+    y = np.random.default_rng(0).normal(3 * (D.x > 0.3), 1)
+    model = glmgof.from_formula("y ~ x", D.assign(y=y), "gaussian")
+    first, report = (
+        glmgof.mend(model, keep="link", max_steps=1).repair,
+        glmgof.mend(model, include=["nonlinearity"], keep="link"),
+    )
+    assert len(report.steps) == 1 and report.repair.model.n_parameters > first.model.n_parameters
+    assert report.steps[0].repair.gain == pytest.approx(model.aic - report.repair.model.aic)

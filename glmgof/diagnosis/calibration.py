@@ -7,9 +7,10 @@ import numpy as np
 from scipy import special
 
 from glmgof.arrays import Array, ratio
+from glmgof.caching import remembered
 from glmgof.diagnosis.cells import cells, fitted_mean, tabulate, trials
 from glmgof.families.links import LINKS, Link
-from glmgof.model.snapshot import Model, is_prediction, remembered
+from glmgof.model.snapshot import Model, is_prediction
 
 # The predictions are summed in this many bins of the link's scale, which gives the slope to about six digits.
 BINS = 4096

@@ -64,7 +64,7 @@ class Repair:
     description: str
     code: _Deferred = _Deferred()
     flags: _Deferred = _Deferred()
-    gain: float | None
+    gain: float | None = None
     model: "Model | None" = field(default=None, compare=False, repr=False)
     _verdict: Callable[[], float | None] = field(default=_not_known, compare=False, repr=False)
     _remaining: Callable[[], "list[Finding] | None"] = field(default=_not_known, compare=False, repr=False)

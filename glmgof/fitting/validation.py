@@ -6,11 +6,12 @@ import numpy as np
 from scipy import linalg
 
 from glmgof.arrays import Array, is_whole
+from glmgof.caching import remembered
 from glmgof.data.columns import MOST_COEFFICIENTS
 from glmgof.errors import SeparationWarning, UnsupportedModelError, warn
 from glmgof.families.parameters import Parameter
 from glmgof.fitting import newton
-from glmgof.model.snapshot import Model, Predictor, estimated, reachable, remembered, slopes
+from glmgof.model.snapshot import Model, Predictor, estimated, reachable, slopes
 from glmgof.tables import information
 
 LARGEST_COUNT = 1e15

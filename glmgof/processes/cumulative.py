@@ -17,8 +17,9 @@ import numpy as np
 from scipy import sparse
 
 from glmgof.arrays import Array, rank_with_ties, renumber, row_slices, sum_after
+from glmgof.caching import remembered
 from glmgof.errors import NotApplicableError
-from glmgof.model.snapshot import Model, coefficient_slices, estimated, moments, remembered, slopes
+from glmgof.model.snapshot import Model, coefficient_slices, estimated, moments, slopes
 from glmgof.processes.base import Covariance, Curve, KurtosisTerm, Process, QuadraticForm, Request, estimation_loadings
 from glmgof.processes.kurtosis import NORMAL_KURTOSIS
 from glmgof.processes.shortcuts.blocks import Blocks, Projection

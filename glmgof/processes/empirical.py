@@ -21,8 +21,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from glmgof.arrays import Array
+from glmgof.caching import remembered
 from glmgof.errors import NotApplicableError
-from glmgof.model.snapshot import Model, coefficient_slices, remembered
+from glmgof.model.snapshot import Model, coefficient_slices
 from glmgof.processes.base import Covariance, Curve, KurtosisTerm, Process, QuadraticForm, Request, estimation_loadings
 from glmgof.processes.kurtosis import terms_of_cells
 from glmgof.processes.randomising import draw_positions

@@ -92,6 +92,7 @@ class Trials:
     refits: int = 0
     failures: int = 0
     _freed: dict[str, Trial | None] = field(default_factory=dict)
+    _families: dict[tuple[str, str] | None, Model] = field(default_factory=dict)
     _screens: dict[str, Screen] = field(default_factory=dict)
 
     @cached_property
@@ -191,9 +192,8 @@ class Trials:
 
     def tried(self, candidate: Candidate, rivals: int = 1) -> Trial | None:
         """None if the refit fails, or does not earn its parameters."""
-        self.refits += 1
         try:
-            fit = refitted(self.model, specified(self.model, candidate), candidate)
+            fit = self._refitted(candidate)
             if fit.scope != self.model.scope:
                 return Trial(candidate, fit, None)
             worth = self.worth_of(fit, rivals * candidate.choices)
@@ -206,6 +206,16 @@ class Trials:
         except (GofError, np.linalg.LinAlgError):
             self.failures += 1
             return None
+
+    def _refitted(self, candidate: Candidate) -> Model:
+        """Several findings may offer the same family."""
+        is_alone = candidate.family and not (candidate.terms or candidate.link or candidate.fit or candidate.robust)
+        key = (candidate.description, str(getattr(candidate.family, "name", candidate.family))) if is_alone else None
+        if key in self._families:
+            return self._families[key]
+        self.refits += 1
+        fit = refitted(self.model, specified(self.model, candidate), candidate)
+        return self._families.setdefault(key, fit) if key else fit
 
     def _predicts_better(self, fit: Model, worth: Worth) -> bool:
         """Many columns may rest on a few rows, as a spline's do within a rare level, and run wild on new ones."""

@@ -322,6 +322,10 @@ def hypothetical(family: str | Family, *, estimated: Any = (), n: int = 1000, **
 @quietly
 def estimate(model: Model, *, search_start: bool = True) -> Model:
     """Fit a model whose etas hold only offsets, or hold the starting values if not `search_start`."""
+    return validation.checked_estimates(newton.maximise(best_start(model, search_start)), near=np.inf)
+
+
+def best_start(model: Model, search_start: bool = True) -> Model:
     model = validation.with_full_rank(model)
     starts = list(_starts(model)) if search_start else [model]
     # The likelihood at impossible data is no guide, so they are refused before it is consulted.
@@ -331,7 +335,7 @@ def estimate(model: Model, *, search_start: bool = True) -> Model:
     refuse_moving_support(best.family, best.at[:1], [best.family.parameters[index] for index in estimated(best)])
     if not best.family.discrete and np.ptp(best.response) == 0 and best.n_parameters > 1:
         raise UnsupportedModelError("Every response is the same, so its spread cannot be estimated.")
-    return validation.checked_estimates(newton.maximise(best), near=np.inf)
+    return best
 
 
 def with_estimated(model: Model, names: Collection[str]) -> Model:

@@ -23,7 +23,16 @@ from glmgof.model.estimates import spreads
 from glmgof.model.snapshot import Model, Predictor
 from glmgof.progress import showing_time
 from glmgof.registry.loading import lookup
-from glmgof.sources.assembly import assemble, by_parameter, estimate, family_of, given_predictor, link_of, with_scope
+from glmgof.sources.assembly import (
+    assemble,
+    best_start,
+    by_parameter,
+    estimate,
+    family_of,
+    given_predictor,
+    link_of,
+    with_scope,
+)
 from glmgof.sources.designs import Designs, build_designs
 from glmgof.sources.redundancy import redundancy_notes
 from glmgof.sources.responses import response_factors
@@ -121,10 +130,18 @@ def from_formula(
             model = replace(
                 model, notes=(*model.notes, *repeats_note(model, False, "sampling_weights= in place of repeats="))
             )
-        fitted = estimate(model)
-        if model.stated.random:
-            fitted = with_random_terms(fitted, replace(fitted.specification, random=model.stated.random))
-        return _with_coefficients(model, fitted, built)
+        return _with_coefficients(model, _mixed_fit(model) if model.stated.random else estimate(model), built)
+
+
+def _mixed_fit(model: Model) -> Model:
+    """It starts from the plain fit. Wide random effects can put that on a boundary, as by hiding long tails."""
+    try:
+        start = estimate(model)
+    except UnsupportedModelError:
+        if len(model.predictors) == 1:
+            raise
+        start = best_start(model)
+    return with_random_terms(start, replace(start.specification, random=model.stated.random))
 
 
 def _stated(

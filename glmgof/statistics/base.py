@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from glmgof.arrays import Array
+from glmgof.caching import remembered
 from glmgof.errors import GofError, NotApplicableError
 from glmgof.model.columns import LINEAR_PREDICTOR
-from glmgof.model.snapshot import Model, is_binary, remembered
+from glmgof.model.snapshot import Model, is_binary
 from glmgof.model.variables import values_along
 from glmgof.nulls.base import Null
 from glmgof.processes.base import Curve, Process, Request

@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from glmgof.arrays import Array, rank_with_ties
+from glmgof.caching import remembered
 from glmgof.errors import NotApplicableError
-from glmgof.model.snapshot import Model, remembered
+from glmgof.model.snapshot import Model
 from glmgof.model.variables import values_along
 from glmgof.tables import information
 

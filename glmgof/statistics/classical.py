@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from glmgof.model.snapshot import Model, is_binary, moments, remembered
+from glmgof.caching import remembered
+from glmgof.model.snapshot import Model, is_binary, moments
 from glmgof.nulls.base import ChiSquare, Null
 from glmgof.statistics.base import Statistic, Subject
 from glmgof.statistics.moments import cumulants

@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from glmgof.arrays import Array, ratio
+from glmgof.caching import remembered
 from glmgof.data.blocks import blocks_of_space
 from glmgof.data.variables import Dependence, Variable
 from glmgof.errors import GofError, NotApplicableError
-from glmgof.model.snapshot import Model, coefficient_slices, estimated, remembered
+from glmgof.model.snapshot import Model, coefficient_slices, estimated
 from glmgof.nulls.base import Normal, Null
 from glmgof.statistics import kernels
 from glmgof.statistics.base import Statistic, Subject

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from glmgof.arrays import Array
+from glmgof.caching import remembered
 from glmgof.errors import NotApplicableError
-from glmgof.model.snapshot import Model, coefficient_slices, estimated, is_binary, remembered
+from glmgof.model.snapshot import Model, coefficient_slices, estimated, is_binary
 from glmgof.nulls.base import Normal, Null
 from glmgof.statistics.base import Subject
 from glmgof.statistics.score_tests import ScoreTest

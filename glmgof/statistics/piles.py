@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from glmgof.caching import remembered
 from glmgof.errors import NotApplicableError
 from glmgof.families import numerical
-from glmgof.model.snapshot import Model, remembered
+from glmgof.model.snapshot import Model
 from glmgof.nulls.base import Null
 from glmgof.statistics.base import Statistic, Subject
 from glmgof.statistics.outliers import Bonferroni

@@ -8,7 +8,8 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from glmgof.arrays import Array, ratio
-from glmgof.model.snapshot import Model, estimated, remembered, scores
+from glmgof.caching import remembered
+from glmgof.model.snapshot import Model, estimated, scores
 from glmgof.statistics.tabulated import on_outcomes, on_table
 from glmgof.statistics.terms import EtaScore, Score
 from glmgof.tables import information

@@ -11,8 +11,8 @@ import pandas as pd
 from scipy import special
 
 from glmgof.arrays import Array
+from glmgof.caching import remembered
 from glmgof.errors import GofError, NotApplicableError
-from glmgof.model.snapshot import remembered
 from glmgof.nulls.mixture import ChiSquareMixture
 from glmgof.processes.base import Covariance, Curve
 from glmgof.processes.shortcuts.blocks import LEAST_VARIANCE_LEFT, Blocks, Projection

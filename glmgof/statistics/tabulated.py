@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from glmgof.arrays import Array, ratio
+from glmgof.caching import remembered
 from glmgof.errors import NotApplicableError
 from glmgof.families.parameters import Parameters
-from glmgof.model.snapshot import Model, remembered
+from glmgof.model.snapshot import Model
 from glmgof.statistics.terms import Observations, Score
 from glmgof.tables.groups import fine_groups, table_groups
 from glmgof.tables.observed import outcomes

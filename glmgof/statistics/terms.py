@@ -12,10 +12,11 @@ from typing import Any, Literal
 import numpy as np
 
 from glmgof.arrays import Array
+from glmgof.caching import remembered
 from glmgof.errors import PluginError
 from glmgof.families.base import Family
 from glmgof.families.parameters import Parameters
-from glmgof.model.snapshot import Model, moments, remembered, rises, scores
+from glmgof.model.snapshot import Model, moments, rises, scores
 from glmgof.statistics.bases import Rows
 
 

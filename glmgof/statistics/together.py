@@ -13,9 +13,10 @@ from typing import Any, cast
 import numpy as np
 
 from glmgof.arrays import Array, rank_with_ties, ratio, sum_after
+from glmgof.caching import remembered
 from glmgof.errors import NotApplicableError
 from glmgof.fitting.refits import Refits
-from glmgof.model.snapshot import estimated, remembered
+from glmgof.model.snapshot import estimated
 from glmgof.processes.base import Process
 from glmgof.processes.empirical import F, G, Transformed
 from glmgof.processes.shortcuts.logits import FARTHEST, length

@@ -9,8 +9,9 @@ from typing import Any, cast
 import numpy as np
 
 from glmgof.arrays import Array, row_slices
+from glmgof.caching import remembered
 from glmgof.errors import NotApplicableError
-from glmgof.model.snapshot import Model, remembered
+from glmgof.model.snapshot import Model
 from glmgof.nulls.base import Normal
 from glmgof.processes import grid
 from glmgof.processes.base import GivenCovariance

@@ -15,8 +15,9 @@ import numpy as np
 from scipy import sparse
 
 from glmgof.arrays import Array, rank_with_ties, renumber
+from glmgof.caching import remembered
 from glmgof.families.parameters import REAL, Parameters
-from glmgof.model.snapshot import Model, is_binary, reachable, remembered
+from glmgof.model.snapshot import Model, is_binary, reachable
 
 # Up to here a table for every row costs little.
 MOST_UNMERGED_ROWS = 5000

@@ -5,8 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from glmgof.arrays import Array, row_slices
+from glmgof.caching import remembered
 from glmgof.families.numerical import overrides
-from glmgof.model.snapshot import Model, coefficient_slices, estimated, remembered, scores, slopes
+from glmgof.model.snapshot import Model, coefficient_slices, estimated, scores, slopes
 from glmgof.tables.groups import coarse_groups, table_groups
 
 # A numerical information takes a table for each group, so past this many the coarse ones serve.

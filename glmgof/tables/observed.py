@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from glmgof.arrays import Array, renumber, row_slices
+from glmgof.caching import remembered
 from glmgof.families import numerical
 from glmgof.families.parameters import Parameters
 from glmgof.families.quadrature import NEGLIGIBLE_TAIL
-from glmgof.model.snapshot import Model, remembered
+from glmgof.model.snapshot import Model
 from glmgof.tables.groups import fine_groups
 from glmgof.tables.probabilities import Runs, Table
 

@@ -14,7 +14,8 @@ from collections.abc import Callable
 import numpy as np
 
 from glmgof.arrays import Array, ratio
-from glmgof.model.snapshot import Model, coefficient_slices, estimated, remembered
+from glmgof.caching import remembered
+from glmgof.model.snapshot import Model, coefficient_slices, estimated
 from glmgof.tables import information
 from glmgof.tables.groups import Groups, table_groups
 from glmgof.tables.probabilities import Table, node_tables

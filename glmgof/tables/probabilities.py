@@ -13,11 +13,12 @@ from itertools import chain
 import numpy as np
 
 from glmgof.arrays import Array, ratio, sum_after
+from glmgof.caching import remembered
 from glmgof.families import numerical, quadrature
 from glmgof.families.base import Family
 from glmgof.families.parameters import Parameters
 from glmgof.families.quadrature import NEGLIGIBLE_TAIL
-from glmgof.model.snapshot import estimated, remembered
+from glmgof.model.snapshot import estimated
 from glmgof.tables.groups import Groups
 
 # Larger tables are made again each time that they are read, so that memory stays bounded.

@@ -241,3 +241,10 @@ def test_a_form_that_is_refined_at_once_is_one_step():
     )
     assert len(report.steps) == 1 and report.repair.model.n_parameters > first.model.n_parameters
     assert report.steps[0].repair.gain == pytest.approx(model.aic - report.repair.model.aic)
+
+
+def test_long_tails_are_fitted_where_wide_random_effects_hide_them():
+    rng, site = np.random.default_rng(0), D.day[:300] % 30
+    data = D[:300].assign(site=site, y=rng.uniform(-12, 12, 30)[site] + rng.standard_t(3, 300))
+    model = glmgof.from_formula("y ~ x + (1|site)", data, "student_t")
+    assert 2 < model.at.df[0] < 6

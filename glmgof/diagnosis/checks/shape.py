@@ -12,6 +12,7 @@ from glmgof.diagnosis.checks.neighbours import other_families, try_one_of
 from glmgof.diagnosis.departures import departure
 from glmgof.diagnosis.marks import Panel
 from glmgof.inference.curves import path_of
+from glmgof.model.effects import FEW_VALUES
 from glmgof.model.snapshot import Model
 from glmgof.processes.empirical import isolated
 from glmgof.specification.candidates import Candidate
@@ -113,6 +114,8 @@ def _advice(model: Model, traits: dict[str, int]) -> str:
         return "look in the plots for heaping on round numbers, a cap, or a mixture of two kinds of row"
     y = model.response
     if is_whole(y).all() and 0 <= y.min() <= y.max() < 100:
+        if len(np.unique(y)) <= FEW_VALUES:
+            return "the response has few values, so try the ordinal family if they are ratings, or else one for counts"
         return "the response is a small count, so try a family for counts, such as the negative binomial"
     # A response that was logged beforehand spans too little.
     transformed = "(" in model.specification.response and not model.specification.response.startswith("Q(")

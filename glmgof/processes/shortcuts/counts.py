@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from glmgof.arrays import Array
+from glmgof.caching import remembered
 from glmgof.families import quadrature
-from glmgof.model.snapshot import Model, remembered
+from glmgof.model.snapshot import Model
 from glmgof.processes.shortcuts.averages import LinearCells, StepCells
 from glmgof.processes.shortcuts.layout import Chunk, Layout
 from glmgof.processes.shortcuts.points import Points, Position, RunningSum

@@ -11,7 +11,8 @@ from collections.abc import Callable
 import numpy as np
 
 from glmgof.arrays import Array
-from glmgof.model.snapshot import Model, remembered
+from glmgof.caching import remembered
+from glmgof.model.snapshot import Model
 from glmgof.processes.shortcuts.points import Position
 from glmgof.tables.observed import Tails, columns_observed, outcomes, tails
 from glmgof.tables.probabilities import Runs, Table

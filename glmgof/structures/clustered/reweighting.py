@@ -16,8 +16,9 @@ from typing import TYPE_CHECKING, cast
 import numpy as np
 
 from glmgof.arrays import Array, ratio
+from glmgof.caching import remembered
 from glmgof.fitting import newton
-from glmgof.model.snapshot import Model, is_binary, moments, remembered
+from glmgof.model.snapshot import Model, is_binary, moments
 from glmgof.processes.cumulative import mean_slopes
 from glmgof.tables.information import inverse_root
 

@@ -22,8 +22,9 @@ from typing import TYPE_CHECKING, cast
 import numpy as np
 
 from glmgof.arrays import Array, ratio, row_slices, total
+from glmgof.caching import remembered
 from glmgof.errors import NotApplicableError, UnsupportedModelError
-from glmgof.model.snapshot import Model, moments, remembered, rises, slopes
+from glmgof.model.snapshot import Model, moments, rises, slopes
 from glmgof.nulls.flips import SignFlips
 from glmgof.processes.cumulative import mean_slopes
 

@@ -9,9 +9,10 @@ from typing import cast
 import numpy as np
 
 from glmgof.arrays import Array, rank_with_ties, renumber, total
+from glmgof.caching import remembered
 from glmgof.errors import NotApplicableError
 from glmgof.fitting.newton import with_etas
-from glmgof.model.snapshot import Model, moments, remembered, require_distribution
+from glmgof.model.snapshot import Model, moments, require_distribution
 from glmgof.nulls.flips import SignFlips
 from glmgof.processes.base import Covariance, Curve, Request
 from glmgof.processes.cumulative import Cumulative, mean_slopes

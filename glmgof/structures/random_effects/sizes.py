@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from glmgof.arrays import Array, ratio
+from glmgof.caching import remembered
 from glmgof.data.variables import Variable
 from glmgof.fitting.posterior import INTERCEPT, Posterior, RandomEffects
-from glmgof.model.snapshot import Model, remembered
+from glmgof.model.snapshot import Model
 from glmgof.statistics.base import Subject
 from glmgof.statistics.dependence import PairTest
 from glmgof.structures.random_effects.layout import Layout

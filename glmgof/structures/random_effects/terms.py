@@ -9,10 +9,11 @@ import numpy as np
 from scipy import special
 
 from glmgof.arrays import Array, ratio, total
+from glmgof.caching import remembered
 from glmgof.errors import NotApplicableError
 from glmgof.families import numerical
 from glmgof.fitting.posterior import Posterior
-from glmgof.model.snapshot import Model, moments, remembered
+from glmgof.model.snapshot import Model, moments
 from glmgof.model.variables import values_along
 from glmgof.processes import grid
 from glmgof.processes.cumulative import Cumulative

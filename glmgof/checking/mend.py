@@ -89,7 +89,7 @@ def mend(
         search = Search(first.model, first.settings, first.limits, partial(_keeps, first.model, kept) if kept else None)
         with silently():
             mending = search.run(first.found, int(max_steps), clock)
-    left = Unrepaired(mending.found, first.limits)
+    left = Unrepaired(mending.found, first.limits, failed=mending.outcome == "stuck" and not kept)
 
     def comparison() -> dict[str, Any] | None:
         remaining, repaired = [each.finding for each in left.all()], mending.model if mending.steps else None

@@ -51,7 +51,7 @@ def report_of(
     own = mending.first if mending else model
     compared, measured = cache(_plainly(comparison or dict)), cache(_plainly(partial(performance, model)))
     summary = _identity(model) | _scope(model, found, settings, recorded["include"], recorded["exclude"])
-    summary |= {"predictions": is_prediction(own), "in_sample": not is_prediction(model)}
+    summary |= {"predictions": is_prediction(own), "in_sample": _is_in_sample(model)}
     parts = Parts(
         {"steps": list(mending.steps) if mending else [], "repair": mending.repair if mending else None},
         first=lambda: (first := diagnoses.first()) and first.finding,
@@ -103,11 +103,16 @@ def _of_mending(mending: Mending, mended: Model) -> dict[str, Any]:
     return ended | _identity(mending.first) | {"specification": _plainly(partial(_specification, mending.first))()}
 
 
+def _is_in_sample(model: Model) -> bool:
+    """Predictions that have been recalibrated were fitted to these rows too."""
+    return not is_prediction(model) or bool(model.predictors[0].design.size)
+
+
 def _validation(model: Model, measured: dict[str, Any] | None) -> dict[str, Any] | None:
     if measured is None:
         return None
     remarks = ["These figures are in-sample: the model was fitted to the same rows, so it may do worse on new ones."]
-    if is_prediction(model):
+    if not _is_in_sample(model):
         remarks = ["These figures are out-of-sample, provided that the predictions were made without these rows."]
     if model.structure.random_effects:
         remarks.append("They count each group's own fitted effect, which a new group would lack.")

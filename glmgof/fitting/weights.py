@@ -24,5 +24,7 @@ def repeats_note(model: Model, robust: bool, cure: str) -> tuple[str, ...]:
         return ()
     return (
         f"The weights were read as repeats of a row, {weights.sum():,.0f} observations in all. If they are sampling "
-        f"weights, as in a case-control sample or a survey, these tests do not hold: use {cure}.",
+        f"weights, as in a case-control sample or a survey, these tests do not hold: use {cure}."
+        + " If each response is a mean of so many, give them as var_weights."
+        * (model.family.weight_power is not None),
     )

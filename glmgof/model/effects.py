@@ -15,7 +15,7 @@ import pandas as pd
 
 from glmgof.arrays import Array, total
 from glmgof.data.columns import as_numbers, is_labels
-from glmgof.data.variables import as_variable
+from glmgof.data.variables import as_variable, quoted
 from glmgof.errors import GofError, NotApplicableError
 from glmgof.model.completion import is_rate, response_code
 from glmgof.model.estimates import coefficients, named_covariance
@@ -58,6 +58,7 @@ def table_of_effects(model: Model) -> pd.DataFrame:
 def scale_of(model: Model) -> str:
     """What the effects are on, in words."""
     written = sides.summands(model.specification.response)[:1] or [model.origin.response_name or "the response"]
+    written = [name for name in model.specification.rows.frame if quoted(str(name)) == written[0]] or written
     if model.family.categorical:
         return f"the mean level of {written[0]}"
     if "trials" in model.constants:

@@ -99,13 +99,17 @@ class Unrepaired:
 
     found: Verdict
     limits: Limits
+    #: Whether the repairs of those that are not tolerated have been tried already, and none helped.
+    failed: bool = False
 
     @cached_property
     def _all(self) -> list[Diagnosis]:
         found: list[Diagnosis] = []
         for check, evidence in sorted(self.found.evidence, key=lambda pair: -pair[0].gain(pair[1])):
             if all(check.opposite != each.check.name for each in found):
-                found.append(diagnosis_of(check, evidence, self.limits, bool(found) and found[0].finding.tolerated))
+                told = partial(diagnosis_of, check, evidence, self.limits, bool(found) and found[0].finding.tolerated)
+                plain = told()
+                found.append(told(failed=True) if self.failed and not plain.finding.tolerated else plain)
         return sorted(found, key=lambda each: (each.finding.tolerated, each.finding.size == "small"))
 
     def first(self) -> Diagnosis | None:
@@ -180,11 +184,10 @@ def _recalibration(model: Model) -> str:
     """The intercept and slope for the predictions on the scale of the link, if those are all of the model."""
     specification = model.specification
     (intercept, *more), scale = model.coefficients[specification.first], specification.link.name
-    offsets = specification.offsets.get(specification.first, ())
     if not more:
         return f" of {intercept:.3g} on the {scale} scale"
-    if len(more) == 1 and any(code in specification.added_terms for code in offsets):
-        return f", {intercept:.3g} and {1 + more[0]:.3g} on the {scale} scale"
+    if len(more) == 1 and not specification.offsets.get(specification.first):
+        return f", {intercept:.3g} and {more[0]:.3g} on the {scale} scale"
     return ""
 
 

@@ -42,7 +42,7 @@ def _estimates_the_mean(model: Model) -> bool:
 
 
 def _dependence(model: Model) -> Dependence | None:
-    """Clusters must hold all the groups of the random effects, which are dropped."""
+    """Clusters must hold all the groups of any random effects that earlier steps added, which are dropped."""
     grouped = [each for each in model.structure.random_effects if each.term.groups]
     for outer in grouped:
         if len(outer.term.groups) == 1 and all(is_nested(each.group, outer.group) for each in grouped):

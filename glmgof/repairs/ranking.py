@@ -90,7 +90,8 @@ class Suspect:
     def fall_back(self) -> None:
         """With no repair for a finding about the distribution, claim only the mean."""
         model = self.evidence.model
-        if self.repair is None and "mean" not in self.check.scopes and (candidate := last_resort([model])):
+        is_free_to = "mean" not in self.check.scopes and not model.structure.random_effects
+        if self.repair is None and is_free_to and (candidate := last_resort([model])):
             self.repair = self.trials.tried(candidate)
             vars(self).pop("after", None)
 

@@ -188,6 +188,8 @@ def _leads(suspect: Suspect, suspects: list[Suspect]) -> bool:
 
 def _claiming_less(suspect: Suspect, path: list[Model]) -> Trial | None:
     """The check's own robust errors, or else the last resort."""
+    if path[0].structure.random_effects:  # they are the user's own terms, and would have to go
+        return None
     candidates = [last_resort(path), last_resort(path[-1:])] if is_repairable(path[-1]) else []
     own = [each for each in suspect.candidates if each.robust]
     return next(

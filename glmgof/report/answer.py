@@ -82,10 +82,21 @@ def _is_compared(told: Telling) -> bool:
 
 def _consequence(told: Telling, change: str) -> str:
     if changed := _variables(told, focus=True, changed=True):
-        return f"{change} changes the estimated effect, or its margin of error, for {wording.listing(changed)}."
+        rows = [row for row in told["effects"] if row["focus"] and row["changed"]]
+        moved = [abs(row["repaired"] - row["estimate"]) > row["repaired_se"] for row in rows]
+        what = (
+            "the estimated effect" + ", or its margin of error," * (not all(moved))
+            if any(moved)
+            else "the margin of error"
+        )
+        return f"{change} changes {what} for {wording.listing(changed)}."
     steady = f"{change} hardly changes the estimated average effect of {wording.listing(_variables(told, focus=True))}"
     others = _variables(told, changed=True)
-    return f"{steady}, though it does change what is found for {wording.listing(others)}." if others else f"{steady}."
+    return (
+        f"{steady}, though it does change the effect or the margin of error for {wording.listing(others)}."
+        if others
+        else f"{steady}."
+    )
 
 
 def _of_misfit(told: Telling, first: Finding, fault: str) -> Answer:
@@ -95,24 +106,22 @@ def _of_misfit(told: Telling, first: Finding, fault: str) -> Answer:
         action = "have the faults below put right first"
     else:
         action = (
-            "start from the correction below, which leaves other faults"
-            if unfinished
-            else "use the corrected model below"
+            "the correction below is a start, and more are needed" if unfinished else "use the corrected model below"
         )
     if not _is_compared(told):
         return Answer(
-            "failed", "The model does not fit the data.", [fault, f"Do not rely on it as it stands: {action}."]
+            "failed", "The model does not fit the data.", [fault, f"Do not rely on the model as it stands: {action}."]
         )
     consequence = _consequence(told, "Correcting that" if repair else "Allowing for the misfit in the margins of error")
     if told.report.matters:
-        advice = f"Do not rely on it as it stands: {action}."
+        advice = f"Do not rely on the model as it stands: {action}."
         return Answer("failed", "The model does not fit the data, and it matters.", [fault, consequence, advice])
     if unfinished:
-        advice = f"Not every fault was corrected for this comparison, so do not rely on it yet: {action}."
+        advice = f"Not every fault was corrected for this comparison, so do not rely on the model yet: {action}."
         return Answer("failed", "The model does not fit the data.", [fault, consequence, advice])
     steady = wording.listing(_variables(told, focus=True))
-    advice = f"It may be used to report the average effect of {steady}; for anything else, {action}."
-    headline = "The model does not fit the data, but that hardly matters for the effects in question."
+    advice = f"The model may be used as it is to report the average effect of {steady}; for anything else, {action}."
+    headline = f"The model does not fit the data, but that hardly matters for the average effect of {steady}."
     return Answer("mixed", headline, [fault, consequence, advice])
 
 
@@ -126,6 +135,9 @@ def _of_mending(told: Telling) -> Answer:
         return Answer("failed", "The model did not fit the data, and was only partly mended.", [*sentences, advice])
     advice = "Use the mended model below in its place, and confirm it on new data if you can."
     if told["mending"]["mean_only"]:
-        advice = "Use the mended model below for averages only: it does not say how far single cases may stray."
+        advice = "Use the mended model below for averages only: it does not say how far single cases stray from them."
     matters = " The difference matters." if report.matters and _is_compared(told) else ""
-    return Answer("mixed", f"The model did not fit the data, and has been mended.{matters}", [*sentences, advice])
+    limit = " for averages only" * told["mending"]["mean_only"]
+    return Answer(
+        "mixed", f"The model did not fit the data, and has been mended{limit}.{matters}", [*sentences, advice]
+    )

@@ -188,8 +188,8 @@ def _steps(told: Telling, plots: Any) -> Group | None:
     )
 
 
-def _folded_if_long(title: str, table: tables.Table) -> Group:
-    return Group("fold" if len(table.rows) > MOST_ROWS else "item", title, table)
+def _folded_if_long(title: str, table: tables.Table, *remarks: Text) -> Group:
+    return Group("fold" if len(table.rows) > MOST_ROWS else "item", title, table, *remarks)
 
 
 def _effects(told: Telling, plots: Plots) -> Group:
@@ -200,7 +200,7 @@ def _effects(told: Telling, plots: Plots) -> Group:
             "Each is the mean change in the fitted outcome, for one unit of a number or for a level against the first, "
             "± its standard error. It describes these data, and need not be a cause."
         )
-        if not all(row["focus"] for row in rows):
+        if told.reference and not all(row["focus"] for row in rows):
             meaning += f" The answer above concerns only {wording.listing(told.report.provenance['focus'])}."
         table = tables.effects(shown, told["comparison"], told.reference)
         beside = Group("box", "", replace(table, headings=("variable", *table.headings[1:])), plots, style="flow")
@@ -210,7 +210,8 @@ def _effects(told: Telling, plots: Plots) -> Group:
                 Group("fold", f"All {len(rows):,} effects", tables.effects(rows, told["comparison"], told.reference))
             )
     title = "Estimates of the mended model" if told.report.steps else "Estimates"
-    estimates = _folded_if_long(title, tables.estimates(told["estimates"] or []))
+    scale = Text("Each coefficient is on the scale of its parameter's link, which for a spread is the log.", "quiet")
+    estimates = _folded_if_long(title, tables.estimates(told["estimates"] or []), scale)
     return Group("section", "Effects and estimates", *parts, estimates, id="effects")
 
 

@@ -118,7 +118,7 @@ def with_sizes(findings: list[Finding], predictions: bool) -> str:
     named = [f"{finding_name(finding, predictions)} ({finding.size})" for finding in ordered[:MOST_IN_FULL]]
     if rest := ordered[MOST_IN_FULL:]:
         small = sum(finding.size == "small" for finding in rest)
-        sizes = "small" if small == len(rest) else f"{small} small" if small else "not small"
+        sizes = "small" if small == len(rest) else f"{small} small" if small else "none small"
         named.append(f"{len(rest)} more ({sizes})")
     return listing(named, len(named))
 

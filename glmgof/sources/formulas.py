@@ -43,6 +43,8 @@ from glmgof.specification.random_terms import RandomTerm
 from glmgof.specification.statement import Statement
 from glmgof.structures.random_effects.structure import with_random_effects
 
+WHICH_WEIGHTS = " Say which kind they are: var_weights, sampling_weights or repeats."
+
 
 def from_formula(
     formula: str,
@@ -106,7 +108,9 @@ def from_formula(
     given = {"offset": offset, "exposure": exposure, **weights, **constants}
     given = {name: value for name, value in given.items() if value is not None}
     if stray := set(given) & set(constants) - set(chosen.constants):
-        raise GofError(f"The {chosen.name} family takes no {', '.join(sorted(stray))}.")
+        raise GofError(
+            f"The {chosen.name} family takes no {', '.join(sorted(stray))}.{WHICH_WEIGHTS * ('weights' in stray)}"
+        )
     read = read_formula(formula, names)
     if read.response is None:
         raise GofError(f"The formula must read 'response ~ terms', not {formula!r}.")

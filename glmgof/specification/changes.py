@@ -72,12 +72,24 @@ def changed(specification: Specification, candidate: Candidate, family: Family, 
         specification, candidate = _with_given_columns(specification, candidate)
     for name in (candidate.parameters or (specification.first,)) if candidate.terms else ():
         specification = with_terms(specification, name, changed_terms(specification, candidate, name), candidate.terms)
+    if specification.predicted and candidate.terms:
+        specification = _without_spanned_offsets(specification)
     if candidate.robust:
         # The other parameters describe a distribution, which is no longer claimed.
         spread = {name: "1" for name in [specification.family.dispersion] if name and name not in specification.known}
         specification = replace(specification, sides={**specification.sides, **spread}, random=())
     random = specification.random if candidate.random is None else candidate.random
     return replace(specification, random=random, set_aside=(*specification.set_aside, *candidate.set_aside))
+
+
+def _without_spanned_offsets(specification: Specification) -> Specification:
+    """Once predictions are a term, they are no offset, so that their coefficient is the calibration slope."""
+    data, first = specification.rows, specification.first
+    design = data.design(specification.sides[first])
+    kept = tuple(
+        code for code in specification.offsets.get(first, ()) if not lies_in(data.numbers(code)[:, None], design)
+    )
+    return replace(specification, offsets={**specification.offsets, first: kept})
 
 
 def _with_given_columns(specification: Specification, candidate: Candidate) -> tuple[Specification, Candidate]:

@@ -248,3 +248,19 @@ def test_long_tails_are_fitted_where_wide_random_effects_hide_them():
     data = D[:300].assign(site=site, y=rng.uniform(-12, 12, 30)[site] + rng.standard_t(3, 300))
     model = glmgof.from_formula("y ~ x + (1|site)", data, "student_t")
     assert 2 < model.at.df[0] < 6
+
+
+def test_the_users_random_terms_outlast_a_shape_that_no_family_has():
+    rng, site = np.random.default_rng(0), D.day[:240] % 20
+    data = D[:240].assign(site=site, y=rng.normal(size=20)[site] + rng.choice([-1, 1], 240) + rng.normal(0, 0.2, 240))
+    report = glmgof.mend(glmgof.from_formula("y ~ x + (1|site)", data, "gaussian"), include=["shape"])
+    assert not report.passed and not report.steps
+
+
+def test_a_recalibrated_score_has_its_slope_as_a_coefficient_and_is_in_sample():
+    y = np.random.default_rng(0).binomial(1, 1 / (1 + np.exp(0.5 - D.x)))
+    report = glmgof.mend(glmgof.from_predictions(y, "binomial", mean=1 / (1 + np.exp(-2 * D.x))))
+    expected = sm.Logit(y, sm.add_constant(2 * D.x)).fit(disp=0)
+    estimates = report.repair.model.estimates()
+    assert estimates[["estimate", "se"]].to_numpy().T == pytest.approx(np.array([expected.params, expected.bse]), 1e-4)
+    assert "in-sample" in report.to_markdown() and "out-of-sample" not in report.to_markdown()

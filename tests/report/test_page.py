@@ -104,9 +104,9 @@ def test_the_screen_has_at_most_32_lines_whatever_the_report_holds(mended, steps
 @pytest.mark.parametrize(
     ("changed", "left", "answer"),
     [
-        (True, [], "Do not rely on it as it stands"),
-        (False, [], "It may be used to report"),
-        (False, ["large"], "do not rely on it yet"),
+        (True, [], "Do not rely on the model as it stands"),
+        (False, [], "may be used as it is to report"),
+        (False, ["large"], "do not rely on the model yet"),
     ],
 )
 def test_the_answer_reassures_only_as_far_as_the_repair_went(mended, changed, left, answer):

@@ -12,6 +12,7 @@ from glmgof.diagnosis.contrasts import mean_gaps, total_gap
 from glmgof.families.parameters import UNIT
 from glmgof.model.snapshot import Model, is_binary, is_prediction
 from glmgof.specification.candidates import Candidate
+from glmgof.specification.sides import factors_in
 
 LINKS_OF_PROBABILITIES = ("cloglog", "loglog", "logit", "probit", "cauchy")
 LINKS_OF_POSITIVE_MEANS = ("log", "sqrt", "identity", "inverse")
@@ -43,9 +44,11 @@ class WrongLink(MeanCheck):
         return Description(self.effect(evidence), "The predictions are not calibrated", "recalibrate them", detail)
 
     def failing_repairs(self, evidence: Evidence) -> str:
-        return (
-            "" if is_prediction(evidence.model) else "look for a bend or an interaction, since no other link is better"
-        )
+        if is_prediction(evidence.model):
+            return (
+                "look in the plot for where they stray, since no new intercept, slope or curve is worth its parameters"
+            )
+        return "look for a bend or an interaction, since no other link is better"
 
     def repairs(self, evidence: Evidence) -> Iterable[Candidate]:
         model = evidence.model
@@ -64,8 +67,13 @@ def _recalibrations(model: Model) -> Iterator[Candidate]:
     specification = model.specification
     free = (specification.first,)
     yield Candidate("recalibrate the predictions with a new intercept", free=free)
-    for code in specification.offsets.get(specification.first, ())[:1]:
-        score = code if code.isidentifier() else f"I({code})"
-        yield with_terms(model, "recalibrate the predictions with a new intercept and slope", score, free=free)
-        for words, (spline,), _ in islice(splines(model, "them", score, specification.rows.numbers(code)), 2):
-            yield with_terms(model, f"recalibrate the predictions with {words.removeprefix('use ')}", spline, free=free)
+    # The predictions are the offset until they get a slope, and then the first term that reads no variable.
+    data, terms = specification.rows, factors_in(specification.sides[specification.first])
+    own = [code for code in terms if model.variables.keys().isdisjoint(data.reads(code)) and data.width((code,)) == 1]
+    for code in [*specification.offsets.get(specification.first, ()), *own][:1]:
+        score, names = code if code in own or code.isidentifier() else f"I({code})", data.reads(code)[:1]
+        options = {"free": free, "replaces": next(iter(names), None), "form": ("calibration", names)}
+        if code not in own:
+            yield with_terms(model, "recalibrate the predictions with a new intercept and slope", score, **options)
+        for words, (spline,), _ in islice(splines(model, "them", score, data.numbers(code)), 2):
+            yield with_terms(model, f"recalibrate the predictions with {words.removeprefix('use ')}", spline, **options)

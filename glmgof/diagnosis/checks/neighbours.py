@@ -8,6 +8,7 @@ from glmgof.data.variables import Variable, distinct_values
 from glmgof.diagnosis.checks.forms import present_form, replacing, with_terms
 from glmgof.errors import GofError
 from glmgof.families.base import Family
+from glmgof.families.numerical import overrides
 from glmgof.model.snapshot import Model
 from glmgof.model.variables import terms_of
 from glmgof.registry.loading import lookup
@@ -15,6 +16,7 @@ from glmgof.specification.candidates import Candidate
 
 # None is then seen with a chance under 5%.
 EXPECTED_ABOVE_ONE = 3
+LARGEST_SUMMED_COUNT = 50
 # A level's own dispersion needs this many rows; with fewer its likelihood can grow without bound.
 FEWEST_ROWS_IN_LEVEL = 5
 PROPER_NAMES = ("Student", "Poisson", "Gaussian", "Weibull", "Tweedie", "Conway", "Maxwell")
@@ -36,6 +38,8 @@ def other_families(model: Model, *roles: str, full_formula: bool = False) -> Ite
             family: Family = lookup("family", named)
         except GofError:
             continue
+        if _is_too_slow(model, family):
+            continue
         added = [p.name for p in family.parameters if p.name not in {q.name for q in model.family.parameters}]
         if full_formula:
             yield Candidate(
@@ -47,6 +51,12 @@ def other_families(model: Model, *roles: str, full_formula: bool = False) -> Ite
             yield Candidate(f"estimate the {' and '.join(added)} of the {in_words(family)} family", family)
         else:
             yield Candidate(f"use the {in_words(family)} family", family)
+
+
+def _is_too_slow(model: Model, family: Family) -> bool:
+    """A mixed model's tests take the cdf on hundreds of drawn data sets. With no closed form, each is a long sum."""
+    summed = family.discrete and not overrides(family, "cdf")
+    return bool(summed and model.structure.random_effects and model.response.max() > LARGEST_SUMMED_COUNT)
 
 
 def freed(model: Model) -> Iterator[Candidate]:

@@ -21,7 +21,7 @@ class Steps:
     def of(cls, estimator: Any, code: str = "estimator") -> "Steps":
         if hasattr(estimator, "best_estimator_"):
             return cls.of(estimator.best_estimator_, f"{code}.best_estimator_")
-        if not isinstance(getattr(estimator, "steps", None), list):
+        if not (isinstance(getattr(estimator, "steps", None), list) and hasattr(estimator, "get_params")):
             return cls((), estimator, (), code)
         rest = cls.of(estimator[-1], f"{code}[-1]")
         if all(step in (None, "passthrough") for _, step in estimator.steps[:-1]):

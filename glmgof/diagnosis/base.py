@@ -159,6 +159,10 @@ class Check:
         """A guess at twice the log-likelihood that mending it would gain. It tells which repairs to try first."""
         return evidence.chi_square
 
+    def _is_beyond_doubt(self, evidence: Evidence) -> bool:
+        """Whether it stays the cause even if another finding's repair hides it."""
+        return False
+
     def is_omnibus(self, evidence: Evidence) -> bool:
         """Whether its test reacts to any misfit. With no repair of its own, it then ranks by what another leaves."""
         return False

@@ -109,13 +109,19 @@ def _scale(model: Model) -> tuple[Link, int]:
 @remembered
 def _bins(model: Model) -> Array:
     link = _scale(model)[0]
-    eta = link.link(fitted_mean(model))
+    eta = _finite_eta(link, model)
     sums = model._summed(partial(_binned, link, eta.min(), np.ptp(eta)))
     return sums[:, sums[0] > 0]
 
 
+def _finite_eta(link: Link, model: Model) -> Array:
+    """A mean may have been rounded to an end of its range."""
+    low, high = link.domain
+    return link.link(np.clip(fitted_mean(model), low + 1e-300, np.nextafter(high, low)))
+
+
 def _binned(link: Link, low: float, span: float, model: Model) -> Array:
-    eta, y, n = link.link(fitted_mean(model)), model.response, trials(model)
+    eta, y, n = _finite_eta(link, model), model.response, trials(model)
     place = np.clip((eta - low) * ratio(BINS, np.array(span)), 0, BINS).astype(np.intp)
     return np.array(
         [np.bincount(place, model.repeats * each, BINS + 1) for each in (n, n * eta, y, y * y, n * y, n * n)]

@@ -60,6 +60,8 @@ def _climb(model: Model, tolerance: float, patience: float, steps: int) -> Model
             break
         step = _bounded_step(model, curvature, score)
         previous, gain = gain, float(score @ step)
+        if gain < 1e-7:
+            step = _without_a_leap(model, step)
         # Below 1e-7 a gain that no longer falls is the rounding of a numerical score.
         if gain < tolerance or 0.9 * previous < gain < 1e-7:
             last = _moved(model, step)
@@ -81,6 +83,15 @@ def _climb(model: Model, tolerance: float, patience: float, steps: int) -> Model
         if patience < 0:
             break
     raise _no_maximum("the search did not converge")
+
+
+def _without_a_leap(model: Model, step: Array) -> Array:
+    """Along a level whose estimate is infinite the curvature ends as rounding, and a step could be of any length."""
+    first = model.predictors[0]
+    if first.link.name != "log" and first.link.domain != (0, 1):
+        return step
+    longest = np.abs(first.design @ step[: first.design.shape[1]]).max()
+    return step * LONGEST_SHAPE_STEP / max(longest, LONGEST_SHAPE_STEP)
 
 
 def _no_maximum(cause: str) -> UnsupportedModelError:

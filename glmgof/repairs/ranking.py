@@ -145,7 +145,7 @@ def ranked(suspects: Sequence[Suspect]) -> list[Suspect]:
     strongest = max((merits[each] for each in suspects if not each.check.is_omnibus(each.evidence)), default=0)
     # Only the order at the top is worth a verdict on a repaired model.
     for each in sorted(tried, key=merits.__getitem__, reverse=True):
-        if merits[each] < max(merits.values()):
+        if merits[each] < max(merits.values()) or each.check._is_beyond_doubt(each.evidence):
             continue
         omnibus, rivals = each.check.is_omnibus(each.evidence), [rival for rival in repaired if rival is not each]
         if each.trial and each.trial.candidate.set_aside and each.trial.candidate.choices > 1:

@@ -183,7 +183,7 @@ def test_predictions_have_nothing_estimated():
         (lambda: by_formula(SPREAD, family="poisson", link="logit"), "for probabilities"),
         (lambda: by_formula(np.array(list("dcba"))[LEVELS], family="ordinal"), "no order"),
         (lambda: glmgof.from_formula("y ~ a + a**2", {"y": SPREAD, "a": TIME}), r"Write the power as I\(a"),
-        (lambda: glmgof.from_formula("y ~ (a|a)", {"y": SPREAD, "a": TIME}), "andom slope"),
+        (lambda: glmgof.from_formula("y ~ (a|a)", {"y": SPREAD, "a": TIME}), "drop a slope"),
         (lambda: by_formula(SPREAD, exposure=TIME * (np.arange(ROWS) != 7)), "is 0 in row 7"),
         (lambda: by_formula(SPREAD, family="binomial"), "outside the support"),
         (lambda: by_formula(SPREAD, family="poisson", trials=3), "takes no trials"),

@@ -70,8 +70,8 @@ def test_a_negative_binomial_with_alpha_50():
         stats.nbinom.logpmf(y, 1 / 50, 1 / (1 + 50 * fit.mu)).sum()
     )
     assert sound_report(fit).pvalue > 0.01
-    assert sound_report(glmgof.as_model(fit, estimated="alpha")).pvalue > 0.01
-    assert not sound_report(sm.GLM(y, design, family=sm.families.NegativeBinomial(alpha=5.0)).fit()).passed
+    assert glmgof.check(glmgof.as_model(fit, estimated="alpha")).pvalue > 0.01
+    assert not glmgof.check(sm.GLM(y, design, family=sm.families.NegativeBinomial(alpha=5.0)).fit()).passed
 
 
 @pytest.mark.parametrize("family", ["poisson", "binomial", "negative_binomial", "zip"])

@@ -21,6 +21,7 @@ from glmgof.tables.perturbations import hat_values
 # More improbable rows than this are a matter of the distribution, not of single rows.
 MOST_SET_ASIDE = 3
 MOST_LABELLED, MOST_POINTS = 5, 400
+NEARLY_ALL = 0.9
 
 
 class Outlier(BuiltInCheck):
@@ -71,9 +72,15 @@ class Outlier(BuiltInCheck):
             return evidence.chi_square
         return max(evidence.chi_square, float(np.max(_improbable(evidence)[1] ** 2)))
 
+    def _is_beyond_doubt(self, evidence: Evidence) -> bool:
+        """One row that holds nearly all of Pearson's statistic drags the fit, and makes the others improbable too."""
+        squares = evidence.model.repeats * _improbable(evidence)[1] ** 2
+        return bool(squares.max() > NEARLY_ALL * squares.sum())
+
     def repairs(self, evidence: Evidence) -> Iterator[Candidate]:
         model, far = evidence.model, _far_row(evidence)
         rows = _improbable(evidence)[0].tolist() if far is None else [far]
+        rows = rows[:1] if self._is_beyond_doubt(evidence) else rows
         room, count = MOST_SET_ASIDE - len(model.specification.set_aside), len(model.response)
         if far is None and len(rows) > 1:
             yield from other_families(model, "shape")

@@ -123,6 +123,7 @@ def checked_estimates(model: Model, *, near: float = NEAR_MAXIMUM) -> Model:
         model = newton.maximise(model)
         refuse_complete_separation(model)
         _refuse_boundary(model)
+    _refuse_runaway(model)
     _refuse_improper(model)
     if not distance <= max(near, 2e-4 * np.sqrt(model.n_observations)):
         raise UnsupportedModelError(
@@ -172,7 +173,14 @@ def _refuse_boundary(model: Model) -> None:
         overshoot = np.abs(moves[index] * slopes(model)[index]) / model.at._room(parameter)
         if np.linalg.norm(information.standardized_score(model)) > 1e-3 and overshoot.max() > 3:
             raise _on_boundary(model, index, parameter, int(np.argmax(overshoot)))
-        if (values := getattr(model.at, parameter.name)).max() > NEAR_OVERFLOW:
+
+
+def _refuse_runaway(model: Model) -> None:
+    """No law of counts needs a parameter whose cube would overflow."""
+    largest = NEAR_OVERFLOW ** (1 / 3) if model.family.discrete else NEAR_OVERFLOW
+    for index in estimated(model):
+        parameter = reachable(model)[index] if index else model.family.parameters[0]
+        if (values := getattr(model.at, parameter.name)).max() > largest:
             raise _on_boundary(model, index, parameter, int(np.argmax(values)))
 
 

@@ -262,5 +262,5 @@ def test_a_recalibrated_score_has_its_slope_as_a_coefficient_and_is_in_sample():
     report = glmgof.mend(glmgof.from_predictions(y, "binomial", mean=1 / (1 + np.exp(-2 * D.x))))
     expected = sm.Logit(y, sm.add_constant(2 * D.x)).fit(disp=0)
     estimates = report.repair.model.estimates()
-    assert estimates[["estimate", "se"]].to_numpy().T == pytest.approx(np.array([expected.params, expected.bse]), 1e-4)
+    assert pytest.approx(np.array([expected.params, expected.bse]), 1e-4) == estimates[["estimate", "se"]].to_numpy().T
     assert "in-sample" in report.to_markdown() and "out-of-sample" not in report.to_markdown()

@@ -44,7 +44,9 @@ class Case:
     def test(self):
         """The other rows, without any whose level the fit has not seen."""
         rest = self.data.iloc[len(self.train) :]
-        return rest[rest[self.factors].isin(self.train[self.factors].to_dict("list")).all(axis=1)]
+        for name in self.factors:
+            rest = rest[rest[name].isin(self.train[name])]
+        return rest
 
     def fit(self):
         return smf.glm("y ~ " + " + ".join(self.variables.split()), self.train, family=FAMILIES[self.family]).fit()

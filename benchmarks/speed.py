@@ -193,7 +193,8 @@ def real(*_):
     ratios = []
     for case in applied_cases.CASES:
         fit = case.fit(case.load())
-        repair = glmgof.check(fit, **case.options).repair
+        first = glmgof.check(fit, **case.options).first_finding
+        repair = first and first.repair
         ratios.append([over_verdict(each, case.options) for each in [fit, *([repair.model] if repair else [])]])
         row(case.name, *(figure(each, 20) for each in ratios[-1]))
     every = np.concatenate(ratios)

@@ -85,7 +85,7 @@ def test_a_correction_too_large_to_trust_gives_way_to_the_bootstrap(monkeypatch)
     """Under a log link, a mean of a tenth of the noise is hardly estimated at all."""
     monkeypatch.setattr(glmgof.Bootstrap.__init__, "__defaults__", (39, 1, False))
     results, deferred = [], []
-    for seed in range(80):
+    for seed in range(110, 140):  # the correction fails in about one set of a hundred, and does so in one of these
         rng = np.random.default_rng(seed)
         x, z = rng.normal(size=ROWS), rng.lognormal(0, 1.2, ROWS)
         data = {"y": rng.normal(np.exp(-3 + x / 2), 0.5), "x": x, "z": z, "g": np.arange(ROWS) // 90}

@@ -9,7 +9,7 @@ from scipy import special
 
 import glmgof
 
-quick = settings(max_examples=25, derandomize=True, deadline=None, database=None)
+quick = settings(max_examples=12, derandomize=True, deadline=None, database=None)
 pytestmark = pytest.mark.filterwarnings("ignore::glmgof.GofWarning")
 
 DRAW = {

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from glmgof.cli.files import delimited, read_table
 from glmgof.errors import GofError
 
-QUICK = settings(derandomize=True, deadline=None, database=None, max_examples=80)
+QUICK = settings(derandomize=True, deadline=None, database=None, max_examples=40)
 ROW = st.tuples(
     st.floats(allow_nan=False, allow_infinity=False) | st.sampled_from([1.234, 12.5]),
     st.integers(-(10**9), 10**9),

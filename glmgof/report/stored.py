@@ -124,7 +124,7 @@ def _repair(stored: dict[str, Any] | None) -> Repair | None:
 
 
 def detached(parts: Parts) -> Parts:
-    """With no hold on any model. A repair's own check costs time, so only those that are shown in full keep theirs."""
+    """With no hold on any model. Every repair keeps its p-value, and those that are shown in full what remains."""
 
     def of_findings(findings: list[Finding], shown: list[Finding]) -> list[Finding]:
         return [replace(each, repair=_detached(each.repair, each in shown)) for each in findings]
@@ -137,10 +137,10 @@ def detached(parts: Parts) -> Parts:
     )
 
 
-def _detached(repair: Repair | None, checked: bool) -> Repair | None:
+def _detached(repair: Repair | None, shown: bool) -> Repair | None:
     if repair is None or repair.model is None:
         return repair
-    pvalue, remaining = (repair.pvalue, repair.remaining) if checked else (None, None)
+    pvalue, remaining = repair.pvalue, repair.remaining if shown else None
     return replace(repair, model=None, _verdict=given(pvalue), _remaining=given(remaining))
 
 

@@ -181,3 +181,12 @@ def test_the_z_plot_of_uniform_cells_shows_polynomials():
     assert z == pytest.approx(np.cumsum(counts - counts.mean()))
     assert np.diff(first[:-1]) == pytest.approx(0, abs=1e-4) and first[0] < 0
     assert np.diff(second[:-1], 2) == pytest.approx(0, abs=1e-4) and np.ptp(second) > 1
+
+
+def test_a_pickled_report_keeps_the_p_value_of_every_repair():
+    data = survey().assign(y=lambda frame: frame.y * (1 + (frame.z > 0)) * (1 + (frame.x > 1)))
+    report = glmgof.check(glmgof.from_formula("y ~ x + z + group", data))
+    own, kept = (
+        [f.repair.pvalue for f in each.findings if f.repair] for each in (report, pickle.loads(pickle.dumps(report)))
+    )
+    assert len(own) > 3 and None not in own and kept == own

@@ -14,6 +14,7 @@ import numpy as np
 from glmgof.arrays import Array, is_whole
 from glmgof.errors import ignoring
 from glmgof.families.links import Power
+from glmgof.model.estimates import coefficients
 from glmgof.model.snapshot import Model, estimated
 from glmgof.specification.base import StandardErrors
 
@@ -140,7 +141,7 @@ class Call:
             data = f"data={data}" if data == rows else f"data=({data})"
         return f"{self.function}({formula}, {data}{rest.replace('{rows}', rows)}"
 
-    def run(self, model: Model, **options: Any) -> Any:
+    def run(self, model: Model, design: Array, **options: Any) -> Any:
         y = model.response
         if "trials" in model.constants and (model.constants["trials"] != 1).any():
             y = np.column_stack([y, model.constants["trials"] - y])
@@ -148,7 +149,7 @@ class Call:
             {name: copy.deepcopy(each.value) for name, each in part.items()} for part in (self.arguments, self.options)
         )
         source = getattr(import_module("statsmodels.api"), self.source)
-        return source(y, np.array(model.predictors[0].design), **arguments).fit(**own, **options)
+        return source(y, np.array(design), **arguments).fit(**own, **options)
 
 
 def statsmodels_call(model: Model) -> Call | None:
@@ -241,22 +242,23 @@ def _result(model: Model) -> Any:
     first = model.predictors[0]
     start = np.linalg.lstsq(first.design, first.eta - (0 if model.offset is None else model.offset))[0]
     start = np.append(start, model.at.alpha[0]) if call.source == "NegativeBinomial" else start
+    options = {"start_params": start} if call.source in ("GLM", "GEE", "NegativeBinomial") else {}
     with ignoring(), suppress(np.linalg.LinAlgError, ValueError):
-        return call.run(model, **({"start_params": start} if call.source in ("GLM", "GEE", "NegativeBinomial") else {}))
+        return call.run(model, first.design, **options)
     return None
 
 
 def is_dependable(call: Call, model: Model) -> bool:
     """Whether the call reaches the model's estimates from its own start, without a warning.
 
-    None of statsmodels' optimizers always does. These ignore how terms are coded, so the call is tried on the arrays.
+    None of statsmodels' optimizers always does, least of all on columns of unlike scales, so the call is tried.
     """
     if (model.family.name, model.predictors[0].link.name) in CANONICAL or call.source == "GEE":
         return True
     with ignoring(), suppress(np.linalg.LinAlgError, ValueError, Warning), np.errstate(all="warn", under="ignore"):
         warnings.simplefilter("error", RuntimeWarning)
         warnings.simplefilter("error", UserWarning)
-        result = call.run(model)
+        result = call.run(model, coefficients(model)[model.specification.first].design)
         mean = np.asarray(result.predict()) * model.constants.get("trials", 1.0)
         distance = model.repeats @ ((mean - model.family.mean(model.at)) ** 2 / model.family.variance(model.at))
         return bool(distance < NEAR_MAXIMUM)

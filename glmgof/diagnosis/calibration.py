@@ -73,9 +73,9 @@ def _natural_spline(x: Array, knots: Array) -> Array:
 
 
 def _ratio(totals: dict[str, Any]) -> dict[str, Any]:
-    """The interval is from the model's variance, or from the residuals' if that is larger."""
+    """The interval is from the model's variance, or from the residuals' if that is larger or the model has none."""
     seen, expected, rows = (float(totals[name]) for name in ("seen", "fitted", "rows"))
-    error = np.sqrt(max(totals["variance"], totals["errors"] - (seen - expected) ** 2 / rows))
+    error = np.sqrt(max(np.nan_to_num(totals["variance"], posinf=0), totals["errors"] - (seen - expected) ** 2 / rows))
     found = {"rows": round(rows), "observed": seen, "expected": expected, "ratio": None}
     if expected > 0 and seen >= 0:
         # On the scale of the square root a count's variance is steady, which suits a level with few events too.

@@ -11,7 +11,7 @@ from glmgof.data.columns import MOST_COEFFICIENTS
 from glmgof.errors import SeparationWarning, UnsupportedModelError, warn
 from glmgof.families.parameters import Parameter
 from glmgof.fitting import newton
-from glmgof.model.snapshot import Model, Predictor, estimated, reachable, slopes
+from glmgof.model.snapshot import Model, Predictor, estimated, reachable, scores, slopes
 from glmgof.tables import information
 
 LARGEST_COUNT = 1e15
@@ -21,6 +21,7 @@ NEAR_OVERFLOW = 1e300
 NEAR_MAXIMUM = 0.1
 # An error e in the probabilities moves a residual process, whose sd is about 0.3, by up to e √N. This much is unseen.
 LARGEST_DRIFT = 0.01
+LEAST_CHANCE = 1e-15
 
 
 def full_rank(design: Array) -> Array:
@@ -118,6 +119,7 @@ def checked_estimates(model: Model, *, near: float = NEAR_MAXIMUM) -> Model:
     if not model.n_parameters:
         return model
     refuse_complete_separation(model)
+    _refuse_divergence(model)
     distance = float(np.linalg.norm(information.standardized_score(model)))
     if not distance < 1e-6:
         model = newton.maximise(model)
@@ -162,6 +164,18 @@ def refuse_complete_separation(model: Model) -> None:
             "The covariates predict every response exactly (complete separation), so there is no finite "
             "maximum-likelihood estimate. Remove the terms that separate the outcomes, or collect more rows."
         )
+
+
+def _refuse_divergence(model: Model) -> None:
+    """An eta can run so far the wrong way that its score rounds to zero, and the fit then looks like a maximum."""
+    rows = np.flatnonzero(scores(model)[0] == 0)
+    if len(rows) and model.family.discrete:
+        lost = rows[model.family.logpdf(model.response[rows], model.at[rows]) < np.log(LEAST_CHANCE)]
+        if len(lost) and not information.row_information(model)[lost, 0, 0].all():
+            raise UnsupportedModelError(
+                f"The fit has diverged: it gives no chance to the response of {len(lost):,} rows, such as "
+                f"{model.origin.labels[lost[0]]}. Look for terms that separate the outcomes, and refit without them."
+            )
 
 
 def _refuse_boundary(model: Model) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 from scipy import special
@@ -10,7 +11,7 @@ from scipy import special
 from glmgof.arrays import ratio
 from glmgof.errors import GofError
 from glmgof.fitting.newton import log_likelihood, with_etas
-from glmgof.model.snapshot import Model, moments, scores
+from glmgof.model.snapshot import Model, moments, scores, slopes
 from glmgof.registry.loading import lookup
 from glmgof.repairs.refitting import finished, refitted, specified
 from glmgof.repairs.screening import PILOT_ROWS, Estimate, Pilot, Screen, link_estimate
@@ -29,6 +30,8 @@ FEWEST_COLUMNS_TO_VALIDATE = 4
 FEW_CROSSED_COLUMNS, MOST_CROSSED_COLUMNS = 12, 50
 # Of a finding's screened candidates this many are refitted at most, and only those this near to the best.
 MOST_SCREENED_REFITS, NEAR_BEST = 3, 0.9
+# Fitted means are biased if they are off by more than this many standard deviations, and this many standard errors.
+SMALL_BIAS, CLEAR_BIAS = 0.05, 3.0
 
 
 @dataclass(frozen=True)
@@ -152,8 +155,10 @@ class Trials:
 
     def best(self, offers: Sequence[tuple[Candidate, Worth | None]], most_refits: int) -> Trial | None:
         """Refit those that have no estimate, in the order given, and the most promising of the others."""
-        unscreened = self._piloted([each for each, worth in offers if not worth])[:most_refits]
-        found = [trial for each in unscreened if (trial := self.tried(each, len(offers)))]
+        unscreened, reserves = self._piloted([each for each, worth in offers if not worth])
+        found = [trial for each in unscreened[:most_refits] if (trial := self.tried(each, len(offers)))]
+        if not any(each.candidate.family for each in found):
+            found += islice(filter(None, (self.tried(each, len(offers)) for each in reserves)), 1)
         promising = [(worth, each) for each, worth in offers if worth and worth.gain > 0]
         promising = [(worth, each) for worth, each in promising if _pays_for_curves(each, worth)]
         price = _price([worth for worth, _ in promising])
@@ -168,17 +173,17 @@ class Trials:
         simplest = max(found, key=lambda each: round(each.worth.net(price), 4) if each.worth else -np.inf)
         return replace(simplest, merit=max(each.merit for each in found))
 
-    def _piloted(self, candidates: list[Candidate]) -> list[Candidate]:
-        """On many rows, of several families only the best in a pilot fit, and any that come near it."""
+    def _piloted(self, candidates: list[Candidate]) -> tuple[list[Candidate], list[Candidate]]:
+        """Those to refit, and reserves. On many rows, a family is a reserve unless a pilot fit puts it near the best."""
         families = [each for each in candidates if each.family and not (each.terms or each.fit)]
         if len(families) < 2 or len(self.model.response) < 2 * PILOT_ROWS or self.model.specification.random:
-            return candidates
+            return candidates, []
         estimates = {each: self._pilot_gain(each) for each in families}
         best = max(estimates.values())
-        near = [each for each in families if estimates[each] >= best - (1 - NEAR_BEST) * abs(best) > -np.inf]
-        return sorted(near, key=lambda each: -estimates[each])[:2] + [
-            each for each in candidates if each not in families
-        ]
+        ordered = sorted(families, key=lambda each: -estimates[each])
+        near = [each for each in ordered[:2] if estimates[each] >= best - (1 - NEAR_BEST) * abs(best) > -np.inf]
+        reserves = [each for each in ordered if each not in near and estimates[each] > 0]
+        return near + [each for each in candidates if each not in families], reserves
 
     def _pilot_gain(self, candidate: Candidate) -> float:
         try:
@@ -197,9 +202,9 @@ class Trials:
             if fit.scope != self.model.scope:
                 return Trial(candidate, fit, None)
             worth = self.worth_of(fit, rivals * candidate.choices)
-            if not (
-                worth.earns_its_parameters and _pays_for_curves(candidate, worth) and self._predicts_better(fit, worth)
-            ):
+            if not (worth.earns_its_parameters and _pays_for_curves(candidate, worth)):
+                return None
+            if not self._predicts_better(fit, worth) or (candidate.family and misses_the_mean(fit)):
                 return None
             trial = Trial(candidate, fit, worth, self.own_part(candidate, worth).merit)
             return trial if candidate.mends is None or candidate.mends(trial.model) else None
@@ -252,6 +257,15 @@ def _pays_for_curves(candidate: Candidate, worth: Worth) -> bool:
     if not candidate._crosses_a_spline or worth.added <= FEW_CROSSED_COLUMNS:
         return True
     return worth.added <= MOST_CROSSED_COLUMNS and worth.schwarz > 0
+
+
+def misses_the_mean(fit: Model) -> bool:
+    """A symmetric family, given a skewed response, finds its middle. Its effects are then no effects on the mean."""
+    if np.isfinite(fit.family.support(fit.at)[0]).any():
+        return False
+    residuals = (fit.response - moments(fit)[0]) * np.sqrt(row_information(fit)[:, 0, 0]) / np.abs(slopes(fit)[0])
+    bias, square = (np.average(each, weights=fit.repeats) for each in (residuals, residuals**2))
+    return not abs(bias) <= np.sqrt(square) * max(SMALL_BIAS, CLEAR_BIAS / np.sqrt(fit.n_observations))
 
 
 def _price(worths: Sequence[Worth]) -> float:

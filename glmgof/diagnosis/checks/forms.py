@@ -23,6 +23,10 @@ WIDE_RANGE = 5
 # The lowest is for a variable whose tail is too long for a square, and the highest only follows another spline.
 SPLINE_DEGREES = (2, 3, 5, 8, 12)
 ROWS_PER_DEGREE = 10
+# A freer curve for the dispersion would soak up the misfit of the mean, and hide it.
+MOST_DEGREES_OF_DISPERSION = 3
+# As a share of the range. Nearer values differ only by rounding.
+NEAREST_KNOTS = 1e-8
 # Beyond this many standard deviations a square would be ruled by a few rows, and would run wild on new ones.
 REACH_OF_A_SQUARE = 6.0
 # A number becomes a factor only if each of its values has this many rows. New rows then seldom bring another value.
@@ -72,14 +76,13 @@ def other_forms(model: Model, variable: Variable, parameter: str) -> Iterator[Fo
     if variable.levels or not present:
         return
     if variable.start is not None:
-        yield from _forms_of_a_date(model, variable, present)
+        if days := days_in(model, variable):  # a date has no zero, and so no logarithm
+            yield from splines(model, variable.name, days, variable.values, _most_degrees(model, parameter, present))
         return
-    raw = variable.name if variable.name in present else quoted(variable.name)
     x, place = np.unique(variable.values, return_inverse=True)
     counts = np.bincount(place, model.repeats * model.constants.get("trials", 1))
-    scales = [Form(variable.name, (raw,), "linear"), *_logs(variable.name, raw, variable.values)]
-    if variable.transformed is not None and variable.term not in [each.codes[0] for each in scales]:
-        scales.append(Form(variable.term, (variable.term,), "linear"))
+    scales = _scales(variable, present)
+    (raw,) = scales[0].codes
     for words, codes, kind in scales:
         if list(codes) != present:
             yield Form(f"use {words}{' itself' if codes == (raw,) else ''}", codes, kind)
@@ -90,17 +93,44 @@ def other_forms(model: Model, variable: Variable, parameter: str) -> Iterator[Fo
             yield Form(f"add a square of {variable.name if present == [raw] else base}", (f"I({base}**2)",), "square")
     if len(x) <= FEW_VALUES and counts.min() >= FEWEST_ROWS_FOR_A_LEVEL:
         yield Form(f"make {variable.name} a factor", (f"C({raw})",), "factor")
-    # A spline goes on the user's own scale, or on a log where that spreads the rows much more evenly.
-    skews = [abs(stats.skew(data.numbers(code))) - (code == variable.term) / 2 for _, (code,), _ in scales]
-    words, (code,), _ = scales[int(np.nanargmin(skews))]
-    yield from splines(model, words, code, data.numbers(code), sum(data.width((each,)) for each in present))
+    words, (code,), _ = _evenest(model, variable, scales)
+    yield from splines(model, words, code, data.numbers(code), _most_degrees(model, parameter, present))
 
 
-def _forms_of_a_date(model: Model, variable: Variable, present: list[str]) -> Iterator[Form]:
-    """A date has no zero, and so no logarithm."""
-    if days := days_in(model, variable):
-        columns = sum(model.specification.rows.width((each,)) for each in present)
-        yield from splines(model, variable.name, days, variable.values, columns)
+def form_in_dispersion(model: Model, variable: Variable) -> list[str]:
+    """The variable's form in the mean or, if that is too free a curve, a single column."""
+    present = present_form(model, variable)
+    if variable.levels or _width(model, present) <= MOST_DEGREES_OF_DISPERSION:
+        return present
+    if variable.start is not None:
+        return [f"I({days})" for days in [days_in(model, variable)] if days]
+    return list(_evenest(model, variable, _scales(variable, present)).codes)
+
+
+def _scales(variable: Variable, present: list[str]) -> list[Form]:
+    """The variable itself, its logs, and the user's own transformation of it."""
+    raw = variable.name if variable.name in present else quoted(variable.name)
+    scales = [Form(variable.name, (raw,), "linear"), *_logs(variable.name, raw, variable.values)]
+    if variable.transformed is not None and variable.term not in [each.codes[0] for each in scales]:
+        scales.append(Form(variable.term, (variable.term,), "linear"))
+    return scales
+
+
+def _evenest(model: Model, variable: Variable, scales: list[Form]) -> Form:
+    """The user's own scale, or a log where that spreads the rows much more evenly."""
+    numbers = model.specification.rows.numbers
+    skews = [abs(stats.skew(numbers(code))) - (code == variable.term) / 2 for _, (code,), _ in scales]
+    return scales[int(np.nanargmin(skews))]
+
+
+def _most_degrees(model: Model, parameter: str, present: list[str]) -> int:
+    if parameter == model.family.dispersion:
+        return MOST_DEGREES_OF_DISPERSION
+    return SPLINE_DEGREES[-1 if _width(model, present) >= SPLINE_DEGREES[-3] else -2]
+
+
+def _width(model: Model, codes: list[str]) -> int:
+    return sum(model.specification.rows.width((code,)) for code in codes)
 
 
 def _logs(name: str, code: str, x: Array) -> Iterator[Form]:
@@ -113,11 +143,11 @@ def _logs(name: str, code: str, x: Array) -> Iterator[Form]:
             yield Form(f"the log of {shift:g} + {name}", (f"np.log({code} + {shift:g})",), "log")
 
 
-def splines(model: Model, words: str, code: str, x: Array, columns_now: int = 0) -> Iterator[Form]:
+def splines(model: Model, words: str, code: str, x: Array, most: int = SPLINE_DEGREES[-2]) -> Iterator[Form]:
     """Natural splines, with knots at quantiles. They go on as lines beyond the data."""
     seen: set[tuple[float, ...]] = set()
     far_tailed = np.abs(x - x.mean()).max() >= REACH_OF_A_SQUARE * x.std()
-    for df in SPLINE_DEGREES[0 if far_tailed else 1 : None if columns_now >= SPLINE_DEGREES[-3] else -1]:
+    for df in SPLINE_DEGREES[0 if far_tailed else 1 : SPLINE_DEGREES.index(most) + 1]:
         knots = _knots(x, model.repeats, df)
         if knots and knots not in seen and (df <= 3 or ROWS_PER_DEGREE * df <= model.n_observations):
             seen.add(knots)
@@ -127,11 +157,13 @@ def splines(model: Model, words: str, code: str, x: Array, columns_now: int = 0)
 
 def _knots(x: Array, weights: Array, df: int) -> tuple[float, ...]:
     """Rounded, and among the rows between the ends, since many may share the lowest value or the highest."""
-    inner = (x > x.min()) & (x < x.max())
+    apart = NEAREST_KNOTS * np.ptp(x)
+    inner = (x > x.min() + apart) & (x < x.max() - apart)
     if not inner.any():
         return ()
     shares = np.arange(1, df) / df
-    knots = np.unique(np.quantile(x[inner], shares, weights=weights[inner], method="inverted_cdf"))
+    knots = np.quantile(x[inner], shares, weights=weights[inner], method="inverted_cdf")
+    knots = knots[np.diff(knots, prepend=x.min()) > apart]
     nearest = np.diff([x.min(), *knots, x.max()]).min()
     return tuple(np.round(knots, 1 - int(np.floor(np.log10(nearest)))).tolist())
 

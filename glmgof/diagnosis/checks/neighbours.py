@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from glmgof.data.variables import Variable, distinct_values
-from glmgof.diagnosis.checks.forms import present_form, replacing, with_terms
+from glmgof.diagnosis.checks.forms import form_in_dispersion, replacing, with_terms
 from glmgof.errors import GofError
 from glmgof.families.base import Family
 from glmgof.families.numerical import overrides
@@ -104,9 +104,8 @@ def dispersion_formulas(model: Model, variables: Sequence[Variable] = ()) -> Ite
     if not (dispersion := model.family.dispersion):
         return
     named = dispersion if dispersion in ("dispersion", "scale", "precision") else f"dispersion ({dispersion})"
-    usable = {
-        each: present_form(model, each) for each in variables or terms_of(model) if not _has_thin_level(model, each)
-    }
+    wanted = [each for each in variables or terms_of(model) if not _has_thin_level(model, each)]
+    usable = {each: form_in_dispersion(model, each) for each in wanted}
     for variable, codes in usable.items():
         words = f"let the {named} depend on {variable.name}"
         if codes:

@@ -67,7 +67,8 @@ class Shape(BuiltInCheck):
 
     def _is_piled(self, evidence: Evidence) -> bool:
         """A pile explains a wrong curve, so it is named if it is significant at all."""
-        return any(result.name == Piled.name and result.pvalue <= evidence.threshold for result in evidence.results)
+        significant = [result for result in evidence.results if result.pvalue <= evidence.threshold]
+        return Piled.name in [result.name for result in (evidence.result, *significant)]
 
     def repairs(self, evidence: Evidence) -> Iterable[Candidate]:
         return () if self._is_piled(evidence) else other_families(evidence.model, "shape")

@@ -1,6 +1,7 @@
 """Where no family fits, the honest end is to claim only the mean, with robust standard errors."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,25 +11,58 @@ from glmgof.diagnosis import survival
 from glmgof.diagnosis.checks.neighbours import in_words
 from glmgof.model.snapshot import Model, is_prediction, moments
 from glmgof.specification.candidates import Candidate
+from glmgof.tables.information import row_information
 
 WORDS = "claim only the mean, with robust standard errors"
+# Cook's distance beyond which rows bend the mean itself, and not only the distribution.
+INFLUENTIAL = 1.0
 
 
-def last_resort(path: Sequence[Model]) -> Candidate | None:
-    """For the last of these models, each a repair of the one before. None if it has no mean to fall back on."""
-    model = path[-1]
-    if model.scope == "mean" or model.family.categorical or is_prediction(model) or survival.is_likely(model):
-        return None
-    if (named := _dependence(model)) is None or not np.isfinite(moments(model)[0]).all():
-        return None
+def last_resorts(path: Sequence[Model]) -> Iterator[tuple[int, Candidate]]:
+    """`path` has the user's model and then each step's. A candidate comes with the place of the model that it changes.
+
+    That is the model before the first step which it would undo, since later steps rest on a claim that is given up.
+    """
+    last, named = path[-1], _dependence(path[-1])
+    if named is None or path[0].structure.random_effects or not _has_a_mean(last):
+        return
     words = f"{WORDS} clustered by {named.groups}" if named.groups else WORDS
-    if model.family.logs_response:  # the gamma's estimating equations keep the log scale, and claim no shape
-        return Candidate(f"use the gamma family, and {words}", "gamma", "log", robust=named)
-    consistent = next((each for each in reversed(path) if _estimates_the_mean(each)), model)
-    if consistent is model:
-        return Candidate(words, robust=named)
-    words = f"go back to the {in_words(consistent.family)} family, and {words}"
-    return Candidate(words, consistent.family, consistent.predictors[0].link, robust=named)
+    # The gamma's estimating equations keep a log-normal's scale, and claim no shape.
+    consistent = (each for each in reversed(path) if each.family.logs_response or _estimates_the_mean(each))
+    for model in dict.fromkeys([next(consistent, last), last]):
+        family, link = ("gamma", "log") if model.family.logs_response else (model.family, model.specification.link)
+        name = getattr(family, "name", family)
+        undone = (place for place, pair in enumerate(pairwise(path)) if _is_undone(*pair, str(name)))
+        place = next(undone, len(path) - 1)
+        why = ", since no distribution that was tried fits" if path[place] is not last else ""
+        if path[place].family.name == name:
+            yield place, Candidate(words + why, robust=named)
+        else:
+            yield place, Candidate(f"use the {in_words(family)} family, and {words}{why}", family, link, robust=named)
+
+
+def _has_a_mean(model: Model) -> bool:
+    """Whether there is a mean to fall back on."""
+    if model.scope == "mean" or model.family.categorical or is_prediction(model) or survival.is_likely(model):
+        return False
+    return model.structure.holds_all_rows and bool(np.isfinite(moments(model)[0]).all())
+
+
+def _is_undone(before: Model, after: Model, family: str) -> bool:
+    """Whether a step has no place in a model of the mean alone, in this family."""
+    old, new = before.specification, after.specification
+    if old.family.name != new.family.name:
+        return new.family.name != family
+    if old.set_aside != new.set_aside:
+        return _cooks_distance(before, after) < INFLUENTIAL
+    return old.random != new.random or any(old.sides[name] != new.sides[name] for name in list(new.sides)[1:])
+
+
+def _cooks_distance(before: Model, after: Model) -> float:
+    """Of the rows that a step sets aside."""
+    weight, first = after.repeats * row_information(after)[:, 0, 0], before.predictors[0]
+    weight[list(after.specification.set_aside)] = 0
+    return float(weight @ (after.predictors[0].eta - first.eta) ** 2 / max(first.design.shape[1], 1))
 
 
 def _estimates_the_mean(model: Model) -> bool:

@@ -11,11 +11,12 @@ import numpy as np
 from glmgof.arrays import quietly
 from glmgof.diagnosis import survival
 from glmgof.diagnosis.base import Check, Evidence, chi_square_like
+from glmgof.diagnosis.checks.mean import parameter_of
 from glmgof.diagnosis.verdict import Settings, Verdict, verdict
 from glmgof.errors import GofError
 from glmgof.inference.single import GofResult
 from glmgof.model.snapshot import Model
-from glmgof.repairs.last_resort import last_resort
+from glmgof.repairs.last_resort import last_resorts
 from glmgof.repairs.trials import Trial, Trials, Worth
 from glmgof.specification.candidates import Candidate
 
@@ -89,11 +90,16 @@ class Suspect:
 
     def fall_back(self) -> None:
         """With no repair for a finding about the distribution, claim only the mean."""
-        model = self.evidence.model
-        is_free_to = "mean" not in self.check.scopes and not model.structure.random_effects
-        if self.repair is None and is_free_to and (candidate := last_resort([model])):
-            self.repair = self.trials.tried(candidate)
+        if self.repair is None and not self.concerns_the_mean:
+            tried = (self.trials.tried(candidate) for _, candidate in last_resorts([self.evidence.model]))
+            self.repair = next(filter(None, tried), None)
             vars(self).pop("after", None)
+
+    @property
+    def concerns_the_mean(self) -> bool:
+        """A bend in the formula for the dispersion does not, though its check also tests the mean."""
+        (parameter,), _ = parameter_of(self.evidence)
+        return "mean" in self.check.scopes and parameter != self.evidence.model.family.dispersion
 
     @property
     def merit(self) -> float:

@@ -1,7 +1,8 @@
 """Check, take the best repair, and check again. One fault poisons the other tests, so they are mended one at a time."""
 
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import Literal
 
 import numpy as np
@@ -9,12 +10,13 @@ import numpy as np
 from glmgof.diagnosis.records import Finding, Repair
 from glmgof.diagnosis.verdict import Settings, Verdict, verdict
 from glmgof.errors import GofError
+from glmgof.model.estimates import coefficients
 from glmgof.model.snapshot import Model
 from glmgof.progress import Clock
 from glmgof.repairs.findings import Diagnosis, Limits, Unrepaired, diagnosis_of, repair_of
-from glmgof.repairs.last_resort import last_resort
+from glmgof.repairs.last_resort import last_resorts
 from glmgof.repairs.pruning import pruned
-from glmgof.repairs.ranking import Suspect, is_repairable, merits_of, ranked, suspects_in
+from glmgof.repairs.ranking import Suspect, merits_of, ranked, suspects_in
 from glmgof.repairs.trials import Trial, Trials
 from glmgof.specification.base import Specification
 from glmgof.specification.candidates import Candidate
@@ -22,6 +24,8 @@ from glmgof.specification.changes import changed_terms, with_terms
 from glmgof.specification.sides import terms_in
 
 Outcome = Literal["passed", "small", "steps", "stuck"]
+#: A finding, a repair for it, and how many of the steps so far come before that.
+Choice = tuple[Suspect, Trial, int]
 # A step must gain this share of what its finding's test promises, or it mends something else.
 LEAST_SHARE_OF_GUESS = 0.2
 # These and a parameter's own are usual. Any other link can make up for many missing terms, and mislead on new rows.
@@ -45,6 +49,16 @@ class Mending:
         return [each.finding for each in self.diagnoses]
 
 
+@dataclass(frozen=True)
+class Step:
+    diagnosis: Diagnosis
+    trial: Trial
+    #: The verdict on its model.
+    found: Verdict
+    #: Whether it is just its finding's best repair, with nothing dropped.
+    is_plain: bool
+
+
 @dataclass
 class Search:
     first: Model
@@ -52,54 +66,57 @@ class Search:
     limits: Limits
     #: Whether the user lets a step lead to this specification.
     allows: Callable[[Specification], bool] | None
+    steps: list[Step] = field(default_factory=list)
+
+    @property
+    def path(self) -> list[Model]:
+        return [self.first, *(step.trial.model for step in self.steps)]
 
     def run(self, found: Verdict, max_steps: int, clock: Clock) -> Mending:
-        path, steps, trials = [self.first], list[Diagnosis](), Trials(self.first, self.allows)
-        outcome: Outcome = "steps"
-        last: Trial | None = None
-        while True:
-            clock.title = f"Mending, step {len(steps) + 1} of at most {max_steps}"
+        trials: Trials | None = Trials(self.first, self.allows)
+        while trials:
+            found = self.steps[-1].found if self.steps else found
             left = {each.evidence for each in Unrepaired(found, self.limits).all() if not each.finding.tolerated}
-            if not left:
-                outcome = "small" if found.evidence else "passed"
+            if not left or len(self.steps) == max_steps:
                 break
-            if len(steps) == max_steps:
-                break
+            clock.title = f"Mending, step {len(self.steps) + 1} of at most {max_steps}"
             suspects = suspects_in(found, self.settings, trials)
-            choices = _choices([each for each in suspects if each.evidence in left], suspects, path)
-            if (step := next(self._steps(choices, path), None)) is None:
-                outcome = "stuck"
-                break
-            suspect, trial, trials, found = step
-            evidence, is_plain = suspect.evidence, trial is suspect.trial
-            if last and steps[-1].check is suspect.check and (both := _as_one(last, trial)):
-                trial, evidence = both, steps.pop().evidence
-                path.pop()
-            last = trial if is_plain else None
-            itself = f"report.steps[{len(steps)}].repair.model"
-            repair = repair_of(self.first, path[-1], trial, lambda found=found: found, self.limits, itself)  # type: ignore[misc]
-            steps.append(diagnosis_of(suspect.check, evidence, self.limits, False, repair))
-            path[-1]._cache.clear()  # or memory would grow with the steps
-            path.append(trial.model)
-        return Mending(self.first, path[-1], found, steps, _whole([each.finding for each in steps]), outcome)
+            choices = _choices([each for each in suspects if each.evidence in left], suspects, self.path)
+            trials = next(filter(None, (self._take(*choice) for choice in choices)), None)
+        outcome: Outcome = ("steps" if trials else "stuck") if left else "small" if found.evidence else "passed"
+        diagnoses = [step.diagnosis for step in self.steps]
+        whole = _whole([each.finding for each in diagnoses])
+        return Mending(self.first, self.path[-1], found, diagnoses, whole, outcome)
 
-    def _steps(
-        self, choices: Iterable[tuple[Suspect, Trial]], path: list[Model]
-    ) -> Iterator[tuple[Suspect, Trial, Trials, Verdict]]:
-        """The possible steps, the best first, each with its verdict. One that leaves nothing to test is none."""
-        for suspect, tried in choices:
-            try:
-                trial, trials = pruned(tried, suspect.trials, path)
-                if all(_key(trial.model) != _key(earlier) for earlier in path):
-                    after = (
-                        suspect.after
-                        if suspect.trial and trial.fit is suspect.trial.fit
-                        else verdict(trial.model, self.settings)
-                    )
-                    if after and after.checked:
-                        yield suspect, trial, trials, after
-            except GofError:
-                continue
+    def _take(self, suspect: Suspect, tried: Trial, kept: int) -> Trials | None:
+        """Make it the step after the first `kept`, if it can be one, and give the trials of its model."""
+        path, own = self.path[: kept + 1], suspect.trial
+        try:
+            trial, trials = pruned(tried, suspect.trials, path)
+            if any(_key(trial.model) == _key(earlier) for earlier in path):
+                return None
+            found = suspect.after if own and trial.fit is own.fit else verdict(trial.model, self.settings)
+        except GofError:
+            return None
+        if found is None or not (found.checked or _mean_is_saturated(trial.model)):
+            return None
+        is_plain, last = trial is own, self.steps[-1] if self.steps else None
+        if is_plain and last and last.is_plain and last.diagnosis.check is suspect.check:
+            trial, kept = (both, kept - 1) if (both := _as_one(last.trial, trial)) else (trial, kept)
+        # A step that takes the place of others answers the finding of the first of them.
+        cause = self.steps[kept].diagnosis if self.steps[kept:] else suspect
+        itself = f"report.steps[{kept}].repair.model"
+        repair = repair_of(self.first, path[kept], trial, lambda: found, self.limits, itself)
+        diagnosis = diagnosis_of(cause.check, cause.evidence, self.limits, False, repair)
+        self.path[-1]._cache.clear()  # or memory would grow with the steps
+        self.steps[kept:] = [Step(diagnosis, trial, found, is_plain)]
+        return trials
+
+
+def _mean_is_saturated(model: Model) -> bool:
+    """Whether it claims only a mean, and has a parameter for every cell. It then cannot be wrong."""
+    cells = np.unique(coefficients(model)[model.specification.first].design, axis=0)
+    return model.scope == "mean" and model.offset is None and len(cells) == model.predictors[0].design.shape[1]
 
 
 def _as_one(first: Trial, second: Trial) -> Trial | None:
@@ -120,12 +137,12 @@ def _key(model: Model) -> tuple[object, ...]:
     return model.family.name, own.link.name, model.scope, terms, own.random, own.set_aside, dict(own.columns)
 
 
-def _choices(suspects: list[Suspect], every: list[Suspect], path: list[Model]) -> Iterator[tuple[Suspect, Trial]]:
+def _choices(suspects: list[Suspect], every: list[Suspect], path: list[Model]) -> Iterator[Choice]:
     """Repairs in the order of their merit, then those of a link that was put off, and then the last resort.
 
     `every` also has the findings that are tolerated. Their terms are added only as the cure of a link's finding.
     """
-    waiting, put_off = list(suspects), []
+    waiting, put_off, steps = list(suspects), [], len(path) - 1
     while waiting:
         merits, _ = merits_of(waiting)
         best = max(waiting, key=merits.__getitem__)
@@ -135,18 +152,16 @@ def _choices(suspects: list[Suspect], every: list[Suspect], path: list[Model]) -
         trial = best.trial if best.trial and _answers(best, best.trial) else None
         if trial and trial.candidate.link and _terms_come_first(best, trial, waiting):
             put_off.append((best, trial))
-        elif trial and trial.candidate.set_aside:
-            yield best, _as_done(trial)
-        elif trial or (
-            best.check.inflates_other_tests and _leads(best, suspects) and (trial := _claiming_less(best, path))
-        ):
-            yield best, trial
+        elif trial:
+            yield best, _as_done(trial) if trial.candidate.set_aside else trial, steps
+        elif best.check.inflates_other_tests and _leads(best, suspects):
+            yield from _claiming_less(best, path)
     for link in (each for each in suspects if each.check.name == "link"):
-        yield from _terms_for(link, [each for each in every if each not in suspects and "mean" in each.check.scopes])
-    yield from ((link, trial) for link, trial in put_off if link.clears(link))
-    for suspect in suspects:
-        if "mean" not in suspect.check.scopes and (trial := _claiming_less(suspect, path)):
-            yield suspect, trial
+        tolerated = [each for each in every if each not in suspects and each.concerns_the_mean]
+        yield from ((link, trial, steps) for trial in _terms_for(link, tolerated))
+    yield from ((link, trial, steps) for link, trial in put_off if link.clears(link))
+    for suspect in (each for each in suspects if not each.concerns_the_mean):
+        yield from _claiming_less(suspect, path)
 
 
 def _as_done(trial: Trial) -> Trial:
@@ -156,12 +171,12 @@ def _as_done(trial: Trial) -> Trial:
     return replace(trial, candidate=replace(trial.candidate, description=words))
 
 
-def _terms_for(link: Suspect, tolerated: list[Suspect]) -> Iterator[tuple[Suspect, Trial]]:
+def _terms_for(link: Suspect, tolerated: list[Suspect]) -> Iterator[Trial]:
     """Small bends and interactions that together bend the mean along the linear predictor."""
     for each in tolerated[:MOST_TERMS_FOR_A_LINK]:
         earns = each.trial and each.trial.worth and each.trial.worth.schwarz > 0
         if each.trial and earns and _left(link, each.after) < (1 - LEAST_SHARE_OF_GUESS) * link.evidence.chi_square:
-            yield link, each.trial
+            yield each.trial
 
 
 def _answers(suspect: Suspect, trial: Trial) -> bool:
@@ -186,15 +201,13 @@ def _leads(suspect: Suspect, suspects: list[Suspect]) -> bool:
     return suspect.guess >= suspects[0].guess / 2
 
 
-def _claiming_less(suspect: Suspect, path: list[Model]) -> Trial | None:
-    """The check's own robust errors, or else the last resort."""
-    if path[0].structure.random_effects:  # they are the user's own terms, and would have to go
-        return None
-    candidates = [last_resort(path), last_resort(path[-1:])] if is_repairable(path[-1]) else []
-    own = [each for each in suspect.candidates if each.robust]
-    return next(
-        filter(None, map(suspect.trials.tried, own + suspect.trials.allowed(list(filter(None, candidates))))), None
-    )
+def _claiming_less(suspect: Suspect, path: list[Model]) -> Iterator[Choice]:
+    """The check's own robust errors, or else the last resort. The user's own random terms would not outlast either."""
+    own = [(len(path) - 1, each) for each in suspect.candidates if each.robust and not path[0].structure.random_effects]
+    for kept, candidate in chain(own, last_resorts(path)):
+        trials = Trials(path[kept], suspect.trials.allows)
+        if trials.allowed([candidate]) and (trial := trials.tried(candidate)):
+            yield suspect, trial, kept
 
 
 def _terms_come_first(link: Suspect, trial: Trial, others: list[Suspect]) -> bool:

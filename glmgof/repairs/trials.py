@@ -174,7 +174,7 @@ class Trials:
         return replace(simplest, merit=max(each.merit for each in found))
 
     def _piloted(self, candidates: list[Candidate]) -> tuple[list[Candidate], list[Candidate]]:
-        """Those to refit, and reserves. On many rows, a family is a reserve unless a pilot fit puts it near the best."""
+        """Those to refit, and reserves. On many rows, a family is a reserve unless its pilot fit is near the best."""
         families = [each for each in candidates if each.family and not (each.terms or each.fit)]
         if len(families) < 2 or len(self.model.response) < 2 * PILOT_ROWS or self.model.specification.random:
             return candidates, []

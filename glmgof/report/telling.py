@@ -15,6 +15,7 @@ ENDINGS = {
     "steps": "Stopped after {steps}, the most that max_steps= allows. Misfit remains ({p}).",
     "stuck": "Stopped after {steps}: no repair helps the misfit that remains ({p}).",
 }
+SATURATED = "Mended in {steps}. The mean has a parameter for every cell, so it cannot be wrong and needs no test."
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,8 @@ class Telling:
             return f"{report.verdict} {'Nothing was changed.' if report.passed else 'No repair was made.'}"
         slight = "small" if all(finding.size == "small" for finding in report.findings) else "you tolerate"
         steps, p = wording.counted(len(report.steps), "step"), wording.p_equals(report.pvalue)
-        ending = self.spelt(ENDINGS[mending["outcome"]].format(steps=steps, p=p, slight=slight))
+        ending = ENDINGS[mending["outcome"]] if report._was_tested else SATURATED
+        ending = self.spelt(ending.format(steps=steps, p=p, slight=slight))
         if mending["mean_only"]:
             return f"{ending} The model now claims only the mean, with robust errors: its distribution is not tested."
         return ending

@@ -49,6 +49,8 @@ COUNT_MODELS: dict[str, tuple[str, str, dict[str, str]]] = {
 CANONICAL = {("poisson", "log"), ("binomial", "logit"), ("gaussian", "identity")}
 # A call is dependable if it comes this near to the maximum of the log-likelihood.
 NEAR_MAXIMUM = 1e-3
+# statsmodels does not scale the columns, and drops in silence what lies much beyond this condition number.
+LARGEST_CONDITION = 1e10
 
 
 class Argument(NamedTuple):
@@ -253,12 +255,14 @@ def is_dependable(call: Call, model: Model) -> bool:
 
     None of statsmodels' optimizers always does, least of all on columns of unlike scales, so the call is tried.
     """
-    if (model.family.name, model.predictors[0].link.name) in CANONICAL or call.source == "GEE":
+    own, norms = coefficients(model)[model.specification.first], np.linalg.norm(model.predictors[0].design, axis=0)
+    is_easy = (model.family.name, model.predictors[0].link.name) in CANONICAL
+    if call.source == "GEE" or (is_easy and np.linalg.cond(own.from_basis / norms) < LARGEST_CONDITION):
         return True
     with ignoring(), suppress(np.linalg.LinAlgError, ValueError, Warning), np.errstate(all="warn", under="ignore"):
         warnings.simplefilter("error", RuntimeWarning)
         warnings.simplefilter("error", UserWarning)
-        result = call.run(model, coefficients(model)[model.specification.first].design)
+        result = call.run(model, own.design)
         mean = np.asarray(result.predict()) * model.constants.get("trials", 1.0)
         distance = model.repeats @ ((mean - model.family.mean(model.at)) ** 2 / model.family.variance(model.at))
         return bool(distance < NEAR_MAXIMUM)

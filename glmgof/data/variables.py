@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from glmgof.arrays import Array, renumber
+from glmgof.arrays import Array
 from glmgof.data.columns import as_numbers, is_labels
 
 
@@ -114,9 +114,3 @@ def as_variable(name: str, column: pd.Series, *, factor: bool = False) -> Variab
         written = tuple(f"{number:.15g}" for number in numbers.tolist())
         return Variable(name, codes, written, True, term=f"C({term})", transformed=numbers[codes.astype(np.intp)])
     return Variable(name, codes, tuple(map(str, levels)), bool(labelled.cat.ordered), term=term)
-
-
-def compacted(factor: Variable) -> Variable:
-    """The factor without the levels that no row has."""
-    present, codes = renumber(factor.values.astype(np.intp))
-    return replace(factor, values=codes.astype(float), levels=tuple(factor.levels[place] for place in present))

@@ -10,15 +10,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from glmgof.adapters.calls import Argument, Call, is_dependable, statsmodels_call
+from glmgof.adapters.calls import NEAR_MAXIMUM, Argument, Call, is_dependable, statsmodels_call
 from glmgof.data.variables import quoted
 from glmgof.errors import GofError
 from glmgof.families.base import Family
+from glmgof.fitting.newton import maximise, with_etas
 from glmgof.model.columns import GIVEN
 from glmgof.model.completion import columns_read, response_code, users_rows
 from glmgof.model.estimates import coefficients
 from glmgof.model.snapshot import Model
 from glmgof.registry.loading import lookup
+from glmgof.sources.assembly import best_start
 from glmgof.specification import sides
 from glmgof.specification.base import Specification
 from glmgof.specification.candidates import Candidate
@@ -43,6 +45,7 @@ def line_for(first: Model, repaired: Model, candidate: Candidate | None) -> Line
         return Line("", "", False)
     data = _data(first, repaired, python=False)
     ours = _from_formula_options(repaired) if data and _means_the_same(repaired, python=False) else None
+    ours = ours if ours and (candidate or _is_reached_afresh(repaired)) else None
     flags = _flags(repaired, ours) if ours and data.startswith("data") else ""
     # from_formula has robust errors where it claims only a mean, and no other kind.
     needs_statsmodels = specification.errors.kind != ("robust" if repaired.scope == "mean" else "model")
@@ -54,6 +57,18 @@ def line_for(first: Model, repaired: Model, candidate: Candidate | None) -> Line
     lead = [_text(ours.pop("formula")), data, _text(ours.pop("family"))]
     arguments = ", ".join(lead + [f"{key}={_text(value)}" for key, value in ours.items()])
     return Line(f"glmgof.from_formula({arguments})", flags, own_fit)
+
+
+def _is_reached_afresh(model: Model) -> bool:
+    """A search starts each fit from the last, and may end at a maximum that `from_formula` would not find."""
+    specification = model.specification
+    if specification.random or model.scope == "mean" and specification.link.name == model.family.parameters[0].link:
+        return True
+    offsets = [specification.offset(name, specification.rows) for name in specification.sides]
+    try:
+        return abs(maximise(best_start(with_etas(model, offsets))).log_likelihood - model.log_likelihood) < NEAR_MAXIMUM
+    except GofError:
+        return False
 
 
 def _text(value: object) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -94,17 +95,17 @@ def _earlier_choices(model: Model, path: Sequence[Model]) -> Iterator[tuple[str,
     now = model.specification
     if now.set_aside and now.set_aside == path[-1].specification.set_aside:
         yield "the setting aside of rows", replace(now, set_aside=()), model.n_observations ** len(now.set_aside)
-    for old, new in zip(path, path[1:], strict=False) if model.scope != "mean" else ():
+    # Only a choice from before the present one was first made, or two could take turns for ever.
+    family_is_new = link_is_new = True
+    for old, new in pairwise(path) if model.scope != "mean" else ():
+        family_is_new &= old.family.name != model.family.name
+        link_is_new &= old.specification.link.name != now.link.name
         if 2 * (model.log_likelihood - new.log_likelihood) < SHARE_GAINED_SINCE * (old.aic - new.aic):
             continue
         with suppress(GofError):
             then, since = (parts_changed(new.specification, each.specification) for each in (old, model))
-            if "family" in then - since:
+            if family_is_new and "family" in then - since:
                 back = Candidate("", old.family, old.specification.link)
                 yield f"the {in_words(model.family)} family", specified(model, back), 1
-            elif "link" in then - since:
-                yield (
-                    f"the {model.specification.link.name} link",
-                    specified(model, Candidate("", link=old.specification.link)),
-                    1,
-                )
+            elif link_is_new and "link" in then - since:
+                yield f"the {now.link.name} link", specified(model, Candidate("", link=old.specification.link)), 1

@@ -165,7 +165,7 @@ def _knots(x: Array, weights: Array, df: int) -> tuple[float, ...]:
     knots = np.quantile(x[inner], shares, weights=weights[inner], method="inverted_cdf")
     knots = knots[np.diff(knots, prepend=x.min()) > apart]
     nearest = np.diff([x.min(), *knots, x.max()]).min()
-    return tuple(np.round(knots, 1 - int(np.floor(np.log10(nearest)))).tolist())
+    return tuple((np.round(knots, 1 - int(np.floor(np.log10(nearest)))) + 0.0).tolist())
 
 
 def replacing(model: Model, variable: Variable, parameter: str, where: str = "") -> Iterator[Candidate]:

@@ -1,8 +1,9 @@
 """Run the checks' tests, and join them in one p-value by Simes's test with weights."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,6 +45,8 @@ class Verdict:
     runs: list[Run]
     #: One for each finding, in the order of the checks.
     evidence: list[tuple[Check, Evidence]]
+    #: Gives the same for every place that was tested, whether it rejects or not.
+    everywhere: Callable[[], list[tuple[Check, Evidence]]] = list
 
     @property
     def checked(self) -> bool:
@@ -106,8 +109,8 @@ def verdict(model: Model, settings: Settings) -> Verdict:
     pvalues = joined(results, weights[counted])
 
     runs = [Run(*pair, outcome, float(weight)) for pair, outcome, weight in zip(plan, outcomes, weights, strict=True)]
-    evidence = _evidence(model, [runs[index] for index in counted], pvalues, settings.alpha)
-    return Verdict(float(pvalues.min()), runs, evidence)
+    evidence = partial(_evidence, model, [runs[index] for index in counted], pvalues)
+    return Verdict(float(pvalues.min()), runs, evidence(settings.alpha), partial(evidence, 1.0))
 
 
 def _share(check: Check, model: Model) -> float:

@@ -66,9 +66,11 @@ def _cooks_distance(before: Model, after: Model) -> float:
 
 
 def _estimates_the_mean(model: Model) -> bool:
-    """Whether the score is linear in the response, so that the fitted mean is right whatever the distribution."""
+    """Whether its terms give the mean, and its score is linear in the response. The distribution is then immaterial."""
     y, mean = model.response[:200], moments(model)[0][:200]
     at, other = model.at[:200], np.roll(model.response[:200], 1)
+    if not np.allclose(mean, getattr(at, model.specification.first) * getattr(at, "trials", 1)):
+        return False
     other = np.clip(other, *model.family.support(at))
     slopes = [model.family.score(each, at)[0] / (each - mean) for each in (y, other)]
     gaps = np.abs(slopes[0] / slopes[1] - 1)

@@ -30,7 +30,8 @@ Choice = tuple[Suspect, Trial, int]
 LEAST_SHARE_OF_GUESS = 0.2
 # These and a parameter's own are usual. Any other link can make up for many missing terms, and mislead on new rows.
 USUAL_LINKS = ("logit", "probit", "cloglog", "loglog")
-MOST_TERMS_FOR_A_LINK = 2
+# Of the terms that might cure a link's finding.
+MOST_TERMS_SCREENED, MOST_TERMS_REFITTED = 8, 3
 
 
 @dataclass(frozen=True)
@@ -80,8 +81,8 @@ class Search:
             if not left or len(self.steps) == max_steps:
                 break
             clock.title = f"Mending, step {len(self.steps) + 1} of at most {max_steps}"
-            suspects = suspects_in(found, self.settings, trials)
-            choices = _choices([each for each in suspects if each.evidence in left], suspects, self.path)
+            suspects = [each for each in suspects_in(found, self.settings, trials) if each.evidence in left]
+            choices = _choices(suspects, found, self.path)
             trials = next(filter(None, (self._take(*choice) for choice in choices)), None)
         outcome: Outcome = ("steps" if trials else "stuck") if left else "small" if found.evidence else "passed"
         diagnoses = [step.diagnosis for step in self.steps]
@@ -137,11 +138,8 @@ def _key(model: Model) -> tuple[object, ...]:
     return model.family.name, own.link.name, model.scope, terms, own.random, own.set_aside, dict(own.columns)
 
 
-def _choices(suspects: list[Suspect], every: list[Suspect], path: list[Model]) -> Iterator[Choice]:
-    """Repairs in the order of their merit, then those of a link that was put off, and then the last resort.
-
-    `every` also has the findings that are tolerated. Their terms are added only as the cure of a link's finding.
-    """
+def _choices(suspects: list[Suspect], found: Verdict, path: list[Model]) -> Iterator[Choice]:
+    """Repairs in the order of their merit, then further ones for the link, and then the last resort."""
     waiting, put_off, steps = list(suspects), [], len(path) - 1
     while waiting:
         merits, _ = merits_of(waiting)
@@ -157,8 +155,7 @@ def _choices(suspects: list[Suspect], every: list[Suspect], path: list[Model]) -
         elif best.check.inflates_other_tests and _leads(best, suspects):
             yield from _claiming_less(best, path)
     for link in (each for each in suspects if each.check.name == "link"):
-        tolerated = [each for each in every if each not in suspects and each.concerns_the_mean]
-        yield from ((link, trial, steps) for trial in _terms_for(link, tolerated))
+        yield from ((link, trial, steps) for trial in _terms_for(link, found))
     yield from ((link, trial, steps) for link, trial in put_off if link.clears(link))
     for suspect in (each for each in suspects if not each.concerns_the_mean):
         yield from _claiming_less(suspect, path)
@@ -171,12 +168,15 @@ def _as_done(trial: Trial) -> Trial:
     return replace(trial, candidate=replace(trial.candidate, description=words))
 
 
-def _terms_for(link: Suspect, tolerated: list[Suspect]) -> Iterator[Trial]:
-    """Small bends and interactions that together bend the mean along the linear predictor."""
-    for each in tolerated[:MOST_TERMS_FOR_A_LINK]:
-        earns = each.trial and each.trial.worth and each.trial.worth.schwarz > 0
-        if each.trial and earns and _left(link, each.after) < (1 - LEAST_SHARE_OF_GUESS) * link.evidence.chi_square:
-            yield each.trial
+def _terms_for(link: Suspect, found: Verdict) -> Iterator[Trial]:
+    """Bends and interactions that are too slight to be mended for themselves, but that bend the mean as it grows."""
+    places = suspects_in(replace(found, evidence=found.everywhere()), link.settings, link.trials)
+    terms = [each for each in places if each.concerns_the_mean and each.evidence.variables][:MOST_TERMS_SCREENED]
+    for each in sorted(terms, key=lambda each: -(each.screened_merit or -np.inf))[:MOST_TERMS_REFITTED]:
+        if each.trial and each.trial.worth:
+            cure = LEAST_SHARE_OF_GUESS if each.trial.worth.schwarz > 0 else 1 / 2
+            if _left(link, each.after) < (1 - cure) * link.evidence.chi_square:
+                yield each.trial
 
 
 def _answers(suspect: Suspect, trial: Trial) -> bool:

@@ -7,10 +7,10 @@ import numpy as np
 from glmgof.arrays import Array, ratio
 from glmgof.caching import remembered
 from glmgof.diagnosis.cells import trials
-from glmgof.diagnosis.checks.neighbours import in_words
 from glmgof.families.base import Family
 from glmgof.families.continuous import Gaussian
 from glmgof.families.counts import Binomial, Poisson
+from glmgof.families.neighbours import in_words
 from glmgof.families.parameters import Parameters
 from glmgof.model.snapshot import Model, is_prediction, moments
 

@@ -58,7 +58,7 @@ class Family:
         """Families for repairs to try, by name or as objects, under how they differ from this one.
 
         The keys are "wider", "narrower", "inflated", "hurdle", "truncated", "variance" (it changes otherwise with
-        the mean), "shape" and "binary" (for a response of 0 and 1).
+        the mean), "shape", "binary" (for a response of 0 and 1) and "limit" (what it becomes on a boundary).
         """
         return NEIGHBOURS.get(self.name, {})
 

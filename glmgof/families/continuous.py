@@ -243,6 +243,8 @@ class StudentT(_ByMean):
         z, df = (y - at.mean) / at.scale, at.df
         weight = (df + 1) / (df + z**2)
         by_df = special.digamma((df + 1) / 2) - special.digamma(df / 2) - np.log1p(z**2 / df) + (weight * z**2 - 1) / df
+        # Past this df the terms above cancel to rounding, and the first of a series is better.
+        by_df = np.where(df < 1e5, by_df, (1 + 2 * z**2 - z**4) / (2 * df**2))
         return [weight * z / at.scale, (weight * z**2 - 1) / at.scale, by_df / 2]
 
     def information(self, at: Parameters) -> Array:

@@ -1,10 +1,13 @@
 """Which families a repair may try in place of each built-in one. Those that plugins offer count when installed."""
 
+PROPER_NAMES = ("Student", "Poisson", "Gaussian", "Weibull", "Tweedie", "Conway", "Maxwell")
 _NEGATIVE_BINOMIAL = {
     "inflated": ("zero_inflated_negative_binomial",),
     "hurdle": ("hurdle_negative_binomial",),
     "truncated": ("truncated_negative_binomial",),
     "shape": ("generalized_poisson",),
+    "narrower": ("poisson",),
+    "limit": ("poisson",),
 }
 
 NEIGHBOURS: dict[str, dict[str, tuple[str, ...]]] = {
@@ -25,12 +28,24 @@ NEIGHBOURS: dict[str, dict[str, tuple[str, ...]]] = {
         "shape": ("negative_binomial_1", "conway_maxwell_poisson"),
         "binary": ("binomial",),
     },
-    "zero_inflated_poisson": {"wider": ("zero_inflated_negative_binomial",), "hurdle": ("hurdle_poisson",)},
+    "zero_inflated_poisson": {
+        "wider": ("zero_inflated_negative_binomial",),
+        "hurdle": ("hurdle_poisson",),
+        "limit": ("poisson",),
+    },
     "zero_inflated_negative_binomial": {
         "variance": ("zero_inflated_generalized_poisson",),
         "hurdle": ("hurdle_negative_binomial",),
+        "limit": ("negative_binomial", "zero_inflated_poisson"),
     },
-    "zero_inflated_generalized_poisson": {"variance": ("zero_inflated_negative_binomial",)},
+    "zero_inflated_generalized_poisson": {
+        "variance": ("zero_inflated_negative_binomial",),
+        "limit": ("generalized_poisson",),
+    },
+    "hurdle_negative_binomial": {"limit": ("hurdle_poisson",)},
+    "truncated_negative_binomial": {"limit": ("truncated_poisson",)},
+    "beta_binomial": {"limit": ("binomial",)},
+    "student_t": {"limit": ("gaussian",)},
     "hurdle_poisson": {"wider": ("hurdle_negative_binomial",)},
     "truncated_poisson": {"wider": ("truncated_negative_binomial",)},
     "gaussian": {
@@ -45,3 +60,9 @@ NEIGHBOURS: dict[str, dict[str, tuple[str, ...]]] = {
     "inverse_gaussian": {"variance": ("gamma", "lnorm"), "shape": ("gamma", "lnorm")},
     "lognormal": {"variance": ("inverse_gaussian", "gaussian"), "shape": ("gamma", "inverse_gaussian")},
 }
+
+
+def in_words(family: object) -> str:
+    """A family, or its name, as it reads in a sentence."""
+    words = str(getattr(family, "name", family)).replace("lnorm", "lognormal").split("_")
+    return " ".join(word.title() if word.title() in PROPER_NAMES else word for word in words)

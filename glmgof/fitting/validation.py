@@ -9,6 +9,7 @@ from glmgof.arrays import Array, is_whole
 from glmgof.caching import remembered
 from glmgof.data.columns import MOST_COEFFICIENTS
 from glmgof.errors import SeparationWarning, UnsupportedModelError, warn
+from glmgof.families.neighbours import in_words
 from glmgof.families.parameters import Parameter
 from glmgof.fitting import newton
 from glmgof.model.snapshot import Model, Predictor, estimated, reachable, scores, slopes
@@ -124,7 +125,7 @@ def checked_estimates(model: Model, *, near: float = NEAR_MAXIMUM) -> Model:
     if not distance < 1e-6:
         model = newton.maximise(model)
         refuse_complete_separation(model)
-        _refuse_boundary(model)
+        refuse_boundary(model, estimated(model))
     _refuse_runaway(model)
     _refuse_improper(model)
     if not distance <= max(near, 2e-4 * np.sqrt(model.n_observations)):
@@ -178,15 +179,16 @@ def _refuse_divergence(model: Model) -> None:
             )
 
 
-def _refuse_boundary(model: Model) -> None:
-    """On a boundary the score is not zero: one more step would leave the parameter's range."""
-    step = information.whitener(model) @ information.standardized_score(model)
-    moves = information.eta_steps(model, step)
-    for index in estimated(model):
-        parameter = reachable(model)[index] if index else model.family.parameters[0]
-        overshoot = np.abs(moves[index] * slopes(model)[index]) / model.at._room(parameter)
-        if np.linalg.norm(information.standardized_score(model)) > 1e-3 and overshoot.max() > 3:
-            raise _on_boundary(model, index, parameter, int(np.argmax(overshoot)))
+def refuse_boundary(model: Model, parameters: list[int]) -> None:
+    """On a boundary the score is not zero: one more step would leave the range of one of these parameters."""
+    if not (parameters and np.linalg.norm(score := information.standardized_score(model)) > 1e-3):
+        return
+    moves = information.eta_steps(model, information.whitener(model) @ score)
+    ranges = [model.family.parameters[0], *reachable(model)[1:]]
+    overshoot = {a: np.abs(moves[a] * slopes(model)[a]) / model.at._room(ranges[a]) for a in parameters}
+    index = max(parameters, key=lambda a: overshoot[a].max())
+    if overshoot[index].max() > 3:
+        raise _on_boundary(model, index, ranges[index], int(np.argmax(overshoot[index])))
 
 
 def _refuse_runaway(model: Model) -> None:
@@ -205,8 +207,8 @@ def _on_boundary(model: Model, index: int, parameter: Parameter, row: int) -> Un
     elif not index or np.ptp(values) > 1e-3:
         cure = f"That is on some rows only, such as {model.origin.labels[row]}: give {name} fewer terms"
     else:
-        example = " (say, Poisson in place of a negative binomial or zero-inflated one)" * model.family.discrete
-        cure = f"Test the simpler model without it{example}"
+        limits = " or ".join(map(in_words, model.family.neighbours.get("limit", ())))
+        cure = "Test the simpler model without it" + f", such as the {limits} family" * bool(limits)
     return UnsupportedModelError(
         f"The estimate of {name}, {values[row]:.2g}, is at the boundary of its range {parameter.domain}, "
         f"where the tests do not hold. {cure}."

@@ -8,7 +8,7 @@ import numpy as np
 from glmgof.data.blocks import is_nested
 from glmgof.data.variables import Dependence
 from glmgof.diagnosis import survival
-from glmgof.diagnosis.checks.neighbours import in_words
+from glmgof.families.neighbours import in_words
 from glmgof.model.snapshot import Model, is_prediction, moments
 from glmgof.specification.candidates import Candidate
 from glmgof.tables.information import row_information

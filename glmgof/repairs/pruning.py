@@ -7,8 +7,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from glmgof.diagnosis.checks.neighbours import in_words
 from glmgof.errors import GofError
+from glmgof.families.neighbours import in_words
 from glmgof.model.snapshot import Model
 from glmgof.repairs.refitting import finished, refitted, specified
 from glmgof.repairs.trials import LEAST_GAIN, Trial, Trials

@@ -9,7 +9,9 @@ import numpy as np
 from scipy import special
 
 from glmgof.arrays import ratio
+from glmgof.diagnosis.checks.neighbours import neighbours
 from glmgof.errors import GofError
+from glmgof.families.neighbours import in_words
 from glmgof.fitting.newton import log_likelihood, with_etas
 from glmgof.model.snapshot import Model, moments, scores, slopes
 from glmgof.registry.loading import lookup
@@ -210,7 +212,20 @@ class Trials:
             return trial if candidate.mends is None or candidate.mends(trial.model) else None
         except (GofError, np.linalg.LinAlgError):
             self.failures += 1
-            return None
+            return next(filter(None, (self.tried(each, rivals) for each in self._in_the_limit(candidate))), None)
+
+    def _in_the_limit(self, candidate: Candidate) -> list[Candidate]:
+        """A parameter may end on its boundary when it is freed, or when a new term explains all that it was for."""
+        first, found = {self.model.specification.first}, []
+        if candidate.family or candidate.fit or set(candidate.parameters) - first:
+            return []
+        for family in neighbours(self.model, "limit"):
+            words = f"{candidate.description}, after which the {in_words(family)} family is enough"
+            simpler = Candidate(f"use the {in_words(family)} family", family)
+            found.append(
+                simpler if set(candidate.free) - first else replace(candidate, description=words, family=family)
+            )
+        return self.allowed(found)
 
     def _refitted(self, candidate: Candidate) -> Model:
         """Several findings may offer the same family."""
@@ -239,6 +254,8 @@ class Trials:
         Another family frees a dispersion that was held fixed, and a term frees the intercept of predictions.
         """
         specification = self.model.specification
+        if candidate.family in neighbours(self.model, "limit"):  # which is the freed parameter, on its boundary
+            return worth
         if candidate.family:
             name = str(self.model.family.dispersion)
         else:

@@ -8,6 +8,7 @@ from glmgof.data.variables import Variable, distinct_values
 from glmgof.diagnosis.checks.forms import form_in_dispersion, replacing, with_terms
 from glmgof.errors import GofError
 from glmgof.families.base import Family
+from glmgof.families.neighbours import in_words
 from glmgof.families.numerical import overrides
 from glmgof.model.snapshot import Model
 from glmgof.model.variables import terms_of
@@ -19,12 +20,6 @@ EXPECTED_ABOVE_ONE = 3
 LARGEST_SUMMED_COUNT = 50
 # A level's own dispersion needs this many rows; with fewer its likelihood can grow without bound.
 FEWEST_ROWS_IN_LEVEL = 5
-PROPER_NAMES = ("Student", "Poisson", "Gaussian", "Weibull", "Tweedie", "Conway", "Maxwell")
-
-
-def in_words(family: str | Family) -> str:
-    words = (family if isinstance(family, str) else family.name).replace("lnorm", "lognormal").split("_")
-    return " ".join(word.title() if word.title() in PROPER_NAMES else word for word in words)
 
 
 def neighbours(model: Model, *roles: str) -> list[str | Family]:

@@ -8,10 +8,11 @@ from scipy import special
 from glmgof.arrays import ratio
 from glmgof.diagnosis.base import BuiltInCheck, Description, Evidence, PlannedTest, Shares
 from glmgof.diagnosis.cells import cells
-from glmgof.diagnosis.checks.neighbours import dispersion_formulas, in_words, neighbours, other_families, try_one_of
+from glmgof.diagnosis.checks.neighbours import dispersion_formulas, neighbours, other_families, try_one_of
 from glmgof.diagnosis.contrasts import apart
 from glmgof.diagnosis.finding_panels import spread_along
 from glmgof.diagnosis.marks import Panel
+from glmgof.families.neighbours import in_words
 from glmgof.model.snapshot import Model
 from glmgof.specification.candidates import Candidate
 from glmgof.statistics.directions import UnequalSpread as Test

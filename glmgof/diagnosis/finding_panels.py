@@ -87,9 +87,8 @@ def _mean_label(model: Model) -> str:
 @quietly
 def _means(model: Model, parts: Cells) -> tuple[Array, Array, Array]:
     """The observed and fitted mean of each cell, and the standard error."""
-    seen, fitted, error = (
-        each / parts["size"] for each in (parts["seen"], parts["fitted"], np.sqrt(parts["variance"]))
-    )
+    variance = np.where(np.isfinite(parts["variance"]), parts["variance"], parts["errors"])
+    seen, fitted, error = (each / parts["size"] for each in (parts["seen"], parts["fitted"], np.sqrt(variance)))
     if model.scope == "mean":
         error = error * np.sqrt(parts["squares"].sum() / model.repeats.sum())
     return seen, fitted, error

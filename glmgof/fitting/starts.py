@@ -34,7 +34,7 @@ def started(model: Model, family: Family, predictors: Sequence[Predictor], held:
     constants = {name: model.constants.get(name, np.full(rows, value)) for name, value in family.constants.items()}
     start = newton.with_etas(replace(model, family=family, predictors=tuple(predictors), constants=constants), etas)
     first = predictors[0]
-    if not newton.in_domain(start) or not np.isfinite(first.link.link(_first_values(start))).all():
+    if not newton.in_domain(start) or np.isnan(first.link.link(_first_values(start))).any():
         start = newton.with_etas(start, [_nearest(np.median(etas[0] - first.eta) + first.eta, first), *etas[1:]])
     if family is not model.family:
         start = validation.checked_data(start)

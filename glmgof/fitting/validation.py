@@ -120,7 +120,7 @@ def checked_estimates(model: Model, *, near: float = NEAR_MAXIMUM) -> Model:
     if not model.n_parameters:
         return model
     refuse_complete_separation(model)
-    _refuse_divergence(model)
+    refuse_divergence(model)
     distance = float(np.linalg.norm(information.standardized_score(model)))
     if not distance < 1e-6:
         model = newton.maximise(model)
@@ -167,7 +167,7 @@ def refuse_complete_separation(model: Model) -> None:
         )
 
 
-def _refuse_divergence(model: Model) -> None:
+def refuse_divergence(model: Model) -> None:
     """An eta can run so far the wrong way that its score rounds to zero, and the fit then looks like a maximum."""
     rows = np.flatnonzero(scores(model)[0] == 0)
     if len(rows) and model.family.discrete:

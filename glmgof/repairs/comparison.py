@@ -63,6 +63,8 @@ def _rows(model: Model, repaired: Model | None, focus: Sequence[str]) -> tuple[s
     rows = []
     for old, new in zip(before, after, strict=True):
         se, repaired_se = old.error(covariance), new.error(other)
+        if np.isfinite(se) and not np.isfinite(repaired_se):
+            raise GofError(f"The effect of {old.variable} has no standard error to compare with.")
         moved = abs(new.estimate - old.estimate) > LARGEST_SHIFT * repaired_se
         changed = moved or max(se, repaired_se) > LARGEST_FACTOR * min(se, repaired_se)
         in_focus = not focus or old.variable in focus

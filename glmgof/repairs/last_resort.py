@@ -8,14 +8,19 @@ import numpy as np
 from glmgof.data.blocks import is_nested
 from glmgof.data.variables import Dependence
 from glmgof.diagnosis import survival
+from glmgof.families.base import Family
+from glmgof.families.links import Link
 from glmgof.families.neighbours import in_words
 from glmgof.model.snapshot import Model, is_prediction, moments
+from glmgof.repairs.bias import estimates_the_mean
 from glmgof.specification.candidates import Candidate
 from glmgof.tables.information import row_information
 
 WORDS = "claim only the mean, with robust standard errors"
 # Cook's distance beyond which rows bend the mean itself, and not only the distribution.
 INFLUENTIAL = 1.0
+
+Working = tuple[str | Family, str | Link]
 
 
 def last_resorts(path: Sequence[Model]) -> Iterator[tuple[int, Candidate]]:
@@ -27,10 +32,8 @@ def last_resorts(path: Sequence[Model]) -> Iterator[tuple[int, Candidate]]:
     if named is None or path[0].structure.random_effects or not _has_a_mean(last):
         return
     words = f"{WORDS} clustered by {named.groups}" if named.groups else WORDS
-    # The gamma's estimating equations keep a log-normal's scale, and claim no shape.
-    consistent = (each for each in reversed(path) if each.family.logs_response or _estimates_the_mean(each))
-    for model in dict.fromkeys([next(consistent, last), last]):
-        family, link = ("gamma", "log") if model.family.logs_response else (model.family, model.specification.link)
+    consistent = next(filter(None, map(_working_family, reversed(path))), None) or _standard_family(last)
+    for family, link in filter(None, [consistent, (last.family, last.specification.link)]):
         name = getattr(family, "name", family)
         undone = (place for place, pair in enumerate(pairwise(path)) if _is_undone(*pair, str(name)))
         place = next(undone, len(path) - 1)
@@ -39,6 +42,21 @@ def last_resorts(path: Sequence[Model]) -> Iterator[tuple[int, Candidate]]:
             yield place, Candidate(words + why, robust=named)
         else:
             yield place, Candidate(f"use the {in_words(family)} family, and {words}{why}", family, link, robust=named)
+
+
+def _working_family(model: Model) -> Working | None:
+    """One that claims no shape, and keeps the model's scale."""
+    if model.family.logs_response:
+        return _standard_family(model)
+    return (model.family, model.specification.link) if estimates_the_mean(model) else None
+
+
+def _standard_family(model: Model) -> Working | None:
+    """That of a GLM for the same continuous range."""
+    low, high = model.family.support(model.at)
+    if model.family.discrete or model.family.atom or np.isfinite(high).any():
+        return None
+    return ("gamma", "log") if np.all(low == 0) else ("gaussian", model.specification.link)
 
 
 def _has_a_mean(model: Model) -> bool:
@@ -63,18 +81,6 @@ def _cooks_distance(before: Model, after: Model) -> float:
     weight, first = after.repeats * row_information(after)[:, 0, 0], before.predictors[0]
     weight[list(after.specification.set_aside)] = 0
     return float(weight @ (after.predictors[0].eta - first.eta) ** 2 / max(first.design.shape[1], 1))
-
-
-def _estimates_the_mean(model: Model) -> bool:
-    """Whether its terms give the mean, and its score is linear in the response. The distribution is then immaterial."""
-    y, mean = model.response[:200], moments(model)[0][:200]
-    at, other = model.at[:200], np.roll(model.response[:200], 1)
-    if not np.allclose(mean, getattr(at, model.specification.first) * getattr(at, "trials", 1)):
-        return False
-    other = np.clip(other, *model.family.support(at))
-    slopes = [model.family.score(each, at)[0] / (each - mean) for each in (y, other)]
-    gaps = np.abs(slopes[0] / slopes[1] - 1)
-    return not (np.isnan(gaps).all() or (gaps > 1e-4).any())
 
 
 def _dependence(model: Model) -> Dependence | None:

@@ -63,6 +63,7 @@ def _simpler_terms(
     own, previous = (
         terms_in(each.sides.get(each.first if parameter == now.first else name, "1")) for each in (first, last)
     )
+    own += tuple((code,) for code in first.offsets.get(name, ())) if first.predicted else ()
 
     def variables(term: Term) -> frozenset[str]:
         return frozenset(column for code in term for column in now.rows.reads(code))

@@ -53,6 +53,7 @@ def refitted(model: Model, specification: Specification, candidate: Candidate | 
             far = [a for a in estimated(fitted) if a and np.abs(fitted.predictors[a].eta).max() > FAR_ETA]
             validation.refuse_boundary(fitted, far)
     validation.refuse_complete_separation(fitted)
+    validation.refuse_divergence(fitted)
     return claiming_the_mean(fitted, candidate.robust) if candidate and candidate.robust else fitted
 
 

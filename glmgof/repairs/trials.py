@@ -13,8 +13,9 @@ from glmgof.diagnosis.checks.neighbours import neighbours
 from glmgof.errors import GofError
 from glmgof.families.neighbours import in_words
 from glmgof.fitting.newton import log_likelihood, with_etas
-from glmgof.model.snapshot import Model, moments, scores, slopes
+from glmgof.model.snapshot import Model, moments, scores
 from glmgof.registry.loading import lookup
+from glmgof.repairs.bias import misses_the_mean
 from glmgof.repairs.refitting import finished, refitted, specified
 from glmgof.repairs.screening import PILOT_ROWS, Estimate, Pilot, Screen, link_estimate
 from glmgof.specification.base import Specification
@@ -32,8 +33,6 @@ FEWEST_COLUMNS_TO_VALIDATE = 4
 FEW_CROSSED_COLUMNS, MOST_CROSSED_COLUMNS = 12, 50
 # Of a finding's screened candidates this many are refitted at most, and only those this near to the best.
 MOST_SCREENED_REFITS, NEAR_BEST = 3, 0.9
-# Fitted means are biased if they are off by more than this many standard deviations, and this many standard errors.
-SMALL_BIAS, CLEAR_BIAS = 0.05, 3.0
 
 
 @dataclass(frozen=True)
@@ -106,7 +105,8 @@ class Trials:
         if self.model.scope != "mean":
             return 1.0
         mean, variance = moments(self.model)
-        return float(np.average(ratio((self.model.response - mean) ** 2, variance), weights=self.model.repeats))
+        pearson = float(np.average(ratio((self.model.response - mean) ** 2, variance), weights=self.model.repeats))
+        return pearson or 1.0  # a family with no variance has a scale of its own
 
     @cached_property
     def log_likelihood(self) -> float:
@@ -206,7 +206,8 @@ class Trials:
             worth = self.worth_of(fit, rivals * candidate.choices)
             if not (worth.earns_its_parameters and _pays_for_curves(candidate, worth)):
                 return None
-            if not self._predicts_better(fit, worth) or (candidate.family and misses_the_mean(fit)):
+            may_be_biased = candidate.family or fit.stated.predicted  # predictions have no last resort to undo a bias
+            if not self._predicts_better(fit, worth) or (may_be_biased and misses_the_mean(fit)):
                 return None
             trial = Trial(candidate, fit, worth, self.own_part(candidate, worth).merit)
             return trial if candidate.mends is None or candidate.mends(trial.model) else None
@@ -274,15 +275,6 @@ def _pays_for_curves(candidate: Candidate, worth: Worth) -> bool:
     if not candidate._crosses_a_spline or worth.added <= FEW_CROSSED_COLUMNS:
         return True
     return worth.added <= MOST_CROSSED_COLUMNS and worth.schwarz > 0
-
-
-def misses_the_mean(fit: Model) -> bool:
-    """A symmetric family, given a skewed response, finds its middle. Its effects are then no effects on the mean."""
-    if np.isfinite(fit.family.support(fit.at)[0]).any():
-        return False
-    residuals = (fit.response - moments(fit)[0]) * np.sqrt(row_information(fit)[:, 0, 0]) / np.abs(slopes(fit)[0])
-    bias, square = (np.average(each, weights=fit.repeats) for each in (residuals, residuals**2))
-    return not abs(bias) <= np.sqrt(square) * max(SMALL_BIAS, CLEAR_BIAS / np.sqrt(fit.n_observations))
 
 
 def _price(worths: Sequence[Worth]) -> float:

@@ -10,6 +10,7 @@ import glmgof
 from glmgof.diagnosis.checks.forms import splines
 from glmgof.diagnosis.checks.shape import Shape
 from glmgof.repairs.pruning import _earlier_choices
+from glmgof.repairs.refitting import refitted, specified
 
 F, ROWS = sm.families, 600
 D = pd.DataFrame({"x": np.random.default_rng(100).uniform(-2, 2, ROWS), "g": np.resize(list("abc"), ROWS)})
@@ -50,8 +51,8 @@ def test_students_t_is_no_repair_for_a_skewed_response():
 
 
 def test_a_model_with_no_variance_has_a_report_that_opens():
-    report = glmgof.mend(smf.ols("y ~ x", D.assign(y=D.x + draws().standard_t(1.5, ROWS))).fit())
-    assert report.repair.model.at.df[0] < 2
+    report = glmgof.mend(smf.ols("y ~ x + g", D.assign(y=D.x + draws().standard_t(1.5, ROWS))).fit())
+    assert report.repair.model.at.df[0] < 2 and all(layer.x for panel in report.panels for layer in panel.layers)
     assert glmgof.Report.from_json(report.to_json()).to_markdown() == report.to_markdown()
 
 
@@ -128,3 +129,23 @@ def test_a_bend_along_the_fit_is_cured_by_a_term_that_is_no_finding_itself():
     alpha = 2 * glmgof.check(fit).pvalue
     assert [finding.kind for finding in glmgof.check(fit, alpha=alpha).findings] == ["link"]
     assert glmgof.mend(fit, alpha=alpha, keep="link").repair.description == "Add the interaction of x and z."
+
+
+def test_students_t_falls_back_on_the_gaussian_for_the_mean_of_a_skewed_response():
+    data = D.assign(y=D.x - draws().lognormal(0, 1, ROWS))
+    model = glmgof.mend(glmgof.from_formula("y ~ x", data, "student_t")).repair.model
+    assert model.predict(data).to_numpy() == pytest.approx(smf.ols("y ~ x", data).fit().predict())
+
+
+def test_a_refit_keeps_its_start_where_probabilities_round_to_one():
+    x = np.where(D.index < 400, 3000 + D.x, D.x)
+    data = D.assign(x=x, y=1 * (draws().logistic(x) > 0))
+    model = glmgof.from_formula("y ~ x", data, "binomial")
+    again = refitted(model, specified(model, glmgof.Candidate("", terms={"I(g == 'a')": 1.0 * (D.g == "a")})))
+    assert 0 <= again.log_likelihood - model.log_likelihood < 5
+
+
+def test_predictions_stay_in_their_own_recalibration():
+    data = D.assign(mu=3 * D.x + np.random.default_rng(1).normal(0, 0.5, ROWS), y=draws().normal(D.x, 0.3))
+    report = glmgof.check_predictions(data, "y", "gaussian", mean="mu", covariates=["x"], mend=True)
+    assert set(report.repair.model.coefficients["mean"].index) == {"Intercept", "mu", "x"}

@@ -23,6 +23,8 @@ NEAR_MAXIMUM = 0.1
 # An error e in the probabilities moves a residual process, whose sd is about 0.3, by up to e √N. This much is unseen.
 LARGEST_DRIFT = 0.01
 LEAST_CHANCE = 1e-15
+# A further parameter that has reached its boundary has an eta beyond this.
+FAR_ETA = 10
 
 
 def full_rank(design: Array) -> Array:
@@ -120,12 +122,12 @@ def checked_estimates(model: Model, *, near: float = NEAR_MAXIMUM) -> Model:
     if not model.n_parameters:
         return model
     refuse_complete_separation(model)
-    refuse_divergence(model)
+    _refuse_divergence(model)
     distance = float(np.linalg.norm(information.standardized_score(model)))
     if not distance < 1e-6:
         model = newton.maximise(model)
         refuse_complete_separation(model)
-        refuse_boundary(model, estimated(model))
+        _refuse_boundary(model, estimated(model))
     _refuse_runaway(model)
     _refuse_improper(model)
     if not distance <= max(near, 2e-4 * np.sqrt(model.n_observations)):
@@ -135,6 +137,16 @@ def checked_estimates(model: Model, *, near: float = NEAR_MAXIMUM) -> Model:
             "covariates on like scales."
         )
     return _with_separation_noted(model)
+
+
+def refuse_unusable(model: Model) -> None:
+    """What `checked_estimates` would refuse, at less cost, for a fit that is known to be at its maximum."""
+    refuse_complete_separation(model)
+    _refuse_divergence(model)
+    _refuse_runaway(model)
+    _refuse_improper(model)
+    if model.family.neighbours.get("limit") and not model.structure.random_effects:
+        _refuse_boundary(model, [a for a in estimated(model) if a and np.abs(model.predictors[a].eta).max() > FAR_ETA])
 
 
 @remembered
@@ -167,7 +179,7 @@ def refuse_complete_separation(model: Model) -> None:
         )
 
 
-def refuse_divergence(model: Model) -> None:
+def _refuse_divergence(model: Model) -> None:
     """An eta can run so far the wrong way that its score rounds to zero, and the fit then looks like a maximum."""
     rows = np.flatnonzero(scores(model)[0] == 0)
     if len(rows) and model.family.discrete:
@@ -179,7 +191,7 @@ def refuse_divergence(model: Model) -> None:
             )
 
 
-def refuse_boundary(model: Model, parameters: list[int]) -> None:
+def _refuse_boundary(model: Model, parameters: list[int]) -> None:
     """On a boundary the score is not zero: one more step would leave the range of one of these parameters."""
     if not (parameters and np.linalg.norm(score := information.standardized_score(model)) > 1e-3):
         return

@@ -7,6 +7,8 @@ from glmgof.tables.information import row_information
 
 # Fitted means are biased if they are off by more than this many standard deviations, and this many standard errors.
 SMALL_BIAS, CLEAR_BIAS = 0.05, 3.0
+# A fitted mean is wild if it is this many times the largest response.
+WILD = 10
 
 
 def estimates_the_mean(model: Model) -> bool:
@@ -28,3 +30,9 @@ def misses_the_mean(fit: Model) -> bool:
     residuals = (fit.response - moments(fit)[0]) * np.sqrt(row_information(fit)[:, 0, 0]) / np.abs(slopes(fit)[0])
     bias, square = (np.average(each, weights=fit.repeats) for each in (residuals, residuals**2))
     return not abs(bias) <= np.sqrt(square) * max(SMALL_BIAS, CLEAR_BIAS / np.sqrt(fit.n_observations))
+
+
+def runs_wild(fit: Model, before: Model) -> bool:
+    """The likelihood pays little for a huge mean in one row, as where a log-normal's sigma is extrapolated."""
+    largest = np.abs(moments(fit)[0]).max()
+    return not (largest <= WILD * np.abs(fit.response).max() or largest <= WILD * np.abs(moments(before)[0]).max())

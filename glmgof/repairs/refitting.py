@@ -12,7 +12,7 @@ from glmgof.fitting import newton, validation
 from glmgof.fitting.starts import started
 from glmgof.model.estimates import named_coefficients
 from glmgof.model.recovery import recovered
-from glmgof.model.snapshot import Model, Predictor, describe, estimated
+from glmgof.model.snapshot import Model, Predictor, describe
 from glmgof.model.variables import extended
 from glmgof.registry.loading import lookup
 from glmgof.sources.formulas import with_random_terms
@@ -25,8 +25,6 @@ from glmgof.structures.clustered.structure import marginal
 # A refit's budget. Halvings of its steps come over and over near a boundary, and few fits need half these steps.
 MOST_HALVINGS, MOST_ITERATIONS = 15, 40
 TOLERANCE = 1e-7
-# A further parameter that has reached its boundary has an eta beyond this.
-FAR_ETA = 10
 
 
 def specified(model: Model, candidate: Candidate) -> Specification:
@@ -49,11 +47,7 @@ def refitted(model: Model, specification: Specification, candidate: Candidate | 
         fitted = with_random_terms(start, specification, model.structure.random_effects if same_scale else ())
     else:
         fitted = newton.maximise(start, TOLERANCE, MOST_HALVINGS, MOST_ITERATIONS)
-        if fitted.family.neighbours.get("limit"):
-            far = [a for a in estimated(fitted) if a and np.abs(fitted.predictors[a].eta).max() > FAR_ETA]
-            validation.refuse_boundary(fitted, far)
-    validation.refuse_complete_separation(fitted)
-    validation.refuse_divergence(fitted)
+    validation.refuse_unusable(fitted)
     return claiming_the_mean(fitted, candidate.robust) if candidate and candidate.robust else fitted
 
 

@@ -15,7 +15,7 @@ from glmgof.families.neighbours import in_words
 from glmgof.fitting.newton import log_likelihood, with_etas
 from glmgof.model.snapshot import Model, moments, scores
 from glmgof.registry.loading import lookup
-from glmgof.repairs.bias import misses_the_mean
+from glmgof.repairs.bias import misses_the_mean, runs_wild
 from glmgof.repairs.refitting import finished, refitted, specified
 from glmgof.repairs.screening import PILOT_ROWS, Estimate, Pilot, Screen, link_estimate
 from glmgof.specification.base import Specification
@@ -204,16 +204,19 @@ class Trials:
             if fit.scope != self.model.scope:
                 return Trial(candidate, fit, None)
             worth = self.worth_of(fit, rivals * candidate.choices)
-            if not (worth.earns_its_parameters and _pays_for_curves(candidate, worth)):
-                return None
-            may_be_biased = candidate.family or fit.stated.predicted  # predictions have no last resort to undo a bias
-            if not self._predicts_better(fit, worth) or (may_be_biased and misses_the_mean(fit)):
+            if not (worth.earns_its_parameters and self._is_sound(candidate, fit, worth)):
                 return None
             trial = Trial(candidate, fit, worth, self.own_part(candidate, worth).merit)
             return trial if candidate.mends is None or candidate.mends(trial.model) else None
         except (GofError, np.linalg.LinAlgError):
             self.failures += 1
             return next(filter(None, (self.tried(each, rivals) for each in self._in_the_limit(candidate))), None)
+
+    def _is_sound(self, candidate: Candidate, fit: Model, worth: Worth) -> bool:
+        if not (_pays_for_curves(candidate, worth) and self._predicts_better(fit, worth)) or runs_wild(fit, self.model):
+            return False
+        # Predictions have no last resort, which would undo a bias that a later step brings.
+        return not ((candidate.family or fit.stated.predicted) and misses_the_mean(fit))
 
     def _in_the_limit(self, candidate: Candidate) -> list[Candidate]:
         """A parameter may end on its boundary when it is freed, or when a new term explains all that it was for."""

@@ -149,3 +149,18 @@ def test_predictions_stay_in_their_own_recalibration():
     data = D.assign(mu=3 * D.x + np.random.default_rng(1).normal(0, 0.5, ROWS), y=draws().normal(D.x, 0.3))
     report = glmgof.check_predictions(data, "y", "gaussian", mean="mu", covariates=["x"], mend=True)
     assert set(report.repair.model.coefficients["mean"].index) == {"Intercept", "mu", "x"}
+
+
+def test_no_repair_gives_a_far_row_a_huge_mean():
+    x = np.where(D.index == 0, 12, D.x)
+    data = D.assign(x=x, y=draws().lognormal(0, np.exp(D.x / 3 - 1)))
+    report = glmgof.check(glmgof.from_formula("y ~ x", data, "lognormal"))
+    assert all(each.repair.model.predict(data).max() < 10 * data.y.max() for each in report.findings if each.repair)
+
+
+def test_a_repair_is_a_distribution():
+    data = D.assign(y=draws().binomial(2, 0.8, ROWS))
+    report = glmgof.check(smf.glm("y ~ x", data, family=F.Poisson()).fit())
+    for model in (each.repair.model for each in report.findings if each.repair):
+        total = np.exp(model.family.logpdf(np.arange(1.0 * model.family.name.startswith("trunc"), 40), model.at[:1]))
+        assert total.sum() == pytest.approx(1, abs=1e-3)

@@ -7,6 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from glmgof.diagnosis.checks.mean import in_formula_for
 from glmgof.errors import GofError
 from glmgof.families.neighbours import in_words
 from glmgof.model.snapshot import Model
@@ -49,8 +50,7 @@ def _fewer_terms(trials: Trials, path: Sequence[Model]) -> Iterator[tuple[str, S
     for parameter in now.sides:
         for words, terms in _simpler_terms(now, path[0].specification, path[-1].specification, parameter):
             if (loss := -trials.worth(trials.screen(parameter).estimate(terms)).gain) < LEAST_GAIN:
-                where = "" if parameter == now.first else f" in the formula for {parameter}"
-                found.append((loss, words + where, parameter, terms))
+                found.append((loss, words + in_formula_for(trials.model, parameter), parameter, terms))
     for _, words, parameter, terms in sorted(found, key=lambda each: each[0]):
         yield words, with_terms(now, parameter, terms), 1
 

@@ -11,7 +11,7 @@ import numpy as np
 from glmgof.arrays import quietly
 from glmgof.diagnosis import survival
 from glmgof.diagnosis.base import Check, Evidence, chi_square_like
-from glmgof.diagnosis.checks.mean import parameter_of
+from glmgof.diagnosis.checks.mean import parameters_at_fault
 from glmgof.diagnosis.verdict import Settings, Verdict, verdict
 from glmgof.errors import GofError
 from glmgof.inference.single import GofResult
@@ -98,8 +98,8 @@ class Suspect:
     @property
     def concerns_the_mean(self) -> bool:
         """A bend in the formula for the dispersion does not, though its check also tests the mean."""
-        (parameter,), _ = parameter_of(self.evidence)
-        return "mean" in self.check.scopes and parameter != self.evidence.model.family.dispersion
+        dispersion = self.evidence.model.family.dispersion
+        return "mean" in self.check.scopes and parameters_at_fault(self.evidence) != [dispersion]
 
     @property
     def merit(self) -> float:

@@ -164,3 +164,10 @@ def test_a_repair_is_a_distribution():
     for model in (each.repair.model for each in report.findings if each.repair):
         total = np.exp(model.family.logpdf(np.arange(1.0 * model.family.name.startswith("trunc"), 40), model.at[:1]))
         assert total.sum() == pytest.approx(1, abs=1e-3)
+
+
+def test_a_bend_in_the_spread_is_not_blamed_on_the_mean():
+    data = D.assign(y=draws().normal(D.x, np.exp(D.x**2 / 3)))
+    report = glmgof.check(glmgof.from_formula("y ~ x", data, "gaussian", formulas={"sd": "x"}))
+    (finding,) = (each for each in report.findings if each.kind == "nonlinearity")
+    assert finding.message.startswith("The spread strays") and "square of x in the formula for sd" in finding.message

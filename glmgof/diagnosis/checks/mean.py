@@ -54,8 +54,12 @@ def regression_parameters(model: Model) -> list[int]:
     return [index for index, name in enumerate(names) if name in held]
 
 
-def parameter_of(evidence: Evidence) -> tuple[tuple[str, ...], str]:
-    """The parameter whose formula was tested, as a candidate takes it, and " in its formula" unless it is the first."""
-    index = getattr(evidence.statistic, "parameter", 0)
-    name = evidence.model.family.parameters[index].name
-    return (name,), f" in the formula for {name}" * bool(index)
+def parameters_at_fault(evidence: Evidence) -> list[str]:
+    """Those whose formulas a finding's tests reject, the most strongly first."""
+    rejecting = [evidence.result, *(each for each in evidence.results if each.pvalue <= evidence.threshold)]
+    places = (getattr(each._source and each._source[0], "parameter", 0) for each in rejecting)
+    return [evidence.model.family.parameters[place].name for place in dict.fromkeys(places)]
+
+
+def in_formula_for(model: Model, parameter: str) -> str:
+    return "" if parameter == model.family.parameters[0].name else f" in the formula for {parameter}"

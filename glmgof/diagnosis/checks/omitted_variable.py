@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from glmgof.data.variables import distinct_values
 from glmgof.diagnosis.base import Description, Evidence, PlannedTest, Shares
 from glmgof.diagnosis.checks.forms import WIDE_RANGE, other_forms, present_form, with_terms
-from glmgof.diagnosis.checks.mean import MeanCheck, parameter_of
+from glmgof.diagnosis.checks.mean import MeanCheck, in_formula_for, parameters_at_fault
 from glmgof.diagnosis.contrasts import mean_gaps
 from glmgof.model.snapshot import Model, estimated, is_prediction
 from glmgof.model.variables import terms_of
@@ -45,19 +45,21 @@ class OmittedVariable(MeanCheck):
         return "" if model.others or is_prediction(model) else "variables outside the model (give others=)"
 
     def describe(self, evidence: Evidence) -> Description:
-        model, (name,), (parameters, where) = evidence.model, evidence.variables, parameter_of(evidence)
+        model, (name,), parameter = evidence.model, evidence.variables, parameters_at_fault(evidence)[0]
+        where = in_formula_for(model, parameter)
         seen = f"The response depends on {name}, which the model leaves out"
         if model.variables[name].columns or where:
-            seen = f"The {parameters[0]} depends on {name}, which its formula leaves out"
+            seen = f"The {parameter} depends on {name}, which its formula leaves out"
         return Description(self.effect(evidence), seen, f"add {name}{where}", mean_gaps(model, (name,)))
 
     def repairs(self, evidence: Evidence) -> Iterator[Candidate]:
-        model, (name,), (parameters, where) = evidence.model, evidence.variables, parameter_of(evidence)
-        variable, (parameter,) = model.variables[name], parameters
+        model, (name,), parameter = evidence.model, evidence.variables, parameters_at_fault(evidence)[0]
+        where = in_formula_for(model, parameter)
+        variable = model.variables[name]
         if not (codes := present_form(model, variable)):
             return
         form = "factor" if variable.levels else "linear", (name,)
-        yield with_terms(model, f"add {name}{where}", *codes, form=form, parameters=parameters)
+        yield with_terms(model, f"add {name}{where}", *codes, form=form, parameters=(parameter,))
         if variable.columns or variable.levels or where or distinct_values(variable.values) < 3:
             return
         if variable.values.min() > 0 and model.predictors[0].link.name == "log" and model.offset is None:

@@ -213,6 +213,7 @@ class GeneralizedPoisson(Family):
 
     power: float = 1.0
     name = "generalized_poisson"
+    aliases = ("genpois",)
     parameters = (Parameter("mean"), Parameter("alpha", "log", REAL))
     discrete = True
 

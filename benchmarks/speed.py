@@ -1,11 +1,14 @@
 """Time and memory, as ratios within one run: python benchmarks/speed.py [families] [others] [real] [growth]"""
 
 import gc
+import resource
 import time
 import tracemalloc
 import warnings
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import partial
+from multiprocessing import get_context
 
 import applied_cases
 import checkmodel
@@ -21,6 +24,7 @@ from scipy.special import expit
 import glmgof
 
 FAMILIES = ("Poisson", "logistic", "binomial", "negative binomial")
+MOST_SECONDS, MOST_BYTES = 120, 2 * 10**9
 
 
 def problem(family, rows, square=0.0, seed=0):
@@ -212,20 +216,29 @@ def grown(rows=10_000, variables=3, levels=10):
     return lambda: smf.glm(formula, data, family=sm.families.Poisson()).fit()
 
 
-def costs(fitting):
+def capped_costs(sizes):
+    resource.setrlimit(resource.RLIMIT_CPU, (MOST_SECONDS, MOST_SECONDS))
+    resource.setrlimit(resource.RLIMIT_DATA, (MOST_BYTES, MOST_BYTES))
+    fitting = grown(**sizes)
     fit = fitting()
     return np.array(
         [[seconds(work, 2), megabytes(work)] for work in (fitting, partial(printed, fit), partial(glmgof.mend, fit))]
     )
 
 
+def costs(**sizes):
+    """In a process of their own, which dies if it passes either cap."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(capped_costs, sizes).result()
+
+
 def growth(*_):
     heading(
         "Ten times the", *(f"{work}, {cost}" for work in ("Fit", "`check`", "`mend`") for cost in ("time", "memory"))
     )
-    first = costs(grown())
+    first = costs()
     for name, size in {"rows": 100_000, "variables": 30, "levels": 100}.items():
-        fit, *ours = costs(grown(**{name: size})) / first
+        fit, *ours = costs(**{name: size}) / first
         row(
             name,
             *(f"{each:.1f}" for each in fit),

@@ -15,11 +15,9 @@ from glmgof.model.effects import average_effects, scale_of
 from glmgof.model.estimates import named_covariance
 from glmgof.model.snapshot import Model, is_prediction
 from glmgof.progress import showing_time
-from glmgof.repairs.conclusions import Row, sentence
+from glmgof.repairs.conclusions import LARGEST_FACTOR, LARGEST_SHIFT, Row, sentence
 from glmgof.specification.sides import terms_in
 
-# An effect has changed if it moves by this many of its repaired standard errors, or its error by this factor.
-LARGEST_SHIFT, LARGEST_FACTOR = 1.0, 1.25
 FEWEST_CLUSTERS = 8
 
 

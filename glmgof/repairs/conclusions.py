@@ -6,8 +6,10 @@ from typing import NamedTuple
 from glmgof.diagnosis.cells import number
 
 Z = 1.96
-# Below these, a change in an effect or in its error is not worth a clause of its own.
-LEAST_SHIFT, LEAST_FACTOR = 0.5, 1.25
+# An effect has changed if it moves by this many of its repaired standard errors, or its error by this factor.
+LARGEST_SHIFT, LARGEST_FACTOR = 1.0, 1.25
+# Below this, a shift is not worth a clause of its own.
+LEAST_SHIFT = 0.5
 MOST_NAMED = 3
 
 
@@ -103,7 +105,7 @@ def _change(row: Row) -> str:
     else:
         moved = f"grows {both}"
     return f"the effect of {row.name} {moved}" + (
-        f", and its standard error {error}" if row.factor > LEAST_FACTOR else ""
+        f", and its standard error {error}" if row.factor > LARGEST_FACTOR else ""
     )
 
 

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from glmgof.diagnosis.records import Finding
+from glmgof.repairs.conclusions import LARGEST_SHIFT
 from glmgof.report import wording
 from glmgof.report.telling import Telling
 
@@ -83,7 +84,7 @@ def _is_compared(told: Telling) -> bool:
 def _consequence(told: Telling, change: str) -> str:
     if changed := _variables(told, focus=True, changed=True):
         rows = [row for row in told["effects"] if row["focus"] and row["changed"]]
-        moved = [abs(row["repaired"] - row["estimate"]) > row["repaired_se"] for row in rows]
+        moved = [abs(row["repaired"] - row["estimate"]) > LARGEST_SHIFT * row["repaired_se"] for row in rows]
         what = (
             "the estimated effect" + ", or its margin of error," * (not all(moved))
             if any(moved)

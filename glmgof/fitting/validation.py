@@ -136,7 +136,7 @@ def checked_estimates(model: Model, *, near: float = NEAR_MAXIMUM) -> Model:
             "not converged, or its data were changed afterwards. Refit it, with a larger maxiter or with "
             "covariates on like scales."
         )
-    return _with_separation_noted(model)
+    return _with_separation_noted(_with_underflow_noted(model))
 
 
 def refuse_unusable(model: Model) -> None:
@@ -179,16 +179,34 @@ def refuse_complete_separation(model: Model) -> None:
         )
 
 
-def _refuse_divergence(model: Model) -> None:
-    """An eta can run so far the wrong way that its score rounds to zero, and the fit then looks like a maximum."""
+@remembered
+def _lost_rows(model: Model) -> Array:
+    """Those whose eta has run so far the wrong way that their score rounds to zero. The fit only seems a maximum."""
     rows = np.flatnonzero(scores(model)[0] == 0)
-    if len(rows) and model.family.discrete:
-        lost = rows[model.family.logpdf(model.response[rows], model.at[rows]) < np.log(LEAST_CHANCE)]
-        if len(lost) and not information.row_information(model)[lost, 0, 0].all():
-            raise UnsupportedModelError(
-                f"The fit has diverged: it gives no chance to the response of {len(lost):,} rows, such as "
-                f"{model.origin.labels[lost[0]]}. Look for terms that separate the outcomes, and refit without them."
-            )
+    if not (len(rows) and model.family.discrete):
+        return rows[:0]
+    rows = rows[model.family.logpdf(model.response[rows], model.at[rows]) < np.log(LEAST_CHANCE)]
+    return rows[information.row_information(model)[rows, 0, 0] == 0] if len(rows) else rows
+
+
+def _refuse_divergence(model: Model) -> None:
+    if len(lost := _lost_rows(model)) and np.isfinite(model.family.support(model.at)[1]).all():
+        raise UnsupportedModelError(
+            f"The fit has diverged: it gives no chance to the response of {len(lost):,} rows, such as "
+            f"{model.origin.labels[lost[0]]}. Look for terms that separate the outcomes, and refit without them."
+        )
+
+
+def _with_underflow_noted(model: Model) -> Model:
+    """Unbounded counts are lost to a wild one, and the model is then rejected whatever its exact estimates."""
+    if not len(lost := _lost_rows(model)):
+        return model
+    row = int(np.argmax(model.response))
+    note = (
+        f"The fitted means of {len(lost):,} rows are too small to compute, so the estimates are not exact. One wild "
+        f"count can do that: check the largest, which is {model.response[row]:,.0f} in row {model.origin.labels[row]}."
+    )
+    return replace(model, notes=(*model.notes, note))
 
 
 def _refuse_boundary(model: Model, parameters: list[int]) -> None:

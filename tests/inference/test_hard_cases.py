@@ -49,6 +49,7 @@ def test_a_wild_count_that_drives_the_other_means_to_zero():
     data.loc["r15", "y"] = 10**6
     model = glmgof.from_formula("y ~ x + z + group", data)
     assert model.at.mean.min() < 1e-150 and sound_report(model).pvalue < 1e-100
+    assert "1,000,000 in row r15" in model.notes[-1]
 
 
 def test_means_from_1e_minus_12_to_1e9():

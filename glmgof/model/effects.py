@@ -6,7 +6,7 @@ standard error is by the delta method. Only the terms that read that column are 
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -76,18 +76,21 @@ def variables_in(model: Model) -> list[str]:
     return list(dict.fromkeys(name for code in codes for name in specification.rows.reads(code)))
 
 
-def average_effects(model: Model, like: Model | None = None, only: Collection[str] | None = None) -> list[Effect]:
-    """The effects of the variables of `like`, defined as they are there, so that two models can be compared."""
-    like = like or model
-    names = [name for name in variables_in(like) if only is None or name in only]
-    means = _Means(model) if names else None
-    return [effect for name in names if means for effect in _effects_of(name, means, like)]
+def average_effects(model: Model, first: Model | None = None, repaired: Model | None = None) -> list[Effect]:
+    """To compare two models, give both. The effects are then of the first one's variables, and defined alike."""
+    first, repaired = first or model, repaired or model
+    means = _Means(model) if (names := variables_in(first)) else None
+    return [effect for name in names if means for effect in _effects_of(name, means, first, repaired)]
 
 
-def _effects_of(name: str, means: _Means, like: Model) -> Iterator[Effect]:
-    column, specification = like.specification.rows.frame[name], like.specification
+def _factors_of(name: str, specification: Specification) -> list[Array | Labels]:
     codes = [code for side in specification.sides.values() for code in sides.factors_in(side)]
-    factors = [specification.rows.factor(code) for code in codes if name in specification.rows.reads(code)]
+    return [specification.rows.factor(code) for code in codes if name in specification.rows.reads(code)]
+
+
+def _effects_of(name: str, means: _Means, like: Model, repaired: Model) -> Iterator[Effect]:
+    specification = like.specification
+    column, factors = specification.rows.frame[name], _factors_of(name, specification)
     levels, variable = [each.levels for each in factors if isinstance(each, Labels)], as_variable(name, column)
     values, first, place = np.unique(variable.values, return_index=True, return_inverse=True)
     is_factor = len(levels) == len(factors) and max(map(len, levels)) >= len(values)
@@ -99,7 +102,9 @@ def _effects_of(name: str, means: _Means, like: Model) -> Iterator[Effect]:
             difference = each - baseline
             yield Effect(name, label if values.tolist() != [0, 1] or variable.levels else None, *_split(difference))
     elif len(values) > 1:
-        if len(values) <= FEW_VALUES and not (values % 1).any():
+        # A repair that makes a factor of a number has no means between its values.
+        made = [each.levels for each in _factors_of(name, repaired.specification) if isinstance(each, Labels)]
+        if len(values) <= FEW_VALUES and (len(values) in map(len, made) or not (values % 1).any()):
             below = np.minimum(place, len(values) - 2)  # a row at the top takes the last step
             ends = [column.array.take(first[each]) for each in (below, below + 1)]
         else:

@@ -51,9 +51,9 @@ def compared(
 
 
 def _rows(model: Model, repaired: Model | None, focus: Sequence[str]) -> tuple[str, list[Row]]:
-    before, covariance = average_effects(model), named_covariance(model)
+    before, covariance = average_effects(model, model, repaired), named_covariance(model)
     if repaired is not None:
-        reference, after, other = "repair", average_effects(repaired, like=model), named_covariance(repaired)
+        reference, after, other = "repair", average_effects(repaired, model, repaired), named_covariance(repaired)
     elif model.structure.random_effects or model.specification.errors.kind in ("robust", "clustered"):
         reference, after, other = "none", before, covariance
     else:

@@ -27,6 +27,9 @@ from glmgof.specification.candidates import Candidate
 from glmgof.specification.design import Data, Labels
 from glmgof.specification.spans import same_span
 
+# On more rows than this, a single repair's likelihood seldom has a second maximum, and a fit to make sure is dear.
+FEW_ROWS = 2000
+
 
 class Line(NamedTuple):
     #: Each is empty if there is none.
@@ -45,7 +48,8 @@ def line_for(first: Model, repaired: Model, candidate: Candidate | None) -> Line
         return Line("", "", False)
     data = _data(first, repaired, python=False)
     ours = _from_formula_options(repaired) if data and _means_the_same(repaired, python=False) else None
-    ours = ours if ours and (candidate or _is_reached_afresh(repaired)) else None
+    is_sure = candidate and len(repaired.response) > FEW_ROWS
+    ours = ours if ours and (is_sure or _is_reached_afresh(repaired)) else None
     flags = _flags(repaired, ours) if ours and data.startswith("data") else ""
     # from_formula has robust errors where it claims only a mean, and no other kind.
     needs_statsmodels = specification.errors.kind != ("robust" if repaired.scope == "mean" else "model")

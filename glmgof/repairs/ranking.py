@@ -111,7 +111,7 @@ class Suspect:
         """The verdict on the repaired model."""
         try:
             return None if self.repair is None else verdict(self.repair.model, self.settings)
-        except GofError:
+        except (GofError, np.linalg.LinAlgError):
             return None
 
     def concerns(self, other: "Suspect") -> bool:

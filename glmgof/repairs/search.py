@@ -86,7 +86,7 @@ class Search:
             if any(_key(trial.model) == _key(earlier) for earlier in path):
                 return None
             found = suspect.after if own and trial.fit is own.fit else verdict(trial.model, self.settings)
-        except GofError:
+        except (GofError, np.linalg.LinAlgError):
             return None
         if found is None or not (found.checked or _mean_is_saturated(trial.model)):
             return None

@@ -75,9 +75,7 @@ def compact(side: str) -> str:
                 others = " + ".join(partners.values())
                 crossed = f"{long} * {others if len(partners) == 1 else f'({others})'}"
                 parts = [crossed if part == long else part for part in parts if part not in partners]
-                still_crossed = {
-                    code for part in parts if part != crossed for code in terms_in(part)[-1] if code != part
-                }
+                still_crossed = {code for part in parts if part != crossed for code in factors_in(part) if code != part}
                 stated = [code for code in partners.values() if len(code) <= LONG_FACTOR or code not in still_crossed]
                 parts = [part for part in parts if part not in stated]
     return " + ".join(parts)

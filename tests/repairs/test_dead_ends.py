@@ -9,6 +9,7 @@ import statsmodels.formula.api as smf
 import glmgof
 from glmgof.diagnosis.checks.forms import splines
 from glmgof.diagnosis.checks.shape import Shape
+from glmgof.repairs.comparison import compared
 from glmgof.repairs.pruning import _earlier_choices
 from glmgof.repairs.refitting import refitted, specified
 
@@ -171,3 +172,19 @@ def test_a_bend_in_the_spread_is_not_blamed_on_the_mean():
     report = glmgof.check(glmgof.from_formula("y ~ x", data, "gaussian", formulas={"sd": "x"}))
     (finding,) = (each for each in report.findings if each.kind == "nonlinearity")
     assert finding.message.startswith("The spread strays") and "square of x in the formula for sd" in finding.message
+
+
+def test_a_formula_with_no_intercept_can_cross_a_spline():
+    data = D.assign(y=draws().normal(np.sin(2 * D.x) * (1 + 2 * (D.g == "a")), 0.3))
+    report = glmgof.mend(smf.ols("y ~ 0 + g + x", data).fit())
+    assert "cr(x" in report.repair.code and "* g" in report.repair.code
+    assert line_of(report, data).predict() == pytest.approx(report.repair.model.predict(data).to_numpy())
+
+
+def test_a_dose_that_becomes_a_factor_has_its_effect_in_steps():
+    dose = np.resize([0.5, 1.5, 2.5], ROWS)
+    data = D.assign(dose=dose, y=draws().normal(1.0 * (dose == 1.5) + dose))
+    first, mended = (glmgof.from_formula(f"y ~ {side}", data, "gaussian") for side in ("dose", "C(dose)"))
+    (row,) = compared(first, mended, [], False, [])["rows"]
+    steps = np.diff(data.groupby("dose").y.mean())
+    assert row["repaired"] == pytest.approx((steps[0] + 2 * steps[1]) / 3)

@@ -113,6 +113,8 @@ class Equations:
             [np.zeros((0, rows))]
             + [self.scale * slope * model.predictors[index].design.T for index, slope in mean_slopes(model).items()]
         )
+        if not np.isfinite(gradient).all():
+            raise UnsupportedModelError("Some fitted means are too near the end of their range. Try another link.")
         solved = np.hstack([run.decorrelated(gradient[:, run.rows], self.working) for run in self.runs])
         root = inverse_root((gradient * self.count) @ solved.T)
         self.root, self.gradient, self.solved = root, root @ gradient, root @ solved

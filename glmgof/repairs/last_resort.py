@@ -12,8 +12,10 @@ from glmgof.families.base import Family
 from glmgof.families.links import Link
 from glmgof.families.neighbours import in_words
 from glmgof.model.snapshot import Model, is_prediction, moments
+from glmgof.registry.loading import lookup
 from glmgof.repairs.bias import estimates_the_mean
 from glmgof.specification.candidates import Candidate
+from glmgof.specification.changes import differ
 from glmgof.tables.information import row_information
 
 WORDS = "claim only the mean, with robust standard errors"
@@ -34,11 +36,11 @@ def last_resorts(path: Sequence[Model]) -> Iterator[tuple[int, Candidate]]:
     words = f"{WORDS} clustered by {named.groups}" if named.groups else WORDS
     consistent = next(filter(None, map(_working_family, reversed(path))), None) or _standard_family(last)
     for family, link in filter(None, [consistent, (last.family, last.specification.link)]):
-        name = getattr(family, "name", family)
-        undone = (place for place, pair in enumerate(pairwise(path)) if _is_undone(*pair, str(name)))
+        has_it = [not differ(each.family, lookup("family", family)) for each in path]
+        undone = (place for place, pair in enumerate(pairwise(path)) if _is_undone(*pair, has_it[place + 1]))
         place = next(undone, len(path) - 1)
         why = ", since no distribution that was tried fits" if path[place] is not last else ""
-        if path[place].family.name == name:
+        if has_it[place]:
             yield place, Candidate(words + why, robust=named)
         else:
             yield place, Candidate(f"use the {in_words(family)} family, and {words}{why}", family, link, robust=named)
@@ -66,11 +68,11 @@ def _has_a_mean(model: Model) -> bool:
     return model.structure.holds_all_rows and bool(np.isfinite(moments(model)[0]).all())
 
 
-def _is_undone(before: Model, after: Model, family: str) -> bool:
-    """Whether a step has no place in a model of the mean alone, in this family."""
+def _is_undone(before: Model, after: Model, keeps_its_family: bool) -> bool:
+    """Whether a step has no place in a model of the mean alone."""
     old, new = before.specification, after.specification
-    if old.family.name != new.family.name:
-        return new.family.name != family
+    if differ(old.family, new.family):
+        return not keeps_its_family
     if old.set_aside != new.set_aside:
         return _cooks_distance(before, after) < INFLUENTIAL
     return old.random != new.random or any(old.sides[name] != new.sides[name] for name in list(new.sides)[1:])

@@ -15,7 +15,7 @@ from glmgof.repairs.refitting import finished, refitted, specified
 from glmgof.repairs.trials import LEAST_GAIN, Trial, Trials
 from glmgof.specification.base import Specification
 from glmgof.specification.candidates import Candidate, Formulated
-from glmgof.specification.changes import changed_terms, form_of, parts_changed, with_terms
+from glmgof.specification.changes import changed_terms, differ, form_of, parts_changed, with_terms
 from glmgof.specification.sides import Term, terms_in
 
 # An earlier family or link is tried again only after later steps have gained this share of what leaving it gained.
@@ -99,8 +99,8 @@ def _earlier_choices(model: Model, path: Sequence[Model]) -> Iterator[tuple[str,
     # Only a choice from before the present one was first made, or two could take turns for ever.
     family_is_new = link_is_new = True
     for old, new in pairwise(path) if model.scope != "mean" else ():
-        family_is_new &= old.family.name != model.family.name
-        link_is_new &= old.specification.link.name != now.link.name
+        family_is_new &= differ(old.family, model.family)
+        link_is_new &= differ(old.specification.link, now.link)
         if 2 * (model.log_likelihood - new.log_likelihood) < SHARE_GAINED_SINCE * (old.aic - new.aic):
             continue
         with suppress(GofError):

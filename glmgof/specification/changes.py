@@ -145,15 +145,15 @@ def _like_of(parameter: str, old: Specification) -> str:
 def parts_changed(before: Specification, after: Specification) -> set[str]:
     """Which of "family", "link", "response" and "rows" differ, and the variables whose terms do."""
     parts = {
-        "family": _differ(before.family, after.family),
-        "link": _differ(before.link, after.link),
+        "family": differ(before.family, after.family),
+        "link": differ(before.link, after.link),
         "response": before.family.logs_response != after.family.logs_response,
         "rows": before.set_aside != after.set_aside,
     }
     return {name for name, differs in parts.items() if differs} | _variables_changed(before, after)
 
 
-def _differ(old: Family | Link, new: Family | Link) -> bool:
+def differ(old: Family | Link, new: Family | Link) -> bool:
     return old.name != new.name
 
 

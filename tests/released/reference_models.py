@@ -62,7 +62,9 @@ def predictions(frame):
 def partitioned():
     import dask.dataframe as dd
 
-    return predictions(dd.from_pandas(sites(20_000, 6)[["counts", "mean", "x", "arm"]], npartitions=3))
+    # The sample is chosen by the rows' hashes, and the last bit of exp differs between processors.
+    rows = sites(20_000, 6)[["counts", "mean", "x", "arm"]].round(6)
+    return predictions(dd.from_pandas(rows, npartitions=3))
 
 
 REPORTS = {

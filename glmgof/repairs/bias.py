@@ -9,15 +9,16 @@ from glmgof.tables.information import row_information
 SMALL_BIAS, CLEAR_BIAS = 0.05, 3.0
 # A fitted mean is wild if it is this many times the largest response.
 WILD = 10
+ROWS_TRIED = 200
 
 
 def estimates_the_mean(model: Model) -> bool:
     """Whether its terms give the mean, and its score is linear in the response. The distribution is then immaterial."""
-    y, mean = model.response[:200], moments(model)[0][:200]
-    at, other = model.at[:200], np.roll(model.response[:200], 1)
+    rows = np.argsort(model.response, kind="stable")[:: len(model.response) // ROWS_TRIED + 1]
+    y, mean, at = model.response[rows], moments(model)[0][rows], model.at[rows]
     if not np.allclose(mean, getattr(at, model.specification.first) * getattr(at, "trials", 1)):
         return False
-    other = np.clip(other, *model.family.support(at))
+    other = np.clip(y[::-1], *model.family.support(at))
     slopes = [model.family.score(each, at)[0] / (each - mean) for each in (y, other)]
     gaps = np.abs(slopes[0] / slopes[1] - 1)
     return not (np.isnan(gaps).all() or (gaps > 1e-4).any())

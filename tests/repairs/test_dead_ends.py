@@ -9,6 +9,7 @@ import statsmodels.formula.api as smf
 import glmgof
 from glmgof.diagnosis.checks.forms import splines
 from glmgof.diagnosis.checks.shape import Shape
+from glmgof.repairs.bias import estimates_the_mean
 from glmgof.repairs.comparison import compared
 from glmgof.repairs.pruning import _earlier_choices
 from glmgof.repairs.refitting import refitted, specified
@@ -188,3 +189,9 @@ def test_a_dose_that_becomes_a_factor_has_its_effect_in_steps():
     (row,) = compared(first, mended, [], False, [])["rows"]
     steps = np.diff(data.groupby("dose").y.mean())
     assert row["repaired"] == pytest.approx((steps[0] + 2 * steps[1]) / 3)
+
+
+@pytest.mark.parametrize(("family", "is_linear"), [("negative_binomial", True), ("negative_binomial_1", False)])
+def test_a_score_is_judged_linear_whatever_the_order_of_the_rows(family, is_linear):
+    data = D.assign(y=draws().negative_binomial(0.4, 0.3, ROWS)).sort_values("y")
+    assert estimates_the_mean(glmgof.from_formula("y ~ x", data, family)) == is_linear

@@ -9,17 +9,13 @@ import numpy as np
 from glmgof.diagnosis.verdict import Verdict
 from glmgof.model.snapshot import Model
 from glmgof.repairs.last_resort import last_resorts
-from glmgof.repairs.ranking import Suspect, merits_of, ranked, suspects_in
+from glmgof.repairs.ranking import Suspect, merits_of, ranked, suspects_in, terms_do_as_well
 from glmgof.repairs.trials import Trial, Trials
-from glmgof.specification.candidates import Candidate
-from glmgof.specification.changes import changed_terms, with_terms
 
 #: A finding, a repair for it, and how many of the steps so far come before that.
 Choice = tuple[Suspect, Trial, int]
 # A step must gain this share of what its finding's test promises, or it mends something else.
 LEAST_SHARE_OF_GUESS = 0.2
-# These and a parameter's own are usual. Any other link can make up for many missing terms, and mislead on new rows.
-USUAL_LINKS = ("logit", "probit", "cloglog", "loglog")
 # Of the terms that might cure a link's finding.
 MOST_TERMS_SCREENED, MOST_TERMS_REFITTED = 8, 3
 
@@ -34,7 +30,7 @@ def choices(suspects: list[Suspect], found: Verdict, path: list[Model]) -> Itera
             best = ranked(waiting)[0]
         waiting.remove(best)
         trial = best.trial if best.trial and _answers(best, best.trial) else None
-        if trial and trial.candidate.link and _terms_come_first(best, trial, waiting):
+        if trial and trial.candidate.link and _terms_come_first(best, waiting):
             put_off.append((best, trial))
         elif trial:
             yield best, _as_done(trial) if trial.candidate.set_aside else trial, steps
@@ -96,23 +92,8 @@ def _claiming_less(suspect: Suspect, path: list[Model]) -> Iterator[Choice]:
             yield suspect, trial, kept
 
 
-def _terms_come_first(link: Suspect, trial: Trial, others: list[Suspect]) -> bool:
-    """Whether the terms that the other findings ask for would do as well together as this change of link.
-
-    An odd link comes first only if it leaves no finding about the mean at all.
-    """
-    assert trial.worth is not None
-    if trial.fit.stated.link.name not in (*USUAL_LINKS, trial.fit.family.parameters[0].link):
-        return link.after is None or any("mean" in check.scopes for check, _ in link.after.evidence)
-    trials, specification, best = link.trials, link.trials.model.specification, -np.inf
-    for candidate in filter(None, map(_best_terms, others)):
-        if candidate.parameters in ((), (specification.first,)):
-            terms = changed_terms(specification, candidate, specification.first)
-            if (together := trials.worth(trials.screen(specification.first).estimate(terms)).schwarz) > best:
-                specification, best = with_terms(specification, specification.first, terms), together
-    return bool(best > trial.worth.schwarz)
-
-
-def _best_terms(suspect: Suspect) -> Candidate | None:
-    offers = [(worth.schwarz, candidate) for candidate, worth in suspect.offers if worth and worth.earns_its_parameters]
-    return max(offers, key=lambda pair: pair[0])[1] if offers else None
+def _terms_come_first(link: Suspect, others: list[Suspect]) -> bool:
+    """An odd link comes first only if it leaves no finding about the mean at all."""
+    if link.has_odd_link and (link.after is None or any("mean" in check.scopes for check, _ in link.after.evidence)):
+        return True
+    return terms_do_as_well(link, others)

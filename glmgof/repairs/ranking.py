@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from operator import attrgetter
 from typing import cast
 
 import numpy as np
@@ -19,6 +20,7 @@ from glmgof.model.snapshot import Model
 from glmgof.repairs.last_resort import last_resorts
 from glmgof.repairs.trials import Trial, Trials, Worth
 from glmgof.specification.candidates import Candidate
+from glmgof.specification.changes import changed_terms, with_terms
 
 # Refits are counted by the numbers in their designs, so that large data get the most promising few.
 MOST_REFITS, FEWEST_REFITS = 30, 4
@@ -28,6 +30,8 @@ MOST_NUMBERS_REFITTED = 1e6
 PROMISING_TEST, PROMISING_OMNIBUS, PROMISING_TERMS = 0.3, 0.15, 0.8
 # A test that reacts to any misfit is the cause only if it outlasts this many of the best repairs.
 RIVALS_OF_AN_OMNIBUS = 3
+# These and a parameter's own are usual. Any other link can make up for many missing terms, and mislead on new rows.
+USUAL_LINKS = ("logit", "probit", "cloglog", "loglog")
 
 
 @dataclass(eq=False)
@@ -102,6 +106,13 @@ class Suspect:
         return "mean" in self.check.scopes and parameters_at_fault(self.evidence) != [dispersion]
 
     @property
+    def has_odd_link(self) -> bool:
+        """Whether its repair is a change to one."""
+        if not (self.trial and self.trial.candidate.link):
+            return False
+        return self.trial.fit.stated.link.name not in (*USUAL_LINKS, self.trial.fit.family.parameters[0].link)
+
+    @property
     def merit(self) -> float:
         return self.check.rank(self.evidence, self.trial.merit if self.trial else None) - self.cost
 
@@ -157,6 +168,10 @@ def ranked(suspects: Sequence[Suspect]) -> list[Suspect]:
         if each.trial and each.trial.candidate.set_aside and each.trial.candidate.choices > 1:
             if rivals and rivals[0].clears(each) and _is_as_good(rivals[0], each):
                 merits[each] = merits[rivals[0]] - 1
+        elif each.has_odd_link:
+            others = [other for other in suspects if other is not each and other.concerns_the_mean]
+            if terms_do_as_well(each, others):
+                merits[each] = max(merits[other] for other in others) - 1
         elif not each.trial:
             for cause in rivals[: RIVALS_OF_AN_OMNIBUS if omnibus else 1]:
                 if merits[each] >= max(merits.values()) and cause.concerns(each) and cause.after:
@@ -196,6 +211,27 @@ def merits_of(suspects: Sequence[Suspect]) -> tuple[dict[Suspect, float], list[S
             return merits, tried
         each = max(waiting, key=merits.__getitem__)
         merits[each], tried = each.merit, [*tried, each]
+
+
+def terms_do_as_well(link: Suspect, others: Sequence[Suspect]) -> bool:
+    """Whether the terms that other findings ask for would together do as well as this one's change of link.
+
+    That is by Schwarz's criterion, but an odd link must beat them by Akaike's too.
+    """
+    assert link.trial and link.trial.worth
+    trials, criterion = link.trials, attrgetter("gain" if link.has_odd_link else "schwarz")
+    specification, best = trials.model.specification, -np.inf
+    for candidate in filter(None, map(_best_terms, others)):
+        if candidate.parameters in ((), (specification.first,)):
+            terms = changed_terms(specification, candidate, specification.first)
+            if (together := criterion(trials.worth(trials.screen(specification.first).estimate(terms)))) > best:
+                specification, best = with_terms(specification, specification.first, terms), together
+    return bool(best > criterion(link.trial.worth))
+
+
+def _best_terms(suspect: Suspect) -> Candidate | None:
+    offers = [(worth.schwarz, candidate) for candidate, worth in suspect.offers if worth and worth.earns_its_parameters]
+    return max(offers, key=lambda pair: pair[0])[1] if offers else None
 
 
 def _is_as_good(rival: Suspect, rows: Suspect) -> bool:

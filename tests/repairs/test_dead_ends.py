@@ -195,3 +195,12 @@ def test_a_dose_that_becomes_a_factor_has_its_effect_in_steps():
 def test_a_score_is_judged_linear_whatever_the_order_of_the_rows(family, is_linear):
     data = D.assign(y=draws().negative_binomial(0.4, 0.3, ROWS)).sort_values("y")
     assert estimates_the_mean(glmgof.from_formula("y ~ x", data, family)) == is_linear
+
+
+def test_products_that_together_beat_an_odd_link_come_before_it():
+    data = pd.DataFrame(np.random.default_rng(1).choice([-1, 1], (ROWS, 4)), columns=list("abcd"))
+    a, b, c, d = data.to_numpy().T
+    data["y"] = draws().poisson(np.exp(4 + (a + b + c + d) / 4 - (a * b + b * c + c * d + d * a) / 25))
+    findings = glmgof.check(smf.glm("y ~ a + b + c + d", data, family=F.Poisson()).fit()).findings
+    (link,) = (each for each in findings if each.kind == "link")
+    assert findings[0].kind == "interaction" and findings[0].repair.gain < link.repair.gain

@@ -50,6 +50,11 @@ class Evidence:
         return self.results[0]
 
     @property
+    def _rejecting(self) -> list[GofResult]:
+        """The first result, and the others that would reject alone."""
+        return [self.result, *(each for each in self.results[1:] if each.pvalue <= self.threshold)]
+
+    @property
     def statistic(self) -> Statistic:
         """The statistic of that test."""
         assert self.result._source is not None

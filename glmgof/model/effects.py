@@ -70,7 +70,7 @@ def scale_of(model: Model) -> str:
 def variables_in(model: Model) -> list[str]:
     """The columns that the terms read."""
     specification = model.specification
-    codes = [code for side in specification.sides.values() for code in sides.factors_in(side)]
+    codes = _codes_in(specification)
     if any(specification.opaque[code].compute is None for code in codes if code in specification.opaque):
         raise NotApplicableError("No formula states this model's design, so its variables cannot be moved.")
     return list(dict.fromkeys(name for code in codes for name in specification.rows.reads(code)))
@@ -83,9 +83,13 @@ def average_effects(model: Model, first: Model | None = None, repaired: Model | 
     return [effect for name in names if means for effect in _effects_of(name, means, first, repaired)]
 
 
+def _codes_in(specification: Specification) -> list[str]:
+    return [code for side in specification.sides.values() for code in sides.factors_in(side)]
+
+
 def _factors_of(name: str, specification: Specification) -> list[Array | Labels]:
-    codes = [code for side in specification.sides.values() for code in sides.factors_in(side)]
-    return [specification.rows.factor(code) for code in codes if name in specification.rows.reads(code)]
+    data = specification.rows
+    return [data.factor(code) for code in _codes_in(specification) if name in data.reads(code)]
 
 
 def _effects_of(name: str, means: _Means, like: Model, repaired: Model) -> Iterator[Effect]:

@@ -19,8 +19,8 @@ def estimates_the_mean(model: Model) -> bool:
     if not np.allclose(mean, getattr(at, model.specification.first) * getattr(at, "trials", 1)):
         return False
     other = np.clip(y[::-1], *model.family.support(at))
-    slopes = [model.family.score(each, at)[0] / (each - mean) for each in (y, other)]
-    gaps = np.abs(slopes[0] / slopes[1] - 1)
+    rates = [model.family.score(each, at)[0] / (each - mean) for each in (y, other)]
+    gaps = np.abs(rates[0] / rates[1] - 1)
     return not (np.isnan(gaps).all() or (gaps > 1e-4).any())
 
 

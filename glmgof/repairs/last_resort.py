@@ -7,13 +7,13 @@ import numpy as np
 
 from glmgof.data.blocks import is_nested
 from glmgof.data.variables import Dependence
-from glmgof.diagnosis import survival
 from glmgof.families.base import Family
 from glmgof.families.links import Link
 from glmgof.families.neighbours import in_words
 from glmgof.model.snapshot import Model, is_prediction, moments
 from glmgof.registry.loading import lookup
 from glmgof.repairs.bias import estimates_the_mean
+from glmgof.repairs.trials import is_repairable
 from glmgof.specification.candidates import Candidate
 from glmgof.specification.changes import differ
 from glmgof.tables.information import row_information
@@ -35,7 +35,8 @@ def last_resorts(path: Sequence[Model]) -> Iterator[tuple[int, Candidate]]:
         return
     words = f"{WORDS} clustered by {named.groups}" if named.groups else WORDS
     consistent = next(filter(None, map(_working_family, reversed(path))), None) or _standard_family(last)
-    for family, link in filter(None, [consistent, (last.family, last.specification.link)]):
+    own = last.family, last.specification.link
+    for family, link in [own] if consistent in (None, own) else filter(None, [consistent, own]):
         has_it = [not differ(each.family, lookup("family", family)) for each in path]
         undone = (place for place, pair in enumerate(pairwise(path)) if _is_undone(*pair, has_it[place + 1]))
         place = next(undone, len(path) - 1)
@@ -63,9 +64,9 @@ def _standard_family(model: Model) -> Working | None:
 
 def _has_a_mean(model: Model) -> bool:
     """Whether there is a mean to fall back on."""
-    if model.scope == "mean" or model.family.categorical or is_prediction(model) or survival.is_likely(model):
+    if model.scope == "mean" or model.family.categorical or is_prediction(model) or not is_repairable(model):
         return False
-    return model.structure.holds_all_rows and bool(np.isfinite(moments(model)[0]).all())
+    return bool(np.isfinite(moments(model)[0]).all())
 
 
 def _is_undone(before: Model, after: Model, keeps_its_family: bool) -> bool:

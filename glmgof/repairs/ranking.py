@@ -10,7 +10,6 @@ from typing import cast
 import numpy as np
 
 from glmgof.arrays import quietly
-from glmgof.diagnosis import survival
 from glmgof.diagnosis.base import Check, Evidence, chi_square_like
 from glmgof.diagnosis.checks.mean import parameters_at_fault
 from glmgof.diagnosis.verdict import Settings, Verdict, verdict
@@ -18,7 +17,7 @@ from glmgof.errors import GofError
 from glmgof.inference.single import GofResult
 from glmgof.model.snapshot import Model
 from glmgof.repairs.last_resort import last_resorts
-from glmgof.repairs.trials import Trial, Trials, Worth
+from glmgof.repairs.trials import Trial, Trials, Worth, is_repairable
 from glmgof.specification.candidates import Candidate
 from glmgof.specification.changes import changed_terms, with_terms
 
@@ -137,10 +136,6 @@ class Suspect:
         if not self.trial and place not in [(run.check, run.test.variables) for run in self.after.runs if run.share]:
             return False
         return place not in [(check, item.variables) for check, item in self.after.evidence]
-
-
-def is_repairable(model: Model) -> bool:
-    return model.structure.holds_all_rows and not survival.is_likely(model)
 
 
 def refits_allowed(model: Model) -> int:

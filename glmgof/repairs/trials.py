@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from glmgof.arrays import ratio
+from glmgof.diagnosis import survival
 from glmgof.diagnosis.checks.neighbours import neighbours
 from glmgof.errors import GofError
 from glmgof.families.neighbours import in_words
@@ -271,6 +272,10 @@ class Trials:
         if (freed := self._freed[name]) is None or freed.worth is None:
             return worth
         return replace(worth, ratio=worth.ratio - freed.worth.ratio, added=worth.added - freed.worth.added)
+
+
+def is_repairable(model: Model) -> bool:
+    return model.structure.holds_all_rows and not survival.is_likely(model)
 
 
 def _pays_for_curves(candidate: Candidate, worth: Worth) -> bool:

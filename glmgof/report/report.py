@@ -114,7 +114,7 @@ class Report:
 
     @property
     def checked(self) -> bool:
-        """False if the model left nothing to test. It then has not passed, and `pvalue` is 1."""
+        """False if the given model left nothing to test. It then has not passed, and `pvalue` is 1."""
         return self._was_tested or bool(self.steps)  # a mended model with nothing to test is one that cannot be wrong
 
     @property

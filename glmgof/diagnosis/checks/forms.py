@@ -54,8 +54,12 @@ def present_form(model: Model, variable: Variable, parameter: str | None = None)
     if len(variable.levels) > MOST_COLUMNS:
         return []
     if variable.start is not None:
-        return [f"I({days})" for days in [days_in(model, variable)] if days]
+        return _as_days(model, variable)
     return sides.factors_in(variable.term)
+
+
+def _as_days(model: Model, time: Variable) -> list[str]:
+    return [f"I({days})"] if (days := days_in(model, time)) else []
 
 
 def days_in(model: Model, time: Variable) -> str:
@@ -103,7 +107,7 @@ def form_in_dispersion(model: Model, variable: Variable) -> list[str]:
     if variable.levels or _width(model, present) <= MOST_DEGREES_OF_DISPERSION:
         return present
     if variable.start is not None:
-        return [f"I({days})" for days in [days_in(model, variable)] if days]
+        return _as_days(model, variable)
     return list(_evenest(model, variable, _scales(variable, present)).codes)
 
 

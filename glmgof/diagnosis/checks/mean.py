@@ -56,8 +56,7 @@ def regression_parameters(model: Model) -> list[int]:
 
 def parameters_at_fault(evidence: Evidence) -> list[str]:
     """Those whose formulas a finding's tests reject, the most strongly first."""
-    rejecting = [evidence.result, *(each for each in evidence.results if each.pvalue <= evidence.threshold)]
-    places = (getattr(each._source and each._source[0], "parameter", 0) for each in rejecting)
+    places = (getattr(each._source and each._source[0], "parameter", 0) for each in evidence._rejecting)
     return [evidence.model.family.parameters[place].name for place in dict.fromkeys(places)]
 
 

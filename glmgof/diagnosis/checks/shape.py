@@ -67,8 +67,7 @@ class Shape(BuiltInCheck):
 
     def _is_piled(self, evidence: Evidence) -> bool:
         """A pile explains a wrong curve, so it is named if it is significant at all."""
-        significant = [result for result in evidence.results if result.pvalue <= evidence.threshold]
-        return Piled.name in [result.name for result in (evidence.result, *significant)]
+        return any(result.name == Piled.name for result in evidence._rejecting)
 
     def repairs(self, evidence: Evidence) -> Iterable[Candidate]:
         return () if self._is_piled(evidence) else other_families(evidence.model, "shape")
